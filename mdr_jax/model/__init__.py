@@ -1,0 +1,1 @@
+"""The contact model: pure JAX, with no input or output."""

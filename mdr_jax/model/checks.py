@@ -1,0 +1,57 @@
+"""Rules for input: a ValueError where values are concrete, a flag where they are traced."""
+
+import functools
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+
+class Rule(NamedTuple):
+    wording: str
+    holds: Callable[[Any], Any]  # false for NaN; takes NumPy and JAX arrays alike
+
+
+FINITE = Rule("finite", lambda x: abs(x) < np.inf)
+POSITIVE = Rule("positive and finite", lambda x: (x > 0) & (x < np.inf))
+NON_NEGATIVE = Rule("finite and not negative", lambda x: (x >= 0) & (x < np.inf))
+POISSON = Rule("between 0 and 0.5", lambda x: (x >= 0) & (x <= 0.5))
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def require(rule: Rule, **named: Any) -> None:
+    """Raise a ValueError that names the first concrete value to break the rule."""
+    for name, value in named.items():
+        if is_traced(value):
+            continue
+        array = np.asarray(value)
+        if array.dtype.kind not in "fiu":
+            raise ValueError(f"{name} must be a real number or an array of them, not {value!r}")
+        broken = ~rule.holds(array)
+        if broken.any():
+            raise ValueError(f"{name} must be {rule.wording}, not {array[broken].flat[0]}")
+
+
+def common_shape(**named: Any) -> tuple[int, ...]:
+    shapes = {name: np.shape(value) for name, value in named.items()}
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise ValueError(f"these shapes do not broadcast together: {listed}") from None
+
+
+def all_hold(*conditions: Any) -> Bool[Array, "..."]:
+    return functools.reduce(operator.and_, jnp.broadcast_arrays(*conditions))
+
+
+def within(x: Any, low: float, high: float) -> Any:
+    """low ≤ x ≤ high for bounds that are not negative, with room for rounding at both ends."""
+    return (x >= low * (1 - 1e-6)) & (x <= high * (1 + 1e-6))

@@ -1,0 +1,84 @@
+"""Common load paths for `simulate`. Depths are δ_o, the travel of one flat, in units of length.
+
+Each leg has `steps` rows. They crowd toward the peak on legs that unload or reload, because the
+whole spring-back can be a thousandth of the depth.
+
+>>> path = die(0.3, steps=3)
+>>> path.displacement.shape, path.multiplicity.tolist()
+((3, 2), [2, 4])
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from mdr_jax.model import checks
+from mdr_jax.model.numerics import as_array, as_floats, at_most
+from mdr_jax.model.params import Number, Params
+
+__all__ = ["Path", "cyclic", "die", "sphere_pair", "triaxial", "uniaxial"]
+
+
+class Path(NamedTuple):
+    displacement: Float[Array, "steps n"]
+    multiplicity: Number
+
+
+def uniaxial(depth: Number, steps: int = 50, *, unload_to: Number = None) -> Path:
+    """Two opposed flats press to `depth`, and then go back to `unload_to` if that is given."""
+    return Path(_legs([depth], steps, unload_to)[:, None], np.array([2]))
+
+
+def cyclic(depths: Sequence[Number], steps: int = 50, *, unload_to: Number = 0.0) -> Path:
+    """Two opposed flats press to each of `depths` in turn, and go back to `unload_to` after each."""
+    if jnp.ndim(as_array(depths)) != 1 or len(depths) == 0:
+        raise ValueError("depths must be a list of one or more peak displacements")
+    return Path(_legs(list(depths), steps, unload_to)[:, None], np.array([2]))
+
+
+def die(depth: Number, steps: int = 50, *, unload_to: Number = None, gap: Number = 0.0) -> Path:
+    """Two punches (column 0) press inside four fixed walls (column 1) that start `gap` away."""
+    checks.require(checks.FINITE, gap=gap)
+    punch = _legs([depth], steps, unload_to)
+    return Path(jnp.stack([punch, jnp.zeros_like(punch) - gap], axis=1), np.array([2, 4]))
+
+
+def triaxial(depth: Number, steps: int = 50, *, unload_to: Number = None) -> Path:
+    """Three pairs of flats press together: one column for all six, or one a pair for 3 depths."""
+    if jnp.shape(as_array(depth)) == (3,):
+        columns = [_legs([each], steps, unload_to) for each in depth]
+        return Path(jnp.stack(columns, axis=1), np.array([2, 2, 2]))
+    return Path(_legs([depth], steps, unload_to)[:, None], np.array([6]))
+
+
+def sphere_pair(approach: Number, params: Params) -> tuple[Array, Params]:
+    """The sphere on a flat that stands for two equal spheres whose centres close by `approach`.
+
+    Each sphere takes half of the approach and half of the work of adhesion. Pass the displacement
+    and the material that are returned to `force`, `contact` or `simulate`.
+    """
+    return as_array(approach) / 2, params.replace(surface_energy=params.surface_energy / 2)
+
+
+def _legs(depths: list[Number], steps: int, unload_to: Number) -> Array:
+    if not isinstance(steps, int | np.integer) or steps < 1:
+        raise ValueError(f"steps must be a positive integer, not {steps!r}")
+    if any(jnp.ndim(as_array(depth)) for depth in depths):
+        raise ValueError("depth must be a scalar; use jax.vmap for many")
+    checks.require(checks.FINITE, depth=depths, unload_to=0 if unload_to is None else unload_to)
+    depths, unload_to = as_floats((depths, unload_to))
+    even = jnp.asarray(np.arange(1, steps + 1) / steps, depths[0].dtype)
+    legs, reached = [], jnp.zeros_like(depths[0])
+    for cycle, depth in enumerate(depths):
+        reached_before = at_most(reached, depth)
+        if cycle:
+            low = reached_before if unload_to is None else unload_to
+            legs.append(reached_before + (low - reached_before) * (1 - even) ** 3)
+        legs.append(depth + (reached_before - depth) * (1 - even) if cycle else depth * even)
+        if unload_to is not None:
+            legs.append(depth + (unload_to - depth) * even**3)
+        reached = jnp.maximum(reached, depth)
+    return jnp.concatenate(legs)

@@ -1,0 +1,89 @@
+"""Small helpers that keep gradients finite and batches fast."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_batching import custom_vmap
+from jaxtyping import Array, Bool
+
+from mdr_jax.model.checks import is_traced
+
+T = TypeVar("T")
+
+
+# XLA splits a kernel at a square root or a division whose result has several users. Ending these
+# two on a select keeps the force in one kernel, and their derivatives reuse the result.
+
+
+@jax.custom_jvp
+def safe_sqrt(x: Array) -> Array:
+    """√x, with value and slope zero where x ≤ 0."""
+    return jnp.where(x <= 0, 0, jnp.sqrt(abs(x)))
+
+
+@jax.custom_jvp
+def safe_inverse(x: Array) -> Array:
+    """1/x, with value and slope zero at x = 0."""
+    return jnp.where(x == 0, 0, 1 / x)
+
+
+safe_sqrt.defjvps(lambda tangent, root, x: 0.5 * safe_inverse(root) * tangent)
+safe_inverse.defjvps(lambda tangent, inverse, x: -(inverse * inverse) * tangent)
+
+
+def polynomial(coefficients: Sequence[float], x: Array) -> Array:
+    """Σ cₖ·xᵏ by Estrin's scheme, whose short chains keep the vector units busy."""
+    terms: list[Any] = list(coefficients)
+    while len(terms) > 1:
+        pairs = [low + high * x for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, x = pairs + terms[2 * len(pairs) :], x * x
+    return terms[0]
+
+
+def at_most(x: Array, limit: Array | float) -> Array:
+    """min(x, limit), with the whole gradient going to x at a tie, where `jnp.minimum` halves it."""
+    return jnp.where(x > limit, limit, x)
+
+
+def at_least(x: Array, limit: Array | float) -> Array:
+    """max(x, limit), with the whole gradient going to x at a tie."""
+    return jnp.where(x < limit, limit, x)
+
+
+@custom_vmap
+def anywhere(condition: Bool[Array, "..."]) -> Bool[Array, ""]:
+    """`jnp.any` that also reduces over every enclosing `vmap`.
+
+    A `lax.cond` on a batched predicate runs both branches. On this one it stays a real branch.
+    """
+    return jnp.max(condition.astype(jnp.uint8), initial=0) > 0  # vectorises; `any` does not
+
+
+@anywhere.def_vmap
+def _anywhere_batched(size: int, batched: list[bool], condition: Array) -> tuple[Array, bool]:
+    return anywhere(condition), False
+
+
+def as_array(value: Any) -> Any:
+    """Lists as arrays, since `jit` would take them for pytrees. Python numbers stay weakly typed."""
+    if not isinstance(value, list | tuple):
+        return value
+    return jnp.asarray(value) if is_traced(value) else np.asarray(value, float)
+
+
+def differentiable(value: Any) -> Any:
+    """Whole numbers and lists as floats, so that every leaf of a tree can take a gradient."""
+    return float(value) if isinstance(value, int | np.integer) else as_array(value)
+
+
+def as_floats(tree: T) -> T:
+    """Every leaf as an array of one floating type, the widest that is asked for."""
+    dtype = jnp.result_type(float, *(x for x in jax.tree.leaves(tree) if _is_inexact(x)))
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), tree)
+
+
+def _is_inexact(leaf: Any) -> bool:
+    return bool(jnp.issubdtype(jnp.result_type(leaf), jnp.floating))

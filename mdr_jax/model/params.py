@@ -1,0 +1,130 @@
+"""The material."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from mdr_jax.model import checks
+from mdr_jax.model.closure import Closure, PaperClosure, PlasticLaw
+from mdr_jax.model.hardening import ExponentialHardening, Hardening
+from mdr_jax.model.numerics import differentiable
+from mdr_jax.model.pytree import Pytree
+
+Number = Any  # a Python number, a NumPy or JAX array, or a tracer
+
+RULES = {
+    "youngs_modulus": checks.POSITIVE,
+    "poisson_ratio": checks.POISSON,
+    "yield_stress": checks.POSITIVE,
+    "surface_energy": checks.NON_NEGATIVE,
+}
+
+
+class Params(Pytree):
+    """An adhesive elastic-plastic material against rigid flats, in any consistent units.
+
+    Attributes:
+        youngs_modulus: E.
+        poisson_ratio: ν, from 0 to 0.5.
+        yield_stress: Y.
+        surface_energy: Δγ, the work of adhesion between the particle and a flat.
+        hardening: any pytree that maps δ_max/R to p_Y/Y.
+        closure: the paper's, unless `refined` has replaced it.
+
+    >>> params = Params(youngs_modulus=1e9, poisson_ratio=0.3, yield_stress=2e7)
+    >>> params.replace(yield_stress=-1.0)
+    Traceback (most recent call last):
+    ValueError: yield_stress must be positive and finite, not -1.0
+    """
+
+    youngs_modulus: Number
+    poisson_ratio: Number
+    yield_stress: Number
+    surface_energy: Number = 0.0
+    hardening: Hardening = ExponentialHardening()
+    closure: Closure = PaperClosure()
+
+    def __post_init__(self) -> None:
+        for name, value in self.scalars().items():
+            checks.require(RULES[name], **{name: value})
+            vars(self)[name] = differentiable(value)
+        checks.common_shape(**self.scalars())
+        if not callable(self.hardening):
+            raise ValueError(f"hardening must be callable, not {self.hardening!r}")
+        if jax.tree_util.all_leaves([self.hardening]):  # a plain function
+            vars(self)["hardening"] = jax.tree_util.Partial(self.hardening)
+
+    def scalars(self) -> dict[str, Number]:
+        """E, ν, Y and Δγ by name."""
+        return {name: getattr(self, name) for name in RULES}
+
+    @property
+    def plane_strain_modulus(self) -> Number:
+        """E* = E/(1 − ν²), since the flats are rigid."""
+        return self.youngs_modulus / (1 - self.poisson_ratio**2)
+
+    @property
+    def yield_strain(self) -> Number:
+        """Y/E*."""
+        return self.yield_stress / self.plane_strain_modulus
+
+
+class Material(NamedTuple):
+    """What the model needs of `Params`, worked out once, outside any loop."""
+
+    modulus: Array  # E*
+    compressibility: Array  # E*/3κ
+    adhesion_length: Array  # Δγ/E*
+    law: PlasticLaw
+    physical: Array
+    covered: Array
+
+
+def prepare(params: Params) -> Material:
+    modulus, nu = params.plane_strain_modulus, params.poisson_ratio
+    rules_hold = (RULES[name].holds(value) for name, value in params.scalars().items())
+    physical = checks.all_hold(*rules_hold, params.closure.is_physical(params))
+    return Material(
+        modulus=modulus,
+        compressibility=(1 - 2 * nu) / (1 - nu**2),
+        adhesion_length=params.surface_energy / modulus,
+        law=params.closure.law(params),
+        physical=physical,
+        covered=checks.all_hold(physical, params.closure.covers(params)),
+    )
+
+
+def check(params: Params) -> None:
+    """Check again at the point of use, since `jax.tree.map` builds trees without checks."""
+    if not isinstance(params, Params):
+        raise TypeError(f"params must be a Params, not {type(params).__name__}")
+    for name, value in params.scalars().items():
+        checks.require(RULES[name], **{name: value})
+    for path, leaf in jax.tree.leaves_with_path(params.hardening):
+        checks.require(checks.FINITE, **{f"hardening{jax.tree_util.keystr(path)}": leaf})
+    if not checks.is_traced(params.hardening):
+        with jax.ensure_compile_time_eval():
+            start = params.hardening(jnp.zeros(()))
+        checks.require(checks.POSITIVE, **{"hardening(0)": start})
+
+
+def check_single(radius: Number, params: Params) -> None:
+    """For functions that follow one particle."""
+    check(params)
+    checks.require(checks.POSITIVE, radius=radius)
+    for name, value in {"radius": radius, **params.scalars()}.items():
+        if jnp.ndim(value):
+            raise ValueError(
+                f"{name} must be a scalar, not of shape {jnp.shape(value)}: "
+                "use jax.vmap or mdr.sweep for many particles"
+            )
+
+
+def may_adhere(params: Params) -> bool:
+    """False only when Δγ is known to be zero, so that adhesion need not even be compiled."""
+    return checks.is_traced(params.surface_energy) or bool(
+        np.any(np.asarray(params.surface_energy))
+    )

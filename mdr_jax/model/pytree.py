@@ -1,0 +1,63 @@
+"""Frozen dataclasses that are pytrees."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any, Self, dataclass_transform
+
+import jax
+import numpy as np
+
+
+def static(**options: Any) -> Any:
+    """A field that belongs to the tree's structure and is never traced."""
+    return dataclasses.field(metadata={"static": True}, **options)
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field, static))
+class Pytree:
+    """Subclasses are frozen dataclasses whose fields are pytree children.
+
+    JAX rebuilds a tree without calling `__post_init__`. A constructor can therefore reject a
+    negative modulus, and a gradient of the same shape can still hold one.
+    """
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, repr=False)(cls)
+        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        children = [f.name for f in fields if not f.metadata.get("static")]
+        structure = [f.name for f in fields if f.metadata.get("static")]
+
+        def flatten(tree: Self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+            keyed = [(jax.tree_util.GetAttrKey(name), getattr(tree, name)) for name in children]
+            return keyed, tuple(getattr(tree, name) for name in structure)
+
+        def unflatten(fixed: tuple[Any, ...], values: Iterable[Any]) -> Self:
+            tree = object.__new__(cls)
+            vars(tree).update(zip(children + structure, (*values, *fixed), strict=True))
+            return tree
+
+        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed."""
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{name}={_brief(value)}" for name, value in vars(self).items())
+        return f"{type(self).__name__}({fields})"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """One field a line, in a notebook."""
+        fields = (f"    {name}={_brief(value)},\n" for name, value in vars(self).items())
+        printer.text(f"{type(self).__name__}(\n{''.join(fields)})")
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, jax.core.Tracer) or not isinstance(value, float | np.ndarray | jax.Array):
+        return repr(value)
+    array = np.asarray(value)
+    if array.dtype.kind != "f":
+        return str(array) if array.size <= 8 else f"{array.dtype}{list(array.shape)}"
+    if array.size > 8:
+        return f"{array.dtype}{list(array.shape)} from {array.min():.4g} to {array.max():.4g}"
+    return np.array2string(array, separator=", ", formatter={"float_kind": "{:.6g}".format})

@@ -1,0 +1,115 @@
+"""The force law itself, shared by `contact`, which has no memory, and `step`, which has."""
+
+import enum
+import functools
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from mdr_jax.model.adhesion import Bond, adhere
+from mdr_jax.model.checks import all_hold
+from mdr_jax.model.closure import PlasticLaw
+from mdr_jax.model.indenter import Indenter, elastic_indenter
+from mdr_jax.model.numerics import anywhere, at_least, safe_inverse
+from mdr_jax.model.params import Material
+from mdr_jax.model.pytree import Pytree
+
+T = TypeVar("T")
+
+
+class Regime(enum.IntEnum):
+    GAP = 0
+    ELASTIC = 1  # has never yielded
+    PLASTIC = 2  # flowing, at δ = δ_max
+    UNLOADING = 3  # has yielded, and unloads or reloads elastically below δ_max
+    PEELING = 4  # adhesive, with the edge springs at full stretch
+
+
+class Contact(Pytree):
+    """A contact's response. Compression is positive."""
+
+    force: Float[Array, "..."]
+    contact_radius: Float[Array, "..."]
+    area: Float[Array, "..."]
+    pressure: Float[Array, "..."]  # force / area, and zero in a gap
+    plastic_displacement: Float[Array, "..."]  # where the force would vanish without adhesion
+    regime: Int[Array, "..."]  # a `Regime`
+    in_range: Bool[Array, "..."]  # the input is inside the validated range
+    converged: Bool[Array, "..."]  # the input is physical and the result is finite
+
+
+class Case(enum.Enum):
+    """What is known of every contact in a batch. The more is known, the less is computed."""
+
+    LOADING = "no contact is below δ_max"
+    DRY = "no contact adheres"
+    ADHESIVE = "nothing"
+
+
+def branch_on_adhesion(function: Callable[[Case], T], material: Material, adhesive: bool) -> T:
+    """Skip adhesion when Δγ = 0: at trace time if `adhesive` is false, or else at run time."""
+    if not adhesive:
+        return function(Case.DRY)
+    sticks = anywhere(material.adhesion_length > 0)
+    return lax.cond(sticks, lambda: function(Case.ADHESIVE), lambda: function(Case.DRY))
+
+
+def current_indenter(
+    overlap_max: Array, yield_radius: Array, law: PlasticLaw
+) -> tuple[Indenter, Bool[Array, "..."]]:
+    """The indenter of either regime in units of R, and whether the contact has yielded."""
+    onset = law.yield_overlap * yield_radius
+    yielded = overlap_max > onset
+    plastic = law.indenter(at_least(overlap_max, onset), yield_radius)
+    elastic = elastic_indenter(plastic.height)
+    return jax.tree.map(functools.partial(jnp.where, yielded), plastic, elastic), yielded
+
+
+def respond(
+    delta: Array,
+    delta_max: Array,
+    radius: Array,
+    yield_radius: Array,
+    bonded: Array | None,
+    material: Material,
+    case: Case,
+) -> Contact:
+    """The contact at δ ≤ δ_max. `bonded` is its last radius, or None if it comes from δ_max."""
+    inverse, law = safe_inverse(radius), material.law
+    overlap_max, yield_radius = delta_max * inverse, yield_radius * inverse
+    indenter, yielded = current_indenter(overlap_max, yield_radius, law)
+    widest = indenter.contact_radius(indenter.submersion(overlap_max))
+    # Subtracting first is exact, which matters when the spring-back is 1e-4 of δ_max.
+    submersion = indenter.submersion_after(jnp.where(yielded, delta - delta_max, delta) * inverse)
+
+    if case is Case.LOADING:
+        flow = law.flow_force(at_least(overlap_max, law.yield_overlap * yield_radius), yield_radius)
+        elastic = elastic_indenter(overlap_max)
+        force = jnp.where(yielded, flow, elastic.force(elastic.submersion(delta * inverse)))
+        bond = Bond(force, indenter.contact_radius(submersion), jnp.bool(False))
+    elif case is Case.DRY:
+        bond = Bond(
+            indenter.force(submersion), indenter.contact_radius(submersion), jnp.bool(False)
+        )
+    else:
+        stuck = widest if bonded is None else bonded * inverse
+        bond = adhere(indenter, submersion, stuck, material.adhesion_length * inverse)
+
+    area = jnp.pi * bond.contact_radius**2
+    regime = jnp.where(delta < delta_max, Regime.UNLOADING, Regime.PLASTIC)
+    regime = jnp.where(bond.peeling, Regime.PEELING, jnp.where(yielded, regime, Regime.ELASTIC))
+    converged = all_hold(material.physical, radius > 0, jnp.isfinite(bond.force + delta))
+    return Contact(
+        force=material.modulus * radius**2 * bond.force,
+        contact_radius=radius * bond.contact_radius,
+        area=radius**2 * area,
+        pressure=material.modulus * bond.force * safe_inverse(area),
+        plastic_displacement=radius * indenter.overlap(0.0),
+        regime=jnp.where(area > 0, regime, Regime.GAP).astype(jnp.int8),
+        in_range=all_hold(converged, material.covered),
+        converged=converged,
+    )

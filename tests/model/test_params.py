@@ -1,0 +1,114 @@
+import subprocess
+import sys
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
+
+import mdr_jax as mdr
+
+PARAMS = mdr.Params(1000, 0.3, 20)
+PATH = np.linspace(0, 0.3, 7)[:, None]
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [
+        ("youngs_modulus", -1.0),
+        ("youngs_modulus", "1GPa"),
+        ("yield_stress", np.nan),
+        ("yield_stress", np.array([1.0, 0.0])),
+        ("poisson_ratio", 0.51),
+        ("poisson_ratio", -0.1),
+        ("surface_energy", np.inf),
+        ("hardening", 2.8),
+    ],
+)
+def test_a_bad_parameter_is_named(field, value):
+    with pytest.raises(ValueError, match=field):
+        PARAMS.replace(**{field: value})
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: mdr.force(np.nan, 0.1, 1.0, PARAMS), "delta"),
+        (lambda: mdr.force(0.1, 0.1, 0.0, PARAMS), "radius"),
+        (lambda: mdr.force(np.ones(2), np.ones(3), 1.0, PARAMS), r"delta \(2,\)"),
+        (lambda: mdr.force(0.1, 0.1, 1.0, jax.tree.map(lambda x: -x, PARAMS)), "youngs_modulus"),
+        (lambda: mdr.force(0.1, 0.1, 1.0, PARAMS.replace(hardening=lambda x: x - 1)), "hardening"),
+        (lambda: mdr.simulate(PATH[:, 0], 1.0, PARAMS), "displacement"),
+        (lambda: mdr.simulate(PATH, 1.0, PARAMS, [2, 4]), "multiplicity"),
+        (lambda: mdr.simulate(PATH, 1.0, PARAMS.replace(yield_stress=np.ones(2))), "vmap"),
+        (lambda: mdr.step(mdr.init(1.0, 2), [0.1], PARAMS), "displacement"),
+        (lambda: mdr.init(1.0, 0), "n_contacts"),
+        (lambda: mdr.pull_off(0.1, 1.0, PARAMS, control="both"), "control"),
+        (lambda: mdr.ExponentialHardening(amplitude=-1), "amplitude"),
+        (lambda: mdr.SplineHardening([0.2, 0.1], [2, 1]), "knots"),
+        (lambda: mdr.loading.uniaxial(0.1, steps=0), "steps"),
+    ],
+)
+def test_a_bad_call_is_explained(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call()
+
+
+def test_traced_values_are_flagged():
+    def flags(yield_stress, nu, depth):
+        params = PARAMS.replace(yield_stress=yield_stress, poisson_ratio=nu)
+        history = mdr.simulate(PATH / 0.3 * depth, 1.0, params, 2)
+        alone = mdr.contact(depth, depth, 1.0, params)
+        return jnp.array(
+            [history.in_range[-1], history.converged[-1], alone.in_range, alone.converged]
+        )
+
+    flags = jax.jit(flags)
+    assert flags(100.0, 0.45, 0.5).all()
+    for outside in [(200.0, 0.3, 0.3), (20.0, 0.5, 0.3), (20.0, 0.3, 0.6)]:
+        assert flags(*outside).tolist() == [False, True] * 2
+    for bad in [(-1.0, 0.3, 0.3), (np.nan, 0.3, 0.3), (20.0, 0.7, 0.3), (20.0, 0.3, np.nan)]:
+        assert not flags(*bad).any()
+
+
+@pytest.mark.parametrize("path", [mdr.loading.die, mdr.loading.triaxial, mdr.loading.uniaxial])
+def test_crushing_a_particle_is_flagged_and_finite(path):
+    history = mdr.simulate(path(1.2), 1.0, PARAMS)
+    assert not history.in_range[-1]
+    assert not history.converged[-1]
+    assert np.isfinite(history.force).all()
+
+
+def test_spline_is_the_natural_spline_of_the_logarithm():
+    knots, values, x = [0.0, 0.1, 0.3, 0.6], [2.8, 2.0, 1.6, 1.1], np.linspace(0, 0.6)
+    expected = np.exp(CubicSpline(knots, np.log(values), bc_type="natural")(x))
+    assert_allclose(mdr.SplineHardening(knots, values)(x), expected, rtol=1e-11)
+
+
+def test_users_bring_their_own_hardening():
+    class Rising(NamedTuple):
+        slope: float
+
+        def __call__(self, overlap):
+            return 2 + self.slope * overlap
+
+    params = PARAMS.replace(hardening=Rising(3.0))
+    assert_allclose(mdr.contact(0.2, 0.2, 1.0, params).pressure, 20 * 2.6)
+    gradient = jax.grad(lambda p: mdr.contact(0.2, 0.2, 1.0, p).pressure)(params)
+    assert_allclose(gradient.hardening.slope, 20 * 0.2)
+    plain = PARAMS.replace(hardening=lambda overlap: 2.8)
+    assert_allclose(mdr.simulate(PATH, 1.0, plain).pressure[-1], 20 * 2.8)
+
+
+def test_import_is_light_and_changes_no_setting():
+    code = """
+import sys, jax
+before = dict(jax.config.values)
+import mdr_jax
+assert all(jax.config.values[name] == value for name, value in before.items())
+assert not {"optax", "matplotlib", "pint", "xarray", "typer", "zarr"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

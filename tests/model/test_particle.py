@@ -1,0 +1,111 @@
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mdr_jax as mdr
+from tests.helpers import DATA, peak_error, through
+from tests.reference import slow_simulate
+
+PARAMS = mdr.Params(1000.0, 0.3, 20.0)
+DIE = np.array([2, 4])
+
+
+@pytest.mark.parametrize("path", sorted((DATA / "lammps").glob("*.csv")), ids=lambda p: p.stem)
+def test_matches_lammps(path):
+    yield_stress = float(path.read_text().splitlines()[0].split("=")[-1])
+    table = np.loadtxt(path, delimiter=",", skiprows=2)
+    history = mdr.simulate(table[:, :3], 1.0, PARAMS.replace(yield_stress=yield_stress), 2)
+    assert peak_error(history.force, table[:, 3:6]) < 5e-4
+    assert peak_error(history.radius, table[:, 6]) < 5e-5
+    assert peak_error(history.volume, table[:, 7]) < 1e-5
+
+
+@pytest.mark.parametrize(("yield_stress", "gamma"), [(50.0, 0.05), (50.0, 1.0), (5.0, 0.02)])
+def test_adhesive_cycles_match_the_slow_model(yield_stress, gamma):
+    params = mdr.Params(1000.0, 0.3, yield_stress, gamma)
+    loaded = mdr.simulate(through(0.3), 1.0, params, 2)
+    end = mdr.pull_off(loaded.delta_max[-1, 0], loaded.radius[-1], params, control="displacement")
+    span = float(loaded.delta_max[-1, 0] - end.delta)
+    # Peel partly, reload, peel further, pull off, touch again, pull off, flow on, pull off.
+    depths = 0.3 - span * np.array([0, 0.7, 0.2, 0.93, 1.3, 0.3, 1.2, -0.5, 1.0, 1.5])
+    path = through(*depths, steps=31)
+    history = mdr.simulate(path, 1.0, params, 2)
+    force, contact_radius, _ = slow_simulate(path, [2], 1000, 0.3, yield_stress, gamma, 5e-6)
+    assert {0, 2, 3, 4} <= set(np.asarray(history.regime).ravel())
+    assert peak_error(history.force, force) < 2e-4
+    assert_allclose(history.force.min(), force.min(), rtol=2e-3)
+    assert peak_error(history.contact_radius, contact_radius) < 2e-3
+
+
+def test_flats_that_take_turns_match_the_slow_model():
+    path = through([0.2, 0], [0.19, 0], [0.19, 0.15], [0.22, 0.14], [0.15, 0.1])
+    history = mdr.simulate(path, 1.0, PARAMS.replace(surface_energy=0.05), DIE)
+    force, _, radius = slow_simulate(path, DIE, 1000, 0.3, 20, 0.05, 5e-6)
+    assert peak_error(history.force, force) < 2e-3
+    assert peak_error(history.radius, radius) < 5e-5
+
+
+@pytest.mark.parametrize("ratio", [6.25, 20, 200, 1e4])
+@pytest.mark.parametrize(("path", "depth"), [(mdr.loading.uniaxial, 0.5), (mdr.loading.die, 0.33)])
+def test_fifty_steps_are_converged(path, depth, ratio):
+    params = PARAMS.replace(yield_stress=1000 / ratio)
+    coarse, fine = (mdr.simulate(path(depth, steps), 1.0, params) for steps in (50, 5000))
+    assert peak_error(coarse.force, fine.force[99::100]) < 1e-4
+    assert coarse.converged.all()
+
+
+def test_one_step_is_as_good_as_fifty():
+    params = PARAMS.replace(yield_stress=50.0)
+    one, fifty = (mdr.simulate(mdr.loading.uniaxial(0.5, n), 1.0, params) for n in (1, 50))
+    assert_allclose(one.force[-1], fifty.force[-1], rtol=1e-8)
+
+
+@pytest.mark.parametrize("walls", [-1.0, 0.0])
+def test_repeated_cycles_do_not_ratchet(walls):
+    path = through(*[[0.3, walls], [0.1, walls]] * 50, steps=10)
+    peaks = mdr.simulate(path, 1.0, PARAMS, DIE).force[9::20]
+    assert_allclose(peaks, np.broadcast_to(peaks[0], peaks.shape), rtol=1e-9)
+
+
+def test_multiplicity_counts_identical_columns():
+    path = through(0.2, 0.1, 0.25)
+    one, three = mdr.simulate(path, 1.0, PARAMS, 6), mdr.simulate(np.tile(path, 3), 1.0, PARAMS, 2)
+    assert peak_error(three.force, np.tile(one.force, 3)) < 1e-7
+
+
+@pytest.mark.parametrize("columns", [[1.0], [1.0, 0.0]])
+def test_step_is_one_row_of_simulate(columns):
+    path, params = through(0.2, 0.15, steps=8) * columns, PARAMS.replace(surface_energy=0.1)
+    state, rows = mdr.init(1.0, len(columns)), []
+    for row in path:
+        state, out = mdr.step(state, row, params, 2)
+        rows.append(out.force)
+    history = mdr.simulate(path, 1.0, params, 2)
+    assert_allclose(rows, history.force, rtol=1e-12)
+    assert_allclose(state.radius, history.radius[-1])
+
+
+def test_a_history_hands_over_to_contact():
+    history = mdr.simulate(mdr.loading.die(0.3, unload_to=0.28), 1.0, PARAMS)
+    again = mdr.force(
+        history.delta,
+        history.delta_max,
+        history.radius[:, None],
+        PARAMS,
+        yield_radius=history.yield_radius,
+    )
+    assert_allclose(again, history.force, rtol=1e-10)
+    assert history.force[-1, 1] > 0  # the walls stay loaded
+
+
+def test_a_batch_equals_its_members():
+    path, gammas = through(0.2, 0.15), np.array([0.0, 0.1, 0.0])
+    batch = jax.vmap(lambda g: mdr.simulate(path, 1.0, PARAMS.replace(surface_energy=g), 2).force)
+    singles = [mdr.simulate(path, 1.0, PARAMS.replace(surface_energy=g), 2).force for g in gammas]
+    assert_allclose(batch(gammas), singles, atol=1e-9)
+
+
+def test_cyclic_path_visits_each_peak():
+    path = mdr.loading.cyclic([0.1, 0.3, 0.2], steps=5, unload_to=-0.01).displacement[:, 0]
+    assert_allclose(path[4::5], [0.1, -0.01, 0.1, 0.3, -0.01, 0.2, 0.2, -0.01], atol=1e-15)
