@@ -15,3 +15,21 @@ from mdr_jax.model.response import Contact, Regime
 from mdr_jax.model.state import History, State
 
 __version__ = "0.1.0"
+
+# Loaded on first use, so that importing the package costs little more than importing JAX.
+_LAZY = {
+    "Curve": "fitting.curve",
+    "FitResult": "fitting.result",
+    "fit": "fitting.fit",
+    "fit_each": "fitting.fit",
+    "load_fit": "files.saved",
+    "read_curve": "files.reader",
+    "save_fit": "files.saved",
+    "to_lammps": "files.lammps",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)

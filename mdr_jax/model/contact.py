@@ -14,7 +14,7 @@ from mdr_jax.model.params import Material, Number, Params, check, may_adhere, pr
 from mdr_jax.model.pytree import Pytree
 from mdr_jax.model.response import Case, Contact, branch_on_adhesion, current_indenter, respond
 
-MAX_DISPLACEMENT = 0.5 + 1e-6  # the validated range of δ_o/R_o, with room for rounding
+MAX_DISPLACEMENT = 0.502  # δ_o/R_o is validated to 0.5; the rest is room for a fitted contact point
 
 
 class PullOff(Pytree):

@@ -1,0 +1,1 @@
+"""Speed and memory, as ratios against peers that are timed in the same run."""

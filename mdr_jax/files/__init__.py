@@ -1,0 +1,1 @@
+"""Files in and out: curves, units, saved fits and lines for LAMMPS."""

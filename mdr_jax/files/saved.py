@@ -1,0 +1,131 @@
+"""`fit.json`: a fit as plain JSON, which loads back into the same `Params`."""
+
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import mdr_jax
+from mdr_jax.files.output import write_files
+from mdr_jax.files.reader import CurveFile
+from mdr_jax.files.source import read_bytes
+from mdr_jax.files.units import SI, kind_of
+from mdr_jax.fitting.result import FitResult
+from mdr_jax.model.closure import PaperClosure
+from mdr_jax.model.hardening import ExponentialHardening, SplineHardening
+from mdr_jax.model.params import RULES, Params
+
+FORMAT = 1
+# All that a file can ask to have built.
+PARTS = {part.__name__: part for part in (ExponentialHardening, SplineHardening, PaperClosure)}
+
+
+class SavedFit(NamedTuple):
+    params: Params
+    radii: tuple[float, ...]  # one a curve
+    is_si: bool
+    record: dict[str, Any]  # the whole file
+
+
+def fit_json(
+    result: FitResult, inputs: Sequence[CurveFile] = (), settings: Mapping[str, Any] | None = None
+) -> str:
+    is_si = bool(inputs and inputs[0].units)
+
+    def entry(name: str, value: float, stderr: float, status: str) -> dict[str, Any]:
+        unit = SI.get(kind_of(name) or "") if is_si else None
+        return {"value": float(value), "stderr": _number(stderr), "status": status, "unit": unit}
+
+    parameters = {n: entry(n, v, math.nan, "fixed") for n, v in result.params.scalars().items()}
+    parameters |= {n: entry(n, **vars(result.estimates[n])) for n in result.names}
+    record = {
+        "format": FORMAT,
+        "version": mdr_jax.__version__,
+        "units": "SI" if is_si else "as given",
+        "parameters": parameters,
+        "rms_error": _number(result.rms_error),
+        "converged": result.converged,
+        "in_range": result.in_range,
+        "iterations": result.iterations,
+        "notes": result.notes,
+        "correlation": {
+            "names": result.names,
+            "matrix": [list(map(_number, row)) for row in result.correlation],
+        },
+        "hardening": describe(result.params.hardening),
+        "closure": describe(result.params.closure),
+        "curves": [
+            {"name": fit.curve.name, "radius": fit.radius, "rms_error": _number(fit.rms_error)}
+            | {name: getattr(fit.curve, name) for name in MACHINE_SETTINGS}
+            for fit in result.curves
+        ],
+        "settings": settings or {},
+        "inputs": [
+            {"file": str(x.path), "sha256": x.sha256, "understood": x.understood} for x in inputs
+        ],
+    }
+    return json.dumps(record, indent=2, allow_nan=False) + "\n"
+
+
+MACHINE_SETTINGS = ("travel", "compliance", "contact_point", "baseline_offset", "baseline_slope")
+
+
+def save_fit(
+    path: str | os.PathLike[str],
+    result: FitResult,
+    inputs: Sequence[CurveFile] = (),
+    settings: Mapping[str, Any] | None = None,
+) -> None:
+    """Write a fit atomically. `inputs` from `read_curve` add their hashes and mark it as SI."""
+    write_files(Path(path).parent, {Path(path).name: fit_json(result, inputs, settings)})
+
+
+def load_fit(path: str | os.PathLike[str]) -> SavedFit:
+    """Read a `fit.json`, or the one in a folder. `.params` is the fitted material."""
+    path = Path(path, "fit.json") if Path(path).is_dir() else Path(path)
+    try:
+        record = json.loads(read_bytes(path))
+        if record["format"] != FORMAT:
+            raise ValueError(
+                f"format {record['format']!r} needs another release; this reads {FORMAT}"
+            )
+        params = Params(
+            **{name: float(record["parameters"][name]["value"]) for name in RULES},
+            hardening=_build(record["hardening"]),
+            closure=_build(record["closure"]),
+        )
+        radii = tuple(float(curve["radius"]) for curve in record["curves"])
+        return SavedFit(params, radii, record["units"] == "SI", record)
+    except KeyError as error:
+        raise ValueError(f"{path} is not a saved fit: it lacks {error}") from None
+    except (ValueError, TypeError, RecursionError) as error:
+        raise ValueError(f"{path} is not a usable fit: {error}") from None
+
+
+def describe(part: Any) -> Any:
+    """A hardening curve or a closure as JSON values."""
+    if PARTS.get(type(part).__name__) is type(part):
+        return {"kind": type(part).__name__} | {k: describe(v) for k, v in vars(part).items()}
+    if callable(part):
+        raise ValueError(
+            f"a {type(part).__name__} cannot be saved; try mdr.SplineHardening.like(it)"
+        )
+    return None if part is None else np.asarray(part).tolist()
+
+
+def _build(description: Any) -> Any:
+    if not isinstance(description, dict):
+        return description
+    if description["kind"] not in PARTS:
+        raise ValueError(f"it has an unknown part, {description['kind']!r}")
+    return PARTS[description["kind"]](
+        **{k: _build(v) for k, v in description.items() if k != "kind"}
+    )
+
+
+def _number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

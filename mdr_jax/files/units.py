@@ -1,0 +1,109 @@
+"""Units as laboratories spell them. Everything is converted to SI at the edge."""
+
+import functools
+import math
+import re
+from typing import Any, NamedTuple
+
+SI = {"length": "m", "force": "N", "area": "m^2", "stress": "Pa", "energy per area": "J/m^2"}
+SI |= {"compliance": "m/N", "stiffness": "N/m", "volume": "m^3", "energy": "J"}
+
+# Spellings that pint lacks or reads otherwise: "kn" is a knot to it, and "mil" an angle.
+SPELLINGS = {
+    **{name: name for name in ("m", "cm", "mm", "um", "nm", "in", "lbf", "gf", "kgf", "mgf", "ozf")},
+    **{name.lower(): name for name in ("N", "kN", "cN", "daN", "uN", "nN", "Pa", "kPa", "MPa", "GPa")},
+    **{"mn": "mN", "g": "gf", "kg": "kgf", "mg": "mgf", "lb": "lbf", "lbs": "lbf", "kp": "kgf"},
+    **{"oz": "ozf", "mil": "thou", "mils": "thou", "inch": "in", "inches": "in", "v": "V", "mv": "mV"},
+    **{"newton": "N", "newtons": "N", "gram": "gf", "grams": "gf", "s": "s", "sec": "s"},
+    **{"м": "m", "мм": "mm", "мкм": "um", "нм": "nm", "н": "N", "кн": "kN", "мн": "mN", "с": "s"},
+    **{"кгс": "kgf", "в": "V", "毫米": "mm", "微米": "um", "牛": "N", "千牛": "kN", "秒": "s"},
+}  # fmt: skip
+AS_WRITTEN = {"Nm": "N*m", "NM": "nm", "MN": "MN", "mPa": "mPa", "Mn": "mN"}
+
+
+class Unit(NamedTuple):
+    symbol: str
+    kind: str  # a key of SI, or "other"
+    size: float  # in SI
+
+
+class Quantity(NamedTuple):
+    value: float  # in SI if it has a unit
+    has_unit: bool
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+def parse_unit(text: str) -> Unit | None:
+    """The unit that a text spells, if any. A mass stands for its weight."""
+    symbol = text.strip()
+    plain = re.sub("[µμ]|Μ(?=[MN]$)", "u", symbol).replace("²", "^2").replace("³", "^3")
+    # pint evaluates arithmetic, so only words with one-digit powers get through to it.
+    word = r"[^\W\d_]{1,16}(?:(?:\^|\*\*)?-?\d)?"
+    if not re.fullmatch(rf"{word}(?: ?[*/·] ?{word}){{0,3}}", plain):
+        return None
+
+    def respell(match: re.Match[str]) -> str:
+        name, power = match.groups()
+        name = AS_WRITTEN.get(name) or SPELLINGS.get(name.lower(), name)
+        return f"{name}^{power}" if power else name
+
+    expression = re.sub(r"([^\W\d_]+)(?:(?:\^|\*\*)?(-?\d))?", respell, plain.replace("·", "*"))
+    try:
+        one = _registry().Quantity(1.0, expression)
+    except Exception:  # pint raises many kinds, and all of them mean "not a unit"
+        return None
+    for kind, base in SI.items():
+        if one.is_compatible_with(base):
+            return Unit(symbol, kind, float(one.to(base).magnitude))
+    return Unit(symbol, "other", 1.0)
+
+
+def unit_of(text: str, kind: str, flag: str) -> Unit:
+    unit = parse_unit(text)
+    if unit is None or SI.get(unit.kind) not in _equivalents(kind):
+        raise ValueError(f"{flag}: {text!r} is not a unit of {kind}, such as {SI[kind]}")
+    return unit
+
+
+def _equivalents(kind: str) -> set[str]:
+    alike = {"J/m^2", "N/m"}
+    return alike if SI[kind] in alike else {SI[kind]}
+
+
+def parse_quantity(text: str, kind: str, flag: str) -> Quantity:
+    """A number with or without a unit, such as "20MPa" or "0.1 J/m^2"."""
+    match = re.fullmatch(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d,.].*)?", text)
+    if not match or not math.isfinite(float(match[1])):
+        raise ValueError(
+            f"{flag}: {text!r} is not a number, with a decimal point and any unit after it"
+        )
+    if not (match[2] or "").strip():
+        return Quantity(float(match[1]), False)
+    return Quantity(float(match[1]) * unit_of(match[2], kind, flag).size, True)
+
+
+def kind_of(parameter: str) -> str | None:
+    """The kind of unit that a parameter has, by its name."""
+    kinds = dict.fromkeys(("youngs_modulus", "yield_stress", "flow_modulus"), "stress")
+    kinds |= dict.fromkeys(("radius", "contact_point", "depth"), "length")
+    kinds |= {"surface_energy": "energy per area", "baseline_offset": "force"}
+    return (kinds | {"baseline_slope": "stiffness", "compliance": "compliance"}).get(
+        parameter.split("[")[0]
+    )
+
+
+def readable_unit(kind: str | None, magnitude: float) -> Unit:
+    """The prefixed SI unit in which a magnitude reads best."""
+    if kind is None:
+        return Unit("", "other", 1.0)
+    if kind not in ("length", "force", "stress"):
+        return Unit(SI[kind].replace("^2", "²"), kind, 1.0)
+    power = math.floor(math.log10(abs(magnitude)) / 3 + 0.2) if 0 < abs(magnitude) < math.inf else 0
+    power = min(max(power, -3), 3)
+    return Unit(["n", "µ", "m", "", "k", "M", "G"][power + 3] + SI[kind], kind, 1000.0**power)

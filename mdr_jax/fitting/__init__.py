@@ -1,0 +1,1 @@
+"""Calibration of the model against measured or computed curves."""

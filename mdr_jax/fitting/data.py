@@ -1,0 +1,146 @@
+"""Curves as one set of rectangular arrays, ready for `vmap`."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from mdr_jax.fitting.conditioning import bin_starts, denoise, is_jittery
+from mdr_jax.fitting.curve import TRAVEL_SHARE, Curve, as_columns
+from mdr_jax.model.checks import POSITIVE, require
+
+MAX_ROWS = 2000  # longer records are averaged down to about this many
+
+
+class Machine(NamedTuple):
+    """The settings of a curve that a fit can free."""
+
+    contact_point: Any
+    baseline_offset: Any
+    baseline_slope: Any
+
+
+class Data(NamedTuple):
+    """Every field has a leading axis of curves. Targets are the n forces, then any n areas."""
+
+    reading: Any  # [rows] as recorded
+    displacement: Any  # [rows, n], less the machine's deflection and any noise
+    target: Any  # [rows, targets]
+    weight: Any  # [rows, targets], on squared residuals in units of `scale`; zero in padding
+    count: Any  # [rows] recorded rows that each row averages
+    scale: Any  # [targets] the peak force or area
+    multiplicity: Any  # [n]
+    radius: Any
+    share: Any  # δ_o per unit of reading
+    compliance: Any
+    machine: Machine
+    denoised: Any
+
+
+def from_curves(curves: list[Curve], radius: Any, area_weight: float) -> Data:
+    radii = _radii(radius, len(curves))
+    if area_weight and all(curve.area is None for curve in curves):
+        raise ValueError("area_weight is set, but no curve has an area")
+    contacts = max(as_columns(curve.displacement).shape[1] for curve in curves)
+    each = [_condition(c, r, contacts, area_weight) for c, r in zip(curves, radii, strict=True)]
+    rows = max(len(data.reading) for data in each)
+    if len(each) < 32:  # compiling costs more than running, so let similar curves share a size
+        rows = max(256, 1 << (rows - 1).bit_length())
+    return jax.tree.map(lambda *x: np.stack(x), *(_padded(data, rows) for data in each))
+
+
+def from_arrays(displacement: Any, force: Any, radius: Any, area_weight: float) -> Data:
+    """`force[particles, rows]`, without a Python loop unless the records need conditioning."""
+    force = np.asarray(force, float)
+    if np.shape(displacement) not in (force.shape, force.shape[1:]):
+        raise ValueError(f"displacement must have shape {force.shape[1:]} or {force.shape}")
+    (count, rows), reading = force.shape, np.broadcast_to(displacement, force.shape).astype(float)
+    peak = force.max(axis=1)
+    plain = rows <= MAX_ROWS and np.isfinite(force + reading).all() and (peak > 0).all()
+    plain = plain and not area_weight and (np.ptp(reading, axis=1) > 0).all()
+    Curve(reading[0], force[0])  # checks the number of rows
+    if not plain or is_jittery(np.asarray(displacement, float), force).any():
+        curves = [Curve(*pair) for pair in zip(reading, force, strict=True)]
+        return from_curves(curves, radius, area_weight)
+    ones, zeros = np.ones_like(force), np.zeros(count)
+    return Data(
+        reading=reading,
+        displacement=reading[..., None],
+        target=force[..., None],
+        weight=ones[..., None],
+        count=ones,
+        scale=peak[:, None],
+        multiplicity=np.full((count, 1), 2.0),
+        radius=_radii(radius, count),
+        share=zeros + 1,
+        compliance=zeros,
+        machine=Machine(zeros, zeros, zeros),
+        denoised=zeros > 0,
+    )
+
+
+def _radii(radius: Any, count: int) -> np.ndarray:
+    require(POSITIVE, radius=radius)
+    if np.shape(radius) not in ((), (count,)):
+        raise ValueError(f"radius must be one number or {count}, not of shape {np.shape(radius)}")
+    return np.broadcast_to(radius, count).astype(float)
+
+
+def _condition(curve: Curve, radius: float, contacts: int, area_weight: float) -> Data:
+    def widened(array: np.ndarray | None, fill: float) -> np.ndarray:
+        wide = np.full((len(curve.force), contacts), fill)
+        if array is not None:
+            wide[:, : as_columns(array).shape[1]] = as_columns(array)
+        return wide
+
+    displacement, force = widened(curve.displacement, -radius), widened(curve.force, np.nan)
+    reading, peak = displacement[:, 0].copy(), float(np.nanmax(force) - curve.baseline_offset)
+    if np.ptp(reading) == 0 or np.ptp(force[:, 0]) == 0:
+        raise ValueError(f"{curve.name or 'a curve'}: displacement or force never changes")
+    if not peak > 0:
+        raise ValueError(
+            f"{curve.name or 'a curve'}: no force is positive, and compression must be"
+        )
+    displacement[:, 0] -= curve.compliance * force[:, 0]
+    denoised = bool(is_jittery(displacement[:, 0], force[:, 0]))
+    if denoised:
+        displacement[:, 0] = denoise(displacement[:, 0])
+
+    target, scale, emphasis = force, [peak] * contacts, [1.0] * contacts
+    if area_weight:
+        area = widened(curve.area, np.nan)
+        target, emphasis = np.hstack([force, area]), emphasis + [area_weight] * contacts
+        scale += [float(np.nan_to_num(area).max()) or 1.0] * contacts
+    weight = np.where(np.isnan(target), 0, np.reshape(curve.weight, (-1, 1)) * emphasis)
+    target = np.nan_to_num(target)
+
+    starts = bin_starts(displacement[:, 0], force[:, 0], MAX_ROWS)
+    count = np.diff(starts, append=len(reading)).astype(float)
+    total = np.add.reduceat(weight, starts)
+    # A row with no weight still has to be drawn, so it gets a vanishing one.
+    soft = weight + 1e-12 * weight.max(axis=0) + 1e-200
+    multiplicity = np.ones(contacts)
+    multiplicity[: as_columns(curve.displacement).shape[1]] = curve.multiplicity
+    return Data(
+        reading=np.add.reduceat(reading, starts) / count,
+        displacement=np.add.reduceat(displacement, starts) / count[:, None],
+        target=np.add.reduceat(soft * target, starts) / np.add.reduceat(soft, starts),
+        weight=total,
+        count=count,
+        scale=np.array(scale),
+        multiplicity=multiplicity,
+        radius=radius,
+        share=TRAVEL_SHARE[curve.travel],
+        compliance=float(curve.compliance),
+        machine=Machine(*(float(getattr(curve, name)) for name in Machine._fields)),
+        denoised=denoised,
+    )
+
+
+def _padded(data: Data, rows: int) -> Data:
+    def pad(name: str, mode: Any) -> np.ndarray:
+        array = getattr(data, name)
+        return np.pad(array, [(0, rows - len(array))] + [(0, 0)] * (array.ndim - 1), mode)
+
+    held = {name: pad(name, "edge") for name in ("reading", "displacement", "target")}
+    return data._replace(**held, weight=pad("weight", "constant"), count=pad("count", "constant"))

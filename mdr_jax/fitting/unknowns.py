@@ -1,0 +1,122 @@
+"""The free parameters, and the well-scaled coordinates θ in which they are fitted."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mdr_jax.fitting.data import Data, Machine
+from mdr_jax.model.closure import PaperClosure
+from mdr_jax.model.hardening import ExponentialHardening, SplineHardening
+from mdr_jax.model.params import Params
+
+# The names that `free` takes, and the leaves of (Params, Machine) that each one frees.
+GROUPS = {
+    "youngs_modulus": "youngs_modulus",
+    "yield_stress": "yield_stress",
+    "surface_energy": "surface_energy",
+    "hardening": "hardening",
+    "flow_exponent": "flow_exponent",
+    "flow_modulus": "flow_modulus",
+    "contact_point": "contact_point",
+    "baseline": "baseline_",
+}
+DEFAULT_FREE = ("youngs_modulus", "yield_stress")
+NATURAL_BOUNDS = {"flow_exponent": (0.0, 0.9), "flow_modulus": (0.0, np.inf)}
+LOG_REACH = 14.0  # a positive parameter stays within about a million times its start
+
+
+class Unknown(NamedTuple):
+    name: str
+    leaf: int  # among the leaves of (Params, Machine)
+    element: int  # within that leaf, flattened
+    logarithmic: bool  # θ is its logarithm, which keeps it positive; or else θ = value/scale
+
+    @property
+    def per_curve(self) -> bool:
+        return self.name in Machine._fields
+
+
+def find_unknowns(free: Sequence[str], params: Params) -> tuple[Unknown, ...]:
+    free = [free] if isinstance(free, str) else list(free)
+    if not free or not set(free) <= set(GROUPS):
+        wrong = ", ".join(repr(name) for name in free if name not in GROUPS) or "nothing"
+        raise ValueError(f"cannot fit {wrong}: free takes {', '.join(GROUPS)}")
+    if "hardening" in free and not isinstance(params.closure, PaperClosure):
+        raise ValueError("the refined model has no hardening curve: free the flow curve instead")
+    positive = ("youngs_modulus", "yield_stress", "surface_energy")
+    if isinstance(params.hardening, ExponentialHardening | SplineHardening):
+        positive += ("hardening",)  # type: ignore[assignment]
+    unknowns = []
+    for index, (path, leaf) in enumerate(jax.tree.leaves_with_path((params, Machine(0, 0, 0)))):
+        name = jax.tree_util.keystr(path[1:])[1:].replace("closure.flow.", "flow_")
+        if name.startswith(tuple(GROUPS[group] for group in free)):
+            for i in range(np.size(leaf)):
+                label = f"{name}[{i}]" if np.ndim(leaf) else name
+                unknowns.append(Unknown(label, index, i, name.startswith(positive)))
+    for group in free:
+        if not any(unknown.name.startswith(GROUPS[group]) for unknown in unknowns):
+            hint = "; it belongs to the refined model, with that kind of flow curve"
+            raise ValueError(f"this material has no {group} to fit{hint * ('flow' in group)}")
+    return tuple(unknowns)
+
+
+def values_of(unknowns: Sequence[Unknown], params: Params, machine: Machine) -> np.ndarray:
+    """`[curves, unknowns]`, from trees that are stacked over curves."""
+    leaves = jax.tree.leaves((params, machine))
+    columns = [leaves[u.leaf].reshape(len(leaves[0]), -1)[:, u.element] for u in unknowns]
+    return np.stack(columns, axis=-1)
+
+
+def with_values(unknowns: Sequence[Unknown], values: Any, tree: Any) -> Any:
+    """(Params, Machine) of one curve, with the unknowns set."""
+    leaves, structure = jax.tree.flatten(tree)
+    for unknown, value in zip(unknowns, values, strict=True):
+        leaf = leaves[unknown.leaf]
+        if np.ndim(leaf):
+            value = jnp.ravel(leaf).at[unknown.element].set(value).reshape(leaf.shape)
+        leaves[unknown.leaf] = value
+    return jax.tree.unflatten(structure, leaves)
+
+
+def positions(unknowns: Sequence[Unknown], curves: int) -> np.ndarray:
+    """`[curves, unknowns]`: where in θ each sits. Curves share the material and nothing else."""
+    shared = sum(not unknown.per_curve for unknown in unknowns)
+    index = np.tile(np.arange(len(unknowns)), (curves, 1))
+    index[:, shared:] += (len(unknowns) - shared) * np.arange(curves)[:, None]
+    return index
+
+
+def natural_scales(unknowns: Sequence[Unknown], start: np.ndarray, data: Data) -> np.ndarray:
+    """`[curves, unknowns]`: a change that matters, for the unknowns that are not logarithmic."""
+    span, peak = np.ptp(data.reading, axis=-1), data.scale[:, 0]
+    known = {
+        "contact_point": 0.2 * np.minimum(span, data.radius),
+        "baseline_offset": peak,
+        "baseline_slope": peak / span,
+        "flow_exponent": 0.2 + 0 * peak,
+        "flow_modulus": peak / data.radius**2,
+    }
+    own_size = np.where(start == 0, 1, abs(start))
+    return np.stack([known.get(u.name, own_size[:, i]) for i, u in enumerate(unknowns)], axis=-1)
+
+
+def bounds_of(
+    unknowns: Sequence[Unknown], bounds: Mapping[str, tuple[Any, Any]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest value of each unknown."""
+    stray = set(bounds) - {u.name for u in unknowns} - {u.name.split("[")[0] for u in unknowns}
+    if stray:
+        raise ValueError(f"bounds are given for {', '.join(sorted(stray))}, which is not free")
+    limits = []
+    for unknown in unknowns:
+        floor, ceiling = NATURAL_BOUNDS.get(unknown.name, (-np.inf, np.inf))
+        low, high = bounds.get(unknown.name, bounds.get(unknown.name.split("[")[0], (None, None)))
+        low = max(floor if low is None else low, 1e-300 if unknown.logarithmic else floor)
+        high = min(ceiling if high is None else high, ceiling)
+        if not low < high:
+            raise ValueError(f"the bounds of {unknown.name} leave no room: {low:g} to {high:g}")
+        limits.append((low, high))
+    return tuple(np.array(limits).T)  # type: ignore[return-value]
