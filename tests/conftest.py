@@ -6,6 +6,8 @@ import jax
 import matplotlib
 import pytest
 
+from mdr_jax.cli.main import main
+
 # Compilation is most of the suite's time. The workers and their subprocesses share its results.
 CACHE = Path(__file__).parents[1] / "build" / "jax-cache"
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(CACHE)
@@ -25,3 +27,15 @@ def strict_float64():
         jax.numpy_dtype_promotion("strict"),
     ):
         yield
+
+
+@pytest.fixture
+def run(capsys):
+    """The command line, in this process: its exit code and all that it printed."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run

@@ -1,0 +1,103 @@
+"""`mdr-jax simulate`."""
+
+import re
+from typing import Annotated, Literal
+
+import numpy as np
+
+from mdr_jax.cli import options
+from mdr_jax.cli.console import say
+from mdr_jax.cli.options import option
+from mdr_jax.files.output import check_destination, csv_text, with_unit, write_files
+from mdr_jax.model import loading as paths
+from mdr_jax.model import particle
+from mdr_jax.model.response import Regime
+from mdr_jax.model.state import History
+
+MAX_STEPS = 100_000
+PER_CONTACT = {
+    "force": "force",
+    "area": "area",
+    "pressure": "stress",
+    "plastic_displacement": "length",
+}
+
+
+def simulate(
+    out: options.Out,
+    saved: options.SavedFitPath = None,
+    radius: options.Radius = None,
+    poisson_ratio: options.PoissonRatio = None,
+    youngs_modulus: options.YoungsModulus = None,
+    yield_stress: options.YieldStress = None,
+    surface_energy: options.SurfaceEnergy = None,
+    loading: Annotated[
+        Literal["uniaxial", "cyclic", "die", "triaxial"], option("The load path.")
+    ] = "uniaxial",
+    depth: Annotated[
+        str | None,
+        option(
+            "One flat's travel, such as 0.2mm or 0.3R (the default); a list if cyclic.", "LENGTH"
+        ),
+    ] = None,
+    steps: Annotated[int, option("Rows in each leg of the path.")] = 100,
+    unload: Annotated[bool, option("Withdraw the flats afterwards.")] = True,
+) -> None:
+    """Compress one particle, and write its history as a table and a plot."""
+    params, size, parse = options.particle(locals())
+    from mdr_jax.plots import curves, style
+
+    check_destination(out, ("history.csv", "history.png"))
+    if not 1 <= steps <= MAX_STEPS:
+        raise ValueError(f"--steps must be from 1 to {MAX_STEPS:,}")
+    texts = (depth or ("0.1R,0.3R,0.5R" if loading == "cyclic" else "0.3R")).split(",")
+    depths = [
+        size * parse("share", x[:-1], "--depth")
+        if re.search(r"[\d.] ?R$", x)
+        else parse("depth", x)
+        for x in texts
+    ]
+    if (len(depths) > 1 and loading != "cyclic") or not all(0 < x < size for x in depths):
+        raise ValueError(
+            "--depth must lie between zero and the radius; a list needs --loading cyclic"
+        )
+    # An adhesive contact holds on past the first touch.
+    clear = -0.1 * max(depths) if params.surface_energy else 0.0
+    build = getattr(paths, loading)
+    path = build(
+        depths if loading == "cyclic" else depths[0], steps, unload_to=clear if unload else None
+    )
+    history = particle.simulate(path, size, params)
+    if not history.converged[-1]:
+        reached = float(path.displacement[history.converged.argmin(), 0]) / size
+        raise ValueError(
+            f"the particle has no free surface left at {reached:.2f}R: give a smaller --depth"
+        )
+
+    names, is_si = ["punch", "wall"] if loading == "die" else [""], bool(parse.is_si)
+    figure = curves.history_figure(path, history, names, "SI" if is_si else None)
+    write_files(
+        out, {"history.csv": _table(path, history, names, is_si), "history.png": style.png(figure)}
+    )
+    say(
+        f"Peak force {float(history.force.max()):.5g}{' N' * is_si}, final radius {float(history.radius[-1]) / size:.4f} times the initial"
+    )
+    if not history.in_range[-1]:
+        say("Note: the material or the depth is outside the model's validated range.")
+    say(f"Wrote history.csv and history.png to {out}")
+
+
+def _table(path: paths.Path, history: History, names: list[str], is_si: bool) -> str:
+    columns = {with_unit("displacement", "length", is_si): path.displacement[:, 0]}
+    for i, contact in enumerate(names):
+        for field, kind in PER_CONTACT.items():
+            columns[with_unit(f"{contact}_{field}".strip("_"), kind, is_si)] = getattr(
+                history, field
+            )[:, i]
+        regimes = np.array([regime.name.lower() for regime in Regime])[
+            np.asarray(history.regime[:, i])
+        ]
+        columns[f"{contact}_regime".strip("_")] = regimes
+    columns[with_unit("radius", "length", is_si)] = history.radius
+    columns[with_unit("volume", "volume", is_si)] = history.volume
+    return csv_text(columns | {"in_range": history.in_range.astype(int)})
