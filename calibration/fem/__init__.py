@@ -1,0 +1,1 @@
+"""A sphere between frictionless rigid flats in CalculiX: axisymmetric, finite strain, von Mises."""

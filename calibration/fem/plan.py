@@ -1,0 +1,39 @@
+"""The campaign. A run belongs to the training or the test set by this table alone."""
+
+from calibration.fem.case import Case
+
+# Unloading depths rotate, so that together the runs cover 0.02R to 0.5R.
+PEAKS = [(0.03, 0.15, 0.5), (0.06, 0.3, 0.5), (0.1, 0.4, 0.5), (0.02, 0.22, 0.5)]
+
+# E/Y, ν, power-law exponent, linear modulus / Y
+TRAINING = [
+    (10, 0.3, 0, 0), (1000, 0.3, 0, 0), (100, 0.3, 0.3, 0), (100, 0.3, 0, 5),
+    (30, 0.2, 0, 0), (300, 0.45, 0, 0), (10, 0.45, 0.3, 0), (1000, 0.2, 0.3, 0),
+    (10, 0.2, 0, 5), (1000, 0.45, 0, 5), (20, 0.45, 0, 0), (100, 0.2, 0, 0),
+    (30, 0.3, 0.15, 0), (300, 0.3, 0.15, 0), (30, 0.4, 0, 2), (300, 0.25, 0, 1),
+    (12, 0.2, 0.15, 0), (1000, 0.4, 0.1, 0), (60, 0.38, 0, 0), (500, 0.2, 0, 0),
+    (25, 0.2, 0.3, 0), (100, 0.45, 0.08, 0), (15, 0.33, 0, 1), (70, 0.2, 0, 0.5),
+    (350, 0.42, 0.25, 0), (400, 0.3, 0, 3), (25, 0.45, 0, 4), (50, 0.42, 0.22, 0),
+    (10, 0.42, 0, 0), (170, 0.2, 0.06, 0), (14, 0.2, 0, 0), (800, 0.3, 0.2, 0),
+]  # fmt: skip
+TEST = [
+    (17, 0.35, 0, 0), (140, 0.27, 0, 0), (700, 0.4, 0, 0), (40, 0.25, 0, 0),
+    (18, 0.28, 0.22, 0), (70, 0.35, 0.12, 0), (220, 0.25, 0.27, 0), (600, 0.35, 0.17, 0),
+    (45, 0.3, 0, 3.5), (200, 0.38, 0, 1.5),
+]  # fmt: skip
+
+
+def _cases(folder: str, materials: list[tuple[int, float, float, float]]) -> list[Case]:
+    cases = []
+    for i, (ratio, nu, exponent, modulus) in enumerate(materials):
+        flow = f"_power{exponent}" if exponent else f"_linear{modulus}" if modulus else ""
+        peaks = PEAKS[(i + i // len(PEAKS)) % len(PEAKS)]
+        cases.append(Case(f"{folder}/ey{ratio}_nu{nu}{flow}", ratio, nu, exponent, modulus, peaks))
+    return cases
+
+
+CHECKS = [
+    Case("checks/elastic", ratio=0.1, peaks=(0.02,)),
+    *(Case(f"checks/mesh{n}", ratio=50, peaks=(0.3,), divisions=n) for n in (12, 16, 24)),
+]
+CAMPAIGN = [*_cases("training", TRAINING), *_cases("test", TEST), *CHECKS]
