@@ -1,6 +1,7 @@
 """The FEM curves in `calibration/data`, with the material that each was computed for."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +29,13 @@ class Run(NamedTuple):
         return self.params.youngs_modulus / self.params.yield_stress
 
     @property
+    def refined(self) -> mdr.Params:
+        """The true material, flow curve included."""
+        if self.exponent:
+            return mdr.refined(self.params, mdr.PowerLawFlow(self.exponent))
+        return mdr.refined(self.params, mdr.LinearFlow(self.modulus) if self.modulus else None)
+
+    @property
     def curve(self) -> mdr.Curve:
         return mdr.Curve(self.displacement, self.force, self.area, name=self.name)
 
@@ -44,6 +52,26 @@ class Run(NamedTuple):
             for model, data in ((history.force, self.force), (history.area, self.area))
         )
         return force, area
+
+    def recovery_errors(
+        self, model: Callable[[mdr.Params], mdr.Params] = mdr.refined
+    ) -> np.ndarray:
+        """A fit to force alone: its relative errors in E and Y, then any in the flow parameter."""
+        flow = {"flow_exponent": self.exponent, "flow_modulus": self.modulus}
+        flow = {name: value for name, value in flow.items() if value and model is mdr.refined}
+        unknown = model(self.params.replace(youngs_modulus=1.0, yield_stress=1.0))
+        padding = (0, -len(self.force) % 512)  # one compilation for all runs
+        path, force = (np.pad(x, padding, "edge") for x in (self.displacement, self.force))
+        curve = mdr.Curve(path, force, weight=np.pad(np.ones(len(self.force)), padding))
+        result = mdr.fit(curve, 1.0, unknown, ["youngs_modulus", "yield_stress", *flow])
+        if not result.converged:
+            raise RuntimeError(f"the fit to {self.name} did not converge")
+        found = {name: estimate.value for name, estimate in result.estimates.items()}
+        errors = [found[name] / getattr(self.params, name) - 1 for name in result.names[:2]]
+        errors += [
+            (found[name] - true) / (true if self.modulus else 1) for name, true in flow.items()
+        ]
+        return np.array(errors)
 
 
 def load_run(path: Path) -> Run:

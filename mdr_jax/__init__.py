@@ -3,11 +3,13 @@
 The model is that of Zunker & Kamrin, J. Mech. Phys. Solids (2024), doi:10.1016/j.jmps.2023.105492.
 """
 
-import importlib
-from typing import Any
+import pkgutil
+import typing
 
 from mdr_jax.model import loading
 from mdr_jax.model.contact import PullOff, contact, force, pull_off
+from mdr_jax.model.flow import LinearFlow, PowerLawFlow
+from mdr_jax.model.refined import refined
 from mdr_jax.model.hardening import ExponentialHardening, SplineHardening
 from mdr_jax.model.params import Params
 from mdr_jax.model.particle import init, simulate, step
@@ -16,20 +18,48 @@ from mdr_jax.model.state import History, State
 
 __version__ = "0.1.0"
 
+__all__ = [
+    "Contact", "Curve", "ExponentialHardening", "FitResult", "History", "LinearFlow", "Params",
+    "PowerLawFlow", "PullOff", "Regime", "SplineHardening", "State", "contact", "fit", "fit_each",
+    "force", "init", "load_fit", "loading", "open_sweep", "plots", "pull_off", "read_curve",
+    "refined", "save_fit", "simulate", "step", "sweep", "theory", "to_lammps", "transforms",
+]  # fmt: skip
+
 # Loaded on first use, so that importing the package costs little more than importing JAX.
 _LAZY = {
-    "Curve": "fitting.curve",
-    "FitResult": "fitting.result",
-    "fit": "fitting.fit",
-    "fit_each": "fitting.fit",
-    "load_fit": "files.saved",
-    "read_curve": "files.reader",
-    "save_fit": "files.saved",
-    "to_lammps": "files.lammps",
+    "Curve": "fitting.curve:Curve",
+    "FitResult": "fitting.result:FitResult",
+    "fit": "fitting.fit:fit",
+    "fit_each": "fitting.fit:fit_each",
+    "load_fit": "files.saved:load_fit",
+    "open_sweep": "sweeps.store:open_sweep",
+    "plots": "plots",
+    "read_curve": "files.reader:read_curve",
+    "save_fit": "files.saved:save_fit",
+    "sweep": "sweeps.sweep:sweep",
+    "theory": "theory",
+    "to_lammps": "files.lammps:to_lammps",
+    "transforms": "theory.transforms",
 }
 
+if typing.TYPE_CHECKING:
+    from mdr_jax import plots, theory
+    from mdr_jax.files.lammps import to_lammps
+    from mdr_jax.files.reader import read_curve
+    from mdr_jax.files.saved import load_fit, save_fit
+    from mdr_jax.fitting.curve import Curve
+    from mdr_jax.fitting.fit import fit, fit_each
+    from mdr_jax.fitting.result import FitResult
+    from mdr_jax.sweeps.store import open_sweep
+    from mdr_jax.sweeps.sweep import sweep
+    from mdr_jax.theory import transforms
 
-def __getattr__(name: str) -> Any:
+
+def __getattr__(name: str) -> typing.Any:
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+    return pkgutil.resolve_name(f"{__name__}.{_LAZY[name]}")
+
+
+def __dir__() -> list[str]:
+    return __all__

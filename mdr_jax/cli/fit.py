@@ -36,6 +36,9 @@ def fit(
     youngs_modulus: options.YoungsModulus = None,
     yield_stress: options.YieldStress = None,
     surface_energy: options.SurfaceEnergy = None,
+    model: options.Model = None,
+    flow_exponent: options.FlowExponent = None,
+    flow_modulus: options.FlowModulus = None,
     free: Annotated[str, option(f"Any of {', '.join(GROUPS)}.", "NAME,NAME")] = ",".join(
         DEFAULT_FREE
     ),
@@ -100,7 +103,7 @@ def fit(
         say("\n  ".join([f"Read {each_input.path}", *each_input.understood]))
 
     parse = _quantities(inputs)
-    names = [name.strip().replace("-", "_") for name in free.split(",") if name.strip()]
+    names = options.names(free)
     machine = {
         n: parse(n, given[n]) for n in ("compliance", "contact_point") if given[n] is not None
     }
@@ -132,7 +135,9 @@ def fit(
         converged = fit_results.deliver_table(table, bool(parse.is_si), out)
     else:
         settings = {k: v for k, v in given.items() if k not in ("out", "files", "each", "example")}
-        converged = fit_results.deliver(result, inputs, settings | {"free": names}, out)
+        converged = fit_results.deliver(
+            result, inputs, settings | {"free": names, "model": model or "paper"}, out
+        )
     raise typer.Exit(0 if converged else 1)
 
 
@@ -161,8 +166,9 @@ def _material(given: dict[str, Any], free: list[str], parse: Quantities) -> Para
             say(
                 f"{flag(name)} is only a starting value, since it is free. --free can hold it fixed."
             )
+    placeholders = dict.fromkeys(DEFAULT_FREE, 1.0) | dict.fromkeys(options.FLOWS, 0.0)
     params = options.build_params(
-        given, parse, {name: 1.0 for name in DEFAULT_FREE if name in free}
+        given, parse, {n: x for n, x in placeholders.items() if n in free}
     )
     if given["hardening"] == "exponential":
         return params

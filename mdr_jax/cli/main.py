@@ -11,6 +11,8 @@ import typer
 from mdr_jax.cli.console import complain
 from mdr_jax.cli.fit import fit
 from mdr_jax.cli.simulate import simulate
+from mdr_jax.cli.sweep import sweep
+from mdr_jax.cli.validity import validity
 
 app = typer.Typer(
     help="A differentiable contact model for adhesive elastic-plastic particles.",
@@ -19,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (fit, simulate):
+for command in (fit, simulate, sweep, validity):
     app.command()(command)
 
 

@@ -1,12 +1,16 @@
 """Options that several commands share, and the one rule for their units."""
 
+import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from mdr_jax.files.saved import load_fit
 from mdr_jax.files.units import kind_of, parse_quantity
+from mdr_jax.model.closure import PaperClosure
+from mdr_jax.model.flow import LinearFlow, PowerLawFlow
+from mdr_jax.model.refined import RefinedClosure, refined
 from mdr_jax.model.params import Params
 
 
@@ -24,12 +28,22 @@ PoissonRatio = Annotated[float | None, option("Poisson's ratio, from 0 to 0.5.",
 YoungsModulus = Annotated[str | None, option("Young's modulus, such as 1GPa.", "STRESS")]
 YieldStress = Annotated[str | None, option("The yield stress, such as 20MPa.", "STRESS")]
 SurfaceEnergy = Annotated[str | None, option("The work of adhesion, such as 0.1J/m^2.", "ENERGY")]
+Model = Annotated[
+    Literal["paper", "refined"] | None, option("The closure; the paper's by default.")
+]
+FlowExponent = Annotated[float | None, option("Refined model: n in σ = Y(1 + εE/Y)^n.", "NUMBER")]
+FlowModulus = Annotated[str | None, option("Refined model: H in σ = Y + Hε.", "STRESS")]
 
+FLOWS = {"flow_exponent": PowerLawFlow, "flow_modulus": LinearFlow}
 MATERIAL = ("youngs_modulus", "poisson_ratio", "yield_stress", "surface_energy")
 
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def names(text: str) -> list[str]:
+    return [name.strip().replace("-", "_") for name in text.split(",") if name.strip()]
 
 
 class Quantities:
@@ -59,28 +73,51 @@ class Quantities:
         return value
 
 
+def parse_depth(text: str, radius: float, parse: Quantities) -> float:
+    """A length, or a number of radii such as 0.3R."""
+    if re.search(r"[\d.] ?R$", text):
+        return radius * parse("relative_depth", text[:-1], "--depth")
+    return parse("depth", text)
+
+
 def build_params(given: dict[str, Any], parse: Quantities, defaults: dict[str, Any]) -> Params:
     """The material from a command's options, with `defaults` for those left out."""
     values = defaults | {n: parse(n, given[n]) for n in MATERIAL if given.get(n) is not None}
     if missing := [flag(name) for name in MATERIAL[:3] if name not in values]:
         raise ValueError(f"the material needs {' and '.join(missing)}")
-    return Params(**values)
+    flows = {name: values.pop(name) for name in FLOWS if name in values}
+    flows |= {name: parse(name, given[name]) for name in FLOWS if given.get(name) is not None}
+    params = Params(**values)
+    was_refined = isinstance(params.closure, RefinedClosure)
+    if (given["model"] or ("refined" if was_refined else "paper")) == "paper":
+        if flows:
+            raise ValueError(f"{next(iter(flows))} needs --model refined")
+        return params.replace(closure=PaperClosure())
+    if len(flows) > 1:
+        raise ValueError("a flow curve has flow_exponent or flow_modulus, not both")
+    if was_refined and not flows:
+        return params
+    return refined(params, next((FLOWS[name](value) for name, value in flows.items()), None))
 
 
 def particle(
-    given: dict[str, Any], swept: dict[str, float] | None = None
-) -> tuple[Params, float, Quantities]:
+    given: dict[str, Any], parse: Quantities, swept: dict[str, float] | None = None
+) -> tuple[Params, float]:
     """The material and radius from a saved fit, from options, or from both."""
-    parse, defaults = Quantities(), dict(swept or {})
+    defaults: dict[str, Any] = dict(swept or {})
     if given["saved"]:
         saved = load_fit(given["saved"])
         if not saved.record.get("converged", True):
             raise ValueError(f"the fit in {given['saved']} did not converge")
-        parse = Quantities(saved.is_si, str(given["saved"]))
+        if parse.is_si not in (None, saved.is_si):
+            raise ValueError(
+                f"{parse.source} and {given['saved']} must both have units, or neither"
+            )
+        parse.is_si, parse.source = saved.is_si, str(given["saved"])
         one_radius = {"radius": saved.radii[0]} if len(set(saved.radii)) == 1 else {}
         defaults = vars(saved.params) | one_radius | defaults
     radius = defaults.pop("radius", None)
     radius = radius if given["radius"] is None else parse("radius", given["radius"])
     if radius is None or radius <= 0:
         raise ValueError("give the particle's radius, a positive length, with --radius")
-    return build_params(given, parse, defaults), radius, parse
+    return build_params(given, parse, defaults), radius

@@ -1,6 +1,5 @@
 """`mdr-jax simulate`."""
 
-import re
 from typing import Annotated, Literal
 
 import numpy as np
@@ -9,18 +8,14 @@ from mdr_jax.cli import options
 from mdr_jax.cli.console import say
 from mdr_jax.cli.options import option
 from mdr_jax.files.output import check_destination, csv_text, with_unit, write_files
+from mdr_jax.files.units import kind_of
 from mdr_jax.model import loading as paths
 from mdr_jax.model import particle
 from mdr_jax.model.response import Regime
 from mdr_jax.model.state import History
 
 MAX_STEPS = 100_000
-PER_CONTACT = {
-    "force": "force",
-    "area": "area",
-    "pressure": "stress",
-    "plastic_displacement": "length",
-}
+PER_CONTACT = ("force", "area", "pressure", "plastic_displacement")
 
 
 def simulate(
@@ -31,6 +26,9 @@ def simulate(
     youngs_modulus: options.YoungsModulus = None,
     yield_stress: options.YieldStress = None,
     surface_energy: options.SurfaceEnergy = None,
+    model: options.Model = None,
+    flow_exponent: options.FlowExponent = None,
+    flow_modulus: options.FlowModulus = None,
     loading: Annotated[
         Literal["uniaxial", "cyclic", "die", "triaxial"], option("The load path.")
     ] = "uniaxial",
@@ -44,19 +42,15 @@ def simulate(
     unload: Annotated[bool, option("Withdraw the flats afterwards.")] = True,
 ) -> None:
     """Compress one particle, and write its history as a table and a plot."""
-    params, size, parse = options.particle(locals())
+    given, parse = dict(locals()), options.Quantities()
+    params, size = options.particle(given, parse)
     from mdr_jax.plots import curves, style
 
     check_destination(out, ("history.csv", "history.png"))
     if not 1 <= steps <= MAX_STEPS:
         raise ValueError(f"--steps must be from 1 to {MAX_STEPS:,}")
     texts = (depth or ("0.1R,0.3R,0.5R" if loading == "cyclic" else "0.3R")).split(",")
-    depths = [
-        size * parse("share", x[:-1], "--depth")
-        if re.search(r"[\d.] ?R$", x)
-        else parse("depth", x)
-        for x in texts
-    ]
+    depths = [options.parse_depth(text, size, parse) for text in texts]
     if (len(depths) > 1 and loading != "cyclic") or not all(0 < x < size for x in depths):
         raise ValueError(
             "--depth must lie between zero and the radius; a list needs --loading cyclic"
@@ -90,8 +84,8 @@ def simulate(
 def _table(path: paths.Path, history: History, names: list[str], is_si: bool) -> str:
     columns = {with_unit("displacement", "length", is_si): path.displacement[:, 0]}
     for i, contact in enumerate(names):
-        for field, kind in PER_CONTACT.items():
-            columns[with_unit(f"{contact}_{field}".strip("_"), kind, is_si)] = getattr(
+        for field in PER_CONTACT:
+            columns[with_unit(f"{contact}_{field}".strip("_"), kind_of(field), is_si)] = getattr(
                 history, field
             )[:, i]
         regimes = np.array([regime.name.lower() for regime in Regime])[

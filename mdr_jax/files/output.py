@@ -12,7 +12,7 @@ import numpy as np
 from mdr_jax.files.units import SI
 
 
-def write_files(folder: Path, contents: Mapping[str, str | bytes]) -> None:
+def write_files(folder: Path, contents: Mapping[str, str | bytes | Iterable[str]]) -> None:
     """Write every file beside its place first, and only then move them all in, in order."""
     folder.mkdir(parents=True, exist_ok=True)
     drafts = {folder / f".{name}.{os.getpid()}.part": folder / name for name in contents}
@@ -21,9 +21,8 @@ def write_files(folder: Path, contents: Mapping[str, str | bytes]) -> None:
             if final.is_dir():
                 raise ValueError(f"{final} is a folder")
             with draft.open("wb") as file:
-                file.write(
-                    content.encode(errors="replace") if isinstance(content, str) else content
-                )
+                for piece in [content] if isinstance(content, str | bytes) else content:
+                    file.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
                 file.flush()
                 os.fsync(file.fileno())
         for draft, final in drafts.items():

@@ -16,12 +16,25 @@ from mdr_jax.files.source import read_bytes
 from mdr_jax.files.units import SI, kind_of
 from mdr_jax.fitting.result import FitResult
 from mdr_jax.model.closure import PaperClosure
+from mdr_jax.model.flow import LinearFlow, PowerLawFlow
+from mdr_jax.model.refined import RefinedClosure
 from mdr_jax.model.hardening import ExponentialHardening, SplineHardening
-from mdr_jax.model.params import RULES, Params
+from mdr_jax.model.params import RULES, Params, material_values
 
 FORMAT = 1
+MACHINE_SETTINGS = ("travel", "compliance", "contact_point", "baseline_offset", "baseline_slope")
 # All that a file can ask to have built.
-PARTS = {part.__name__: part for part in (ExponentialHardening, SplineHardening, PaperClosure)}
+PARTS = {
+    part.__name__: part
+    for part in (
+        ExponentialHardening,
+        SplineHardening,
+        PaperClosure,
+        RefinedClosure,
+        PowerLawFlow,
+        LinearFlow,
+    )
+}
 
 
 class SavedFit(NamedTuple):
@@ -40,7 +53,9 @@ def fit_json(
         unit = SI.get(kind_of(name) or "") if is_si else None
         return {"value": float(value), "stderr": _number(stderr), "status": status, "unit": unit}
 
-    parameters = {n: entry(n, v, math.nan, "fixed") for n, v in result.params.scalars().items()}
+    parameters = {
+        n: entry(n, v, math.nan, "fixed") for n, v in material_values(result.params).items()
+    }
     parameters |= {n: entry(n, **vars(result.estimates[n])) for n in result.names}
     record = {
         "format": FORMAT,
@@ -69,9 +84,6 @@ def fit_json(
         ],
     }
     return json.dumps(record, indent=2, allow_nan=False) + "\n"
-
-
-MACHINE_SETTINGS = ("travel", "compliance", "contact_point", "baseline_offset", "baseline_slope")
 
 
 def save_fit(

@@ -7,6 +7,18 @@ from typing import Any, NamedTuple
 
 SI = {"length": "m", "force": "N", "area": "m^2", "stress": "Pa", "energy per area": "J/m^2"}
 SI |= {"compliance": "m/N", "stiffness": "N/m", "volume": "m^3", "energy": "J"}
+NAMED = {
+    "stress": "youngs_modulus yield_stress flow_modulus pressure",
+    "length": "radius apparent_radius contact_radius contact_point depth displacement "
+    "plastic_displacement delta delta_max yield_radius",
+    "force": "force peak_force pull_off_force baseline_offset",
+    "area": "area",
+    "volume": "volume",
+    "energy": "dissipated_work",
+    "energy per area": "surface_energy",
+    "stiffness": "baseline_slope",
+    "compliance": "compliance",
+}
 
 # Spellings that pint lacks or reads otherwise: "kn" is a knot to it, and "mil" an angle.
 SPELLINGS = {
@@ -88,13 +100,10 @@ def parse_quantity(text: str, kind: str, flag: str) -> Quantity:
     return Quantity(float(match[1]) * unit_of(match[2], kind, flag).size, True)
 
 
-def kind_of(parameter: str) -> str | None:
-    """The kind of unit that a parameter has, by its name."""
-    kinds = dict.fromkeys(("youngs_modulus", "yield_stress", "flow_modulus"), "stress")
-    kinds |= dict.fromkeys(("radius", "contact_point", "depth"), "length")
-    kinds |= {"surface_energy": "energy per area", "baseline_offset": "force"}
-    return (kinds | {"baseline_slope": "stiffness", "compliance": "compliance"}).get(
-        parameter.split("[")[0]
+def kind_of(name: str) -> str | None:
+    """The kind of unit that a parameter or a result has, by its name."""
+    return next(
+        (kind for kind, names in NAMED.items() if name.split("[")[0] in names.split()), None
     )
 
 

@@ -80,7 +80,7 @@ def pose(
     """The problem and its starts, `[starts, fits, θ]`: one fit of all curves, or one a curve."""
     if loss not in LOSSES:
         raise ValueError(f"loss must be one of {', '.join(LOSSES)}, not {loss!r}")
-    first, stacked = _stack(params, len(data.radius))
+    first, stacked = _stack(params, len(data.radius), free)
     unknowns = free_parameters.find_unknowns(free, first)
     names = [unknown.name for unknown in unknowns]
     given = free_parameters.values_of(unknowns, stacked, data.machine)
@@ -122,12 +122,15 @@ def pose(
     return problem, np.clip(theta, low, high)
 
 
-def _stack(params: Params | Sequence[Params], curves: int) -> tuple[Params, Params]:
+def _stack(
+    params: Params | Sequence[Params], curves: int, free: Sequence[str]
+) -> tuple[Params, Params]:
     each = list(params) if isinstance(params, list | tuple) else [params]
     if len(each) not in (1, curves):
         raise ValueError(f"params must be one Params or {curves}, one a curve, not {len(each)}")
     for material in each:
         check_single(1.0, material)
+    each = [free_parameters.with_flow_curve(material, free) for material in each]
 
     def stack(*leaves: Any) -> np.ndarray:
         return np.broadcast_to(np.array(leaves, float), (curves, *np.shape(leaves[0])))

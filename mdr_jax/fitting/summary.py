@@ -10,9 +10,10 @@ from mdr_jax.fitting.curve import Curve, as_columns
 from mdr_jax.fitting.optimisers import Solution
 from mdr_jax.fitting.problem import Problem
 from mdr_jax.fitting.result import CurveFit, Estimate, FitResult
-from mdr_jax.fitting.uncertainty import FITTED, Uncertainty, assess, baseline_of
+from mdr_jax.fitting.uncertainty import FITTED, UNDETERMINED, Uncertainty, assess, baseline_of
 from mdr_jax.fitting.unknowns import with_values
 from mdr_jax.model.params import Params
+from mdr_jax.theory.validity import adhesion_validity
 
 POOR_FIT = 0.1  # an RMS error that the model's own misfit does not explain
 
@@ -129,6 +130,11 @@ def _notes(
             yield f"{name}: {len(curve.force):,} rows were averaged into {len(fit.force):,}."
         if (depth := fit.contact_displacement.max() / fit.radius) > 0.51:
             yield f"{name} reaches {depth:.2f} radii a contact. Check the radius, and whether the displacement is the platens'."
+    adhesion = result.estimates.get("surface_energy")
+    if result.params.surface_energy > 0 and (adhesion is None or adhesion.status != UNDETERMINED):
+        fit = max(result.curves, key=lambda fit: fit.contact_displacement.max() / fit.radius)
+        if (depth := fit.contact_displacement.max()) > 0:
+            yield adhesion_validity(depth, fit.radius, result.params).explain()
     if not result.converged:
         yield "The fit did not converge, so its numbers mean little."
     if not result.in_range:

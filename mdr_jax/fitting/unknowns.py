@@ -9,8 +9,10 @@ import numpy as np
 
 from mdr_jax.fitting.data import Data, Machine
 from mdr_jax.model.closure import PaperClosure
+from mdr_jax.model.flow import LinearFlow, PowerLawFlow
+from mdr_jax.model.refined import RefinedClosure
 from mdr_jax.model.hardening import ExponentialHardening, SplineHardening
-from mdr_jax.model.params import Params
+from mdr_jax.model.params import Params, named_leaves
 
 # The names that `free` takes, and the leaves of (Params, Machine) that each one frees.
 GROUPS = {
@@ -39,6 +41,15 @@ class Unknown(NamedTuple):
         return self.name in Machine._fields
 
 
+def with_flow_curve(params: Params, free: Sequence[str]) -> Params:
+    """A perfectly plastic refined material, with the kind of flow curve that `free` asks for."""
+    if isinstance(params.closure, RefinedClosure) and params.closure.flow is None:
+        for name, flow in (("flow_exponent", PowerLawFlow), ("flow_modulus", LinearFlow)):
+            if name in free:
+                return params.replace(closure=params.closure.replace(flow=flow(0.0)))
+    return params
+
+
 def find_unknowns(free: Sequence[str], params: Params) -> tuple[Unknown, ...]:
     free = [free] if isinstance(free, str) else list(free)
     if not free or not set(free) <= set(GROUPS):
@@ -46,12 +57,12 @@ def find_unknowns(free: Sequence[str], params: Params) -> tuple[Unknown, ...]:
         raise ValueError(f"cannot fit {wrong}: free takes {', '.join(GROUPS)}")
     if "hardening" in free and not isinstance(params.closure, PaperClosure):
         raise ValueError("the refined model has no hardening curve: free the flow curve instead")
-    positive = ("youngs_modulus", "yield_stress", "surface_energy")
+    positive: tuple[str, ...] = ("youngs_modulus", "yield_stress", "surface_energy")
     if isinstance(params.hardening, ExponentialHardening | SplineHardening):
-        positive += ("hardening",)  # type: ignore[assignment]
+        positive += ("hardening",)
     unknowns = []
-    for index, (path, leaf) in enumerate(jax.tree.leaves_with_path((params, Machine(0, 0, 0)))):
-        name = jax.tree_util.keystr(path[1:])[1:].replace("closure.flow.", "flow_")
+    leaves = named_leaves(params) | Machine(0, 0, 0)._asdict()
+    for index, (name, leaf) in enumerate(leaves.items()):
         if name.startswith(tuple(GROUPS[group] for group in free)):
             for i in range(np.size(leaf)):
                 label = f"{name}[{i}]" if np.ndim(leaf) else name

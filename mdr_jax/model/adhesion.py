@@ -13,13 +13,18 @@ from mdr_jax.model.indenter import Indenter
 from mdr_jax.model.numerics import at_least, at_most, safe_sqrt
 from mdr_jax.model.roots import NO_ROOT, bracketed_root, implicit_root, iterate
 
-STABILITY = {"displacement": 1, "force": 3}  # the paper's ξ
-
 
 class Bond(NamedTuple):
     force: Array
     contact_radius: Array
     peeling: Array
+
+
+def stability_of(control: str) -> int:
+    """The paper's ξ."""
+    if control not in ("force", "displacement"):
+        raise ValueError(f"control must be 'force' or 'displacement', not {control!r}")
+    return 3 if control == "force" else 1
 
 
 def stickiness(indenter: Indenter, adhesion_length: Array) -> Array:
@@ -49,7 +54,7 @@ def adhere(indenter: Indenter, submersion: Array, bonded: Array, adhesion_length
     )
     pressed = depth >= last_edge  # case 1: no spring is in tension
     peeling = depth < peeling_depth(last_edge, sticky)  # case 3; case 2 lies between
-    edge = jnp.where(pressed, depth, peel(last_edge, depth, sticky, peeling))
+    edge = jnp.where(pressed, at_most(depth, 1.0), peel(last_edge, depth, sticky, peeling))
     radius = jnp.where(
         pressed | peeling, indenter.contact_radius(edge / 2), at_most(bonded, indenter.width / 2)
     )

@@ -10,7 +10,15 @@ from jaxtyping import Array, Float
 
 from mdr_jax.model import adhesion, checks
 from mdr_jax.model.numerics import as_array, as_floats, at_least, at_most
-from mdr_jax.model.params import Material, Number, Params, check, may_adhere, prepare
+from mdr_jax.model.params import (
+    Material,
+    Number,
+    Params,
+    check,
+    material_values,
+    may_adhere,
+    prepare,
+)
 from mdr_jax.model.pytree import Pytree
 from mdr_jax.model.response import Case, Contact, branch_on_adhesion, current_indenter, respond
 
@@ -72,10 +80,8 @@ def pull_off(
     >>> round(float(pull_off(0.01, 1.0, elastic).force / (jnp.pi * 1e-4)), 2)  # JKR
     1.5
     """
-    if control not in adhesion.STABILITY:
-        raise ValueError(f"control must be 'force' or 'displacement', not {control!r}")
     lengths = _checked(params, radius, yield_radius, delta_max=delta_max)
-    return _pull_off(*lengths, params, stability=adhesion.STABILITY[control])
+    return _pull_off(*lengths, params, stability=adhesion.stability_of(control))
 
 
 def _checked(params: Params, radius: Number, yield_radius: Number, **overlaps: Number) -> list:
@@ -84,20 +90,20 @@ def _checked(params: Params, radius: Number, yield_radius: Number, **overlaps: N
     checks.require(checks.FINITE, **overlaps)
     checks.require(checks.POSITIVE, **radii)
     lengths = {name: as_array(length) for name, length in (overlaps | radii).items()}
-    checks.common_shape(**lengths, **params.scalars())
+    checks.common_shape(**lengths, **material_values(params))
     return list(lengths.values())
 
 
 def _aligned(lengths: list[Array], params: Params) -> tuple[list[Array], Material]:
     """One dtype, and one rank for all that are not scalars. Scalars stay scalars, for speed."""
     lengths, params = as_floats((lengths, params))
-    scalars = params.scalars()
-    rank = max(x.ndim for x in (*lengths, *scalars.values()))
+    rank = max(x.ndim for x in (*lengths, *material_values(params).values()))
 
     def lift(x: Array) -> Array:
         return lax.broadcast_to_rank(x, rank) if x.ndim else x
 
-    return [lift(x) for x in lengths], prepare(params.replace(**jax.tree.map(lift, scalars)))
+    lifted = jax.tree.map(lift, params.scalars() | {"closure": params.closure})
+    return [lift(x) for x in lengths], prepare(params.replace(**lifted))
 
 
 @functools.partial(jax.jit, static_argnames="adhesive")

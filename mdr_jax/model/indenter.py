@@ -1,6 +1,7 @@
 """The elliptical 1D indenter in its bed of springs. Lengths are in R and stresses in E*.
 
-Its state is one number, the submersion x = δᵉ_1D/A, which is 1/2 at the equator.
+Its state is one number, the submersion x = δᵉ_1D/A, which is 1/2 at the equator. Above the
+equator its sides are straight, as a flat punch's are. Only the refined closure goes that deep.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from mdr_jax.model.numerics import at_most, polynomial, safe_sqrt
+from mdr_jax.model.numerics import at_most, polynomial, safe_inverse, safe_sqrt
 
 
 class Indenter(NamedTuple):
@@ -27,18 +28,20 @@ class Indenter(NamedTuple):
 
     def submersion_after(self, travel: Array) -> Array:
         """x at a distance from the anchor."""
-        return at_most(self.anchor_submersion + self.submersion_rate * travel, 0.5)
+        return self.anchor_submersion + self.submersion_rate * travel
 
     def overlap(self, submersion: Array | float) -> Array:
         return self.anchor_overlap + (submersion - self.anchor_submersion) / self.submersion_rate
 
     def force(self, submersion: Array) -> Array:
         """F = (AB/4)·[arccos(1 − 2x) − (1 − 2x)·√(4x − 4x²)], without adhesion."""
-        return self.height * self.width / 4 * segment_area(submersion)
+        curved = at_most(submersion, 0.5)
+        return self.height * self.width * (segment_area(curved) / 4 + (submersion - curved))
 
     def contact_radius(self, submersion: Array) -> Array:
         """a = B·√(x(1 − x)), where the ellipse meets the undisturbed springs."""
-        return self.width * safe_sqrt(submersion * (1 - submersion))
+        curved = at_most(submersion, 0.5)
+        return self.width * safe_sqrt(curved * (1 - curved))
 
     def submersion_at(self, contact_radius: Array) -> Array:
         """g_1D(a)/A: the inverse of `contact_radius`, in a form that does not cancel."""
@@ -49,6 +52,16 @@ class Indenter(NamedTuple):
 def elastic_indenter(like: Array) -> Indenter:
     """A = 4R and B = 2R, with δᵉ_1D = δ: the ellipse that osculates Hertz's parabola."""
     return Indenter(*(jnp.full_like(like, value) for value in (4, 2, 0, 0, 1 / 4)))
+
+
+def submerged_indenter(
+    overlap: Array, force: Array, contact_radius: Array, submersion: Array, spring_back: Array
+) -> Indenter:
+    """The indenter that has this force, radius and submersion at δ_max, and this spring-back."""
+    unit = Indenter(*[jnp.ones_like(submersion)] * 5)
+    width = contact_radius * safe_inverse(unit.contact_radius(submersion))
+    height = force * safe_inverse(width * unit.force(submersion))
+    return Indenter(height, width, overlap, submersion, submersion * safe_inverse(spring_back))
 
 
 def segment_area(x: Array) -> Array:

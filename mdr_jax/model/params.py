@@ -97,6 +97,20 @@ def prepare(params: Params) -> Material:
     )
 
 
+def named_leaves(tree: Any) -> dict[str, Any]:
+    """Every leaf in order, under the name that fits and sweeps know it by."""
+    return {
+        jax.tree_util.keystr(path)[1:].replace("closure.flow.", "flow_"): leaf
+        for path, leaf in jax.tree.leaves_with_path(tree)
+    }
+
+
+def material_values(params: Params) -> dict[str, Number]:
+    """E, ν, Y, Δγ and the flow curve's parameter if there is one."""
+    flow = {name: x for name, x in named_leaves(params).items() if name.startswith("flow_")}
+    return params.scalars() | flow
+
+
 def check(params: Params) -> None:
     """Check again at the point of use, since `jax.tree.map` builds trees without checks."""
     if not isinstance(params, Params):
@@ -115,7 +129,7 @@ def check_single(radius: Number, params: Params) -> None:
     """For functions that follow one particle."""
     check(params)
     checks.require(checks.POSITIVE, radius=radius)
-    for name, value in {"radius": radius, **params.scalars()}.items():
+    for name, value in {"radius": radius, **material_values(params)}.items():
         if jnp.ndim(value):
             raise ValueError(
                 f"{name} must be a scalar, not of shape {jnp.shape(value)}: "

@@ -96,7 +96,7 @@ def _check(displacement: Array, radius: Number, params: Params, multiplicity: Nu
 def _step(
     state: State, displacement: Array, params: Params, multiplicity: Array, adhesive: bool
 ) -> tuple[State, History]:
-    state, history = _follow(state, displacement[None], params, multiplicity, adhesive)
+    state, history = follow(state, displacement[None], params, multiplicity, adhesive)
     return state, jax.tree.map(lambda x: x[0], history)
 
 
@@ -105,12 +105,13 @@ def _simulate(
     displacement: Array, radius: Array, params: Params, multiplicity: Array, adhesive: bool
 ) -> History:
     start = init(as_floats((radius, displacement, params))[0], displacement.shape[1])
-    return _follow(start, displacement, params, multiplicity, adhesive)[1]
+    return follow(start, displacement, params, multiplicity, adhesive)[1]
 
 
-def _follow(
+def follow(
     state: State, path: Array, params: Params, multiplicity: Array, adhesive: bool
 ) -> tuple[State, History]:
+    """`simulate` from any state, unchecked, and with the state that it ends in."""
     memory, path, params = as_floats((state.replace(converged=None), path, params))
     state, material = memory.replace(converged=state.converged), prepare(params)
     multiplicity = multiplicity.astype(path.dtype)

@@ -1,5 +1,15 @@
 """Figures. Each helper draws on the matplotlib axes that it is given, or on new ones, and returns them."""
 
 from mdr_jax.plots.curves import plot_fit, plot_history, plot_residuals
+from mdr_jax.plots.particle import plot_particle, plot_phase_diagram, plot_springs
+from mdr_jax.plots.sweeps import plot_sweep
 
-__all__ = ["plot_fit", "plot_history", "plot_residuals"]
+__all__ = [
+    "plot_fit",
+    "plot_history",
+    "plot_particle",
+    "plot_phase_diagram",
+    "plot_residuals",
+    "plot_springs",
+    "plot_sweep",
+]

@@ -6,14 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mdr_jax.files.units import Unit
+from mdr_jax.files.units import Unit, kind_of
 from mdr_jax.fitting.curve import as_columns
 from mdr_jax.fitting.result import FitResult
 from mdr_jax.model.loading import Path
 from mdr_jax.model.state import History
 from mdr_jax.plots.style import Units, axes_or_new, display_unit, label, plain_text
 
-KINDS = {"force": "force", "area": "area", "pressure": "stress", "volume": "volume"}
 MAX_LEGEND = 8
 
 
@@ -32,7 +31,7 @@ def plot_history(
     x, y = as_columns(np.asarray(path))[:, 0], np.asarray(getattr(history, quantity))
     across, up = (
         display_unit("length", x, units),
-        display_unit(KINDS.get(quantity, "length"), y, units),
+        display_unit(kind_of(quantity), y, units),
     )
     ax.plot(x / across.size, y / up.size, **style)
     name = quantity.replace("_", " ").capitalize()

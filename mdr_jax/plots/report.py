@@ -11,6 +11,7 @@ from mdr_jax.files.lammps import WALL_FACTOR, to_lammps
 from mdr_jax.files.reader import CurveFile
 from mdr_jax.files.units import kind_of, readable_unit
 from mdr_jax.fitting.result import FitResult
+from mdr_jax.model.params import material_values
 
 
 class Row(NamedTuple):
@@ -20,7 +21,9 @@ class Row(NamedTuple):
 
 
 def parameter_rows(result: FitResult, is_si: bool) -> list[Row]:
-    fixed = {name: x for name, x in result.params.scalars().items() if name not in result.names}
+    fixed = {
+        name: x for name, x in material_values(result.params).items() if name not in result.names
+    }
     rows = []
     for name, value in ({n: result.estimates[n].value for n in result.names} | fixed).items():
         unit = readable_unit(kind_of(name) if is_si else None, value)

@@ -21,6 +21,8 @@ def result():
     "change",
     [
         lambda p: p,
+        mdr.refined,
+        lambda p: mdr.refined(p, mdr.LinearFlow(1e7 / 3)),
         lambda p: p.replace(hardening=mdr.SplineHardening([0, 0.1, 0.5], [2.7, 2.1, 1 / 0.9])),
     ],
 )
@@ -74,3 +76,4 @@ def test_lammps_warnings():
     hardening, adhesion = mdr.to_lammps(changed).warnings
     assert "hardening" in hardening
     assert "adhesion" in adhesion
+    assert "will not reproduce" in mdr.to_lammps(mdr.refined(PARAMS)).warnings[0]

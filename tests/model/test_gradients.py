@@ -12,7 +12,10 @@ from numpy.testing import assert_allclose
 import mdr_jax as mdr
 from mdr_jax.model.params import prepare
 
-MODELS = {"paper": lambda params: params}
+MODELS = {
+    "paper": lambda params: params,
+    "refined": lambda params: mdr.refined(params, mdr.PowerLawFlow(0.15)),
+}
 models = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 materials = st.builds(
     lambda ratio, nu, gamma: mdr.Params(1000.0, nu, 1000 / 10**ratio, 10 ** (gamma - 2 * ratio)),

@@ -1,0 +1,67 @@
+"""`mdr-jax validity`."""
+
+from typing import Annotated, Literal
+
+from mdr_jax.cli import options
+from mdr_jax.cli.console import say, show_table
+from mdr_jax.cli.options import option
+from mdr_jax.files.units import readable_unit
+from mdr_jax.model.closure import PaperClosure
+from mdr_jax.theory.validity import adhesion_validity, fracture_toughness, peak_height
+
+PAPER_RANGE = "E/Y of 10 or more, ν up to 0.45"
+REFINED_RANGE = (
+    "E/Y from 10 to 1000, ν from 0.2 to 0.45, a flow exponent up to 0.3 or a flow modulus up to 5Y"
+)
+
+
+def validity(
+    saved: options.SavedFitPath = None,
+    radius: options.Radius = None,
+    poisson_ratio: options.PoissonRatio = None,
+    youngs_modulus: options.YoungsModulus = None,
+    yield_stress: options.YieldStress = None,
+    surface_energy: options.SurfaceEnergy = None,
+    model: options.Model = None,
+    flow_exponent: options.FlowExponent = None,
+    flow_modulus: options.FlowModulus = None,
+    depth: Annotated[
+        str, option("One flat's greatest travel, such as 0.2mm or 0.3R.", "LENGTH")
+    ] = "0.3R",
+    control: Annotated[
+        Literal["displacement", "force"], option("How the contact is pulled apart.")
+    ] = "displacement",
+) -> None:
+    """Say whether the model covers a material and its adhesion, and if not, why."""
+    given, parse = dict(locals()), options.Quantities()
+    params, size = options.particle(given, parse)
+    travel = options.parse_depth(depth, size, parse)
+    if not 0 < travel < size:
+        raise ValueError("--depth must lie between zero and the radius")
+    verdict = adhesion_validity(travel, size, params, control=control)
+
+    def length(value: object) -> str:
+        number = float(value)  # type: ignore[arg-type]
+        unit = readable_unit("length" if parse.is_si else None, number)
+        return f"{number / unit.size:.4g} {unit.symbol}"
+
+    rows = [
+        ("E/Y", f"{params.youngs_modulus / params.yield_stress:.4g}"),
+        ("ν", f"{params.poisson_ratio:g}"),
+        ("Depth / R", f"{travel / size:.4g}"),
+    ]
+    if params.surface_energy:
+        rows += [
+            ("E*R/Δγ", f"{params.plane_strain_modulus * size / params.surface_energy:.4g}"),
+            ("YR/Δγ", f"{params.yield_stress * size / params.surface_energy:.4g}"),
+            ("Critical radius a_c", length(verdict.critical_radius)),
+            ("Rim radius r_peak", length(verdict.peak_radius)),
+            ("Rim height Ξ", length(peak_height(travel, size, params))),
+            ("Plastic zone r_Ip", length(verdict.plastic_zone_size)),
+            ("Toughness K_Ic", f"{fracture_toughness(params):.4g}{' Pa·√m' * bool(parse.is_si)}"),
+        ]
+    show_table(("Quantity", "Value"), rows)
+    limits = PAPER_RANGE if isinstance(params.closure, PaperClosure) else REFINED_RANGE
+    place = "inside" if verdict.in_range else "OUTSIDE"
+    say(f"Compression is {place} the validated range: {limits}, and a depth up to 0.5R.")
+    say(verdict.explain())

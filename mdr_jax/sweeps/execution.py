@@ -1,0 +1,86 @@
+"""Running blocks of points: one compilation, sharded over this host's devices."""
+
+import collections
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import jax
+import numpy as np
+from jax import lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from mdr_jax.sweeps.space import Block
+
+Results = dict[str, np.ndarray]
+
+CPU_LANES = int(os.environ.get("LANES", 1024))  # points whose working set stays in a core's cache
+
+
+def compile_blocks(
+    experiment: Callable, names: Iterable[str], points: int, dtype: np.dtype
+) -> Callable[[Block], Results]:
+    """A function from a block of up to `points` points to its results. Call it from any thread."""
+    devices = jax.local_devices()
+    lanes = min(points, CPU_LANES) if devices[0].platform == "cpu" else -(-points // len(devices))
+    shape = (len(devices) * math.ceil(points / lanes / len(devices)), lanes)
+    mesh, split = Mesh(devices, ["device"]), PartitionSpec("device")
+    # Devices share nothing, and each takes its own branches and ends its own loops.
+    sharded = jax.shard_map(
+        lambda batch: lax.map(jax.vmap(experiment), batch),
+        mesh=mesh,
+        in_specs=split,
+        out_specs=split,
+        check_vma=False,
+    )
+    sharding = NamedSharding(mesh, split)
+    inputs = {name: jax.ShapeDtypeStruct(shape, dtype, sharding=sharding) for name in names}
+    compiled = jax.jit(sharded).lower(inputs).compile()
+
+    def run(block: Block) -> Results:
+        count = math.prod(block.shape)
+        padded = {
+            name: np.pad(x.astype(dtype), (0, math.prod(shape) - count), "edge").reshape(shape)
+            for name, x in block.values.items()
+        }
+        with jax.enable_x64(dtype == np.float64):  # the setting belongs to a thread
+            results = jax.device_get(compiled(jax.device_put(padded, sharding)))
+        return {
+            name: x.reshape(-1, *x.shape[2:])[:count].reshape(*block.shape, *x.shape[2:])
+            for name, x in results.items()
+        }
+
+    return run
+
+
+def in_parallel(work: Callable[[Block], None], blocks: Iterable[Block]) -> Iterator[Block]:
+    """Do the work, a few blocks at a time, and yield each block when it is finished.
+
+    A CPU is one device however many cores it has, and XLA keeps cache-sized kernels on one core.
+    """
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    threads = max(2, min(cores // jax.local_device_count(), 16))
+    running: collections.deque[tuple[Block, Future]] = collections.deque()
+
+    def oldest() -> Block:
+        block, future = running.popleft()
+        future.result()
+        return block
+
+    with ThreadPoolExecutor(threads) as pool:
+        for block in blocks:
+            running.append((block, pool.submit(work, block)))
+            if len(running) > threads:
+                yield oldest()
+        while running:
+            yield oldest()
+
+
+def wait_for_other_hosts(reason: str) -> None:
+    if jax.process_count() > 1:
+        from jax.experimental import multihost_utils
+
+        multihost_utils.sync_global_devices(reason)

@@ -1,0 +1,164 @@
+"""`sweep`: a labelled table of load histories, or of summaries of them."""
+
+import hashlib
+import json
+import math
+import os
+import pathlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray
+from rich.console import Console
+from rich.progress import Progress
+
+import mdr_jax
+from mdr_jax.model.checks import POSITIVE, require
+from mdr_jax.model.loading import Path
+from mdr_jax.model.params import Params, check_single
+from mdr_jax.sweeps.execution import compile_blocks, in_parallel
+from mdr_jax.sweeps.experiment import Experiment, Loading, standard_loading
+from mdr_jax.sweeps.space import Block, Space, make_space
+from mdr_jax.sweeps.store import FORMAT, InMemory, Layout, OnDisk, point_bytes
+
+BLOCK_BYTES = 2**23
+BLOCK_POINTS = 2**16
+
+
+def sweep(
+    params: Params,
+    radius: float,
+    over: Mapping[str, Any],
+    *,
+    paired: bool = False,
+    samples: int | None = None,
+    seed: int = 0,
+    loading: str | Path | Loading = "uniaxial",
+    relative_depth: float = 0.3,
+    steps: int = 50,
+    unload: bool = False,
+    outputs: Sequence[str] = ("peak_force", "plastic_displacement"),
+    sensitivities: Sequence[str] = (),
+    store: str | os.PathLike[str] | None = None,
+    chunk_size: int | None = None,
+    dtype: Any = np.float64,
+    progress: bool = True,
+) -> xarray.Dataset:
+    """Simulate a particle at every point of a grid, of paired lists or of a quasi-random sample.
+
+    Args:
+        params, radius: the values of all that is not varied.
+        over: values by name. A name is a number in `params`, such as "yield_stress",
+            "hardening.decay" or "flow_exponent"; "radius"; or an argument of the loading.
+        paired: take the lists side by side, and not in every combination.
+        samples, seed: draw this many Sobol points. `over` then holds (low, high), or
+            (low, high, "log").
+        loading: "uniaxial", "cyclic", "triaxial" or "die", which all have the argument
+            "relative_depth", δ_o/R_o, and the die "lateral_ratio" and "relative_gap" too. Or a
+            `Path` in units of the radius, or a function that returns one and whose arguments
+            all have defaults.
+        relative_depth, steps, unload: for the named loadings.
+        outputs: summaries ("peak_force", "plastic_displacement" and "pull_off_force" of the first
+            contact, "dissipated_work" of the particle) or histories ("displacement", "force",
+            "area", "contact_radius", "pressure", "apparent_radius", "volume").
+        sensitivities: names to differentiate by, which gives `d_<output>_d_<name>`.
+        store: a Zarr store to stream to. The same call resumes it after an interruption.
+        chunk_size: the points in a block, the unit of work and of storage.
+        dtype: float64 or float32.
+        progress: show a bar on a terminal.
+
+    Every point also has `in_range` and `converged`. A bad point has NaN, and spoils no other.
+    After `jax.distributed.initialize`, make the same call on every host.
+
+    >>> table = sweep(Params(1000.0, 0.3, 20.0), 1.0, {"yield_stress": [10, 20], "radius": [1, 2, 3]})
+    >>> table.peak_force.dims, table.peak_force.shape
+    (('yield_stress', 'radius'), (2, 3))
+    """
+    check_single(radius, params)
+    require(
+        POSITIVE, relative_depth=relative_depth, chunk_size=1 if chunk_size is None else chunk_size
+    )
+    space, dtype = make_space(over, paired, samples, seed), np.dtype(dtype)
+    if dtype not in (np.float32, np.float64):
+        raise ValueError(f"dtype must be float32 or float64, not {dtype}")
+    plain = jax.tree.map(lambda x: np.asarray(x, dtype) if np.ndim(x) else float(x), params)
+    shape = _as_loading(loading, float(relative_depth), steps, unload)
+    experiment = Experiment(plain, float(radius), shape, _names(outputs), _names(sensitivities))
+    experiment.check(tuple(space.axes))
+
+    with jax.enable_x64(dtype == np.float64):
+        layout = _layout(experiment, space, dtype, chunk_size)
+        sink = InMemory(layout) if store is None else OnDisk(pathlib.Path(store), layout)
+        mine = np.arange(jax.process_index(), layout.blocks, jax.process_count())
+        pending = mine[~sink.done[mine]].tolist()
+        if pending:
+            run = compile_blocks(experiment, space.axes, math.prod(layout.block_shape), dtype)
+
+    def work(block: Block) -> None:
+        sink.write(block, run(block) | ({} if space.mode == "grid" else block.values))
+
+    console = Console(stderr=True)
+    with Progress(
+        console=console, disable=not (progress and console.is_terminal), transient=True
+    ) as bar:
+        task = bar.add_task(
+            f"{space.size:,} points", total=len(mine), completed=len(mine) - len(pending)
+        )
+        for _ in in_parallel(work, space.blocks(pending, layout.block_shape)):
+            bar.advance(task)
+    return sink.finish()
+
+
+def _names(names: Sequence[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
+
+
+def _as_loading(loading: Any, depth: float, steps: int, unload: bool) -> Loading:
+    if isinstance(loading, Path):
+        return lambda: loading
+    return loading if callable(loading) else standard_loading(loading, depth, steps, unload)
+
+
+def _layout(
+    experiment: Experiment, space: Space, dtype: np.dtype, chunk_size: int | None
+) -> Layout:
+    variables = jax.eval_shape(
+        experiment, dict.fromkeys(space.axes, jax.ShapeDtypeStruct((), dtype))
+    )
+    if space.mode != "grid":
+        variables |= dict.fromkeys(space.axes, jax.ShapeDtypeStruct((), np.float64))
+    points = chunk_size or max(min(BLOCK_POINTS, BLOCK_BYTES // point_bytes(variables)), 1)
+    block_shape, params = space.block_shape(int(points)), experiment.params
+    settings = {
+        "mode": space.mode,
+        "shape": space.shape,
+        "seed": space.seed,
+        "fixed": {n: float(x) for n, x in experiment.defaults.items() if n not in space.axes},
+        "model": [type(part).__name__ for part in (params.hardening, params.closure)],
+        "loading": getattr(experiment.loading, "__name__", "custom"),
+        "variables": {name: [*x.shape, x.dtype.name] for name, x in sorted(variables.items())},
+        "block_shape": block_shape,
+        "version": mdr_jax.__version__,
+    }
+    # A user's functions cannot be compared, so what they return stands in for them.
+    elsewhere = {name: 0.7 * x + 0.01 for name, x in experiment.loading_defaults.items()}
+    probes = (
+        experiment.loading(),
+        experiment.loading(**elsewhere),
+        params.hardening(jnp.linspace(0, 1, 101)),
+    )
+    digest = hashlib.sha256(json.dumps([settings, list(space.axes)]).encode())
+    for array in (
+        *space.axes.values(),
+        *(np.float32(x) for x in jax.tree.leaves((probes, params))),
+    ):
+        digest.update(np.ascontiguousarray(array))
+    attributes = {
+        "format": FORMAT,
+        "settings": json.dumps(settings),
+        "fingerprint": digest.hexdigest(),
+    }
+    return Layout(space, variables, block_shape, attributes)
