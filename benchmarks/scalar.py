@@ -109,6 +109,7 @@ def follow(
                 radius += max(
                     (volume - squeezed - swept) / (4 * math.pi * radius * (delta - radius)), 0.0
                 )
+                peak = flat + radius - 1  # or the lag in R would spoil the steep unloading
             volume = squeezed
         out[row] = force
 

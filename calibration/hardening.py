@@ -1,6 +1,7 @@
 """Refit the hardening curve to all six E/Y ratios at once: `python -m calibration.hardening`."""
 
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -20,7 +21,7 @@ def main() -> None:
         if not (run.exponent or run.modulus) and run.params.poisson_ratio == 0.3
     ]
     paper = mdr.ExponentialHardening()
-    curves = {"paper": paper}
+    curves: dict[str, Any] = {"paper": paper}
     for name, start in (("exponential", paper), ("spline", mdr.SplineHardening.like(paper))):
         materials = [run.params.replace(hardening=start) for run in runs]
         result = mdr.fit([run.curve for run in runs], 1.0, materials, free=["hardening"])
@@ -40,9 +41,9 @@ def main() -> None:
         history = mdr.simulate(run.displacement[:, None], 1.0, run.params, multiplicity=2)
         flowing = np.asarray(history.regime[:, 0] == mdr.Regime.PLASTIC)
         needed = run.force[flowing] / history.area[flowing, 0] / run.params.yield_stress
-        name = "FEM force over the model's area" if run is runs[0] else None
+        label = "FEM force over the model's area" if run is runs[0] else None
         ax.plot(
-            (history.delta[:, 0] / history.radius)[flowing], needed, ".", ms=2, c="0.6", label=name
+            (history.delta[:, 0] / history.radius)[flowing], needed, ".", ms=2, c="0.6", label=label
         )
     for name, curve in curves.items():
         ax.plot(overlap, curve(overlap), label=name)

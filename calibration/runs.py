@@ -40,7 +40,7 @@ class Run(NamedTuple):
         return mdr.Curve(self.displacement, self.force, self.area, name=self.name)
 
     def errors(self, params: mdr.Params) -> tuple[float, float]:
-        """A model's RMS errors in force and area, over the rows in contact, as shares of the peak."""
+        """RMS errors in force and area, over the rows in contact, as shares of the peak."""
         rows = len(self.force)
         path = np.pad(self.displacement, (0, -rows % 512), "edge")  # one compilation for all runs
         history = mdr.simulate(path[:, None], 1.0, params, multiplicity=2)

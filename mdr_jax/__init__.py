@@ -9,10 +9,10 @@ import typing
 from mdr_jax.model import loading
 from mdr_jax.model.contact import PullOff, contact, force, pull_off
 from mdr_jax.model.flow import LinearFlow, PowerLawFlow
-from mdr_jax.model.refined import refined
 from mdr_jax.model.hardening import ExponentialHardening, SplineHardening
 from mdr_jax.model.params import Params
 from mdr_jax.model.particle import init, simulate, step
+from mdr_jax.model.refined import refined
 from mdr_jax.model.response import Contact, Regime
 from mdr_jax.model.state import History, State
 

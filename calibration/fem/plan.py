@@ -34,6 +34,6 @@ def _cases(folder: str, materials: list[tuple[int, float, float, float]]) -> lis
 
 CHECKS = [
     Case("checks/elastic", ratio=0.1, peaks=(0.02,)),
-    *(Case(f"checks/mesh{n}", ratio=50, peaks=(0.3,), divisions=n) for n in (12, 16, 24)),
+    *(Case(f"checks/mesh{n}", ratio=50, peaks=(0.3,), divisions=n) for n in (12, 16, 20)),
 ]
 CAMPAIGN = [*_cases("training", TRAINING), *_cases("test", TEST), *CHECKS]

@@ -95,7 +95,7 @@ def fit(
         }
     assert files
     check_destination(out, fit_results.FILES, files)
-    reading = {name: given[name] for name in READING} | {
+    reading: dict[str, Any] = {name: given[name] for name in READING} | {
         "area_column": area_column or area_weight > 0
     }
     inputs = [read_curve(file, **reading) for file in files]
@@ -164,7 +164,8 @@ def _material(given: dict[str, Any], free: list[str], parse: Quantities) -> Para
     for name in set(free) & set(options.MATERIAL):
         if given[name] is not None:
             say(
-                f"{flag(name)} is only a starting value, since it is free. --free can hold it fixed."
+                f"{flag(name)} is only a starting value, since it is free. "
+                "--free can hold it fixed."
             )
     placeholders = dict.fromkeys(DEFAULT_FREE, 1.0) | dict.fromkeys(options.FLOWS, 0.0)
     params = options.build_params(

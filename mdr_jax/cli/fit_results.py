@@ -48,7 +48,8 @@ def deliver(
     say(f"\nWrote {', '.join(contents)} to {folder}")
     if not result.converged:
         complain(
-            "the fit did not converge; look at the plot, free fewer parameters, or raise --max-iterations"
+            "the fit did not converge; look at the plot, "
+            "free fewer parameters, or raise --max-iterations"
         )
     return result.converged
 
@@ -76,7 +77,8 @@ def deliver_table(table: Any, is_si: bool, out: Path) -> bool:
     say(f"Wrote {table.sizes['particle']} rows to {out / 'fits.csv'}")
     if table.correlated.any():
         say(
-            "Note: some residuals are correlated, a sign of model misfit, so those errors are too small."
+            "Note: some residuals are correlated, a sign of model misfit, "
+            "so those errors are too small."
         )
     if not table.in_range.all():
         say("Note: some fits are outside the model's validated range; see the column in_range.")

@@ -10,8 +10,8 @@ from mdr_jax.files.saved import load_fit
 from mdr_jax.files.units import kind_of, parse_quantity
 from mdr_jax.model.closure import PaperClosure
 from mdr_jax.model.flow import LinearFlow, PowerLawFlow
-from mdr_jax.model.refined import RefinedClosure, refined
 from mdr_jax.model.params import Params
+from mdr_jax.model.refined import RefinedClosure, refined
 
 
 def option(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -34,7 +34,7 @@ Model = Annotated[
 FlowExponent = Annotated[float | None, option("Refined model: n in σ = Y(1 + εE/Y)^n.", "NUMBER")]
 FlowModulus = Annotated[str | None, option("Refined model: H in σ = Y + Hε.", "STRESS")]
 
-FLOWS = {"flow_exponent": PowerLawFlow, "flow_modulus": LinearFlow}
+FLOWS: dict[str, Any] = {"flow_exponent": PowerLawFlow, "flow_modulus": LinearFlow}
 MATERIAL = ("youngs_modulus", "poisson_ratio", "yield_stress", "surface_energy")
 
 
@@ -82,7 +82,9 @@ def parse_depth(text: str, radius: float, parse: Quantities) -> float:
 
 def build_params(given: dict[str, Any], parse: Quantities, defaults: dict[str, Any]) -> Params:
     """The material from a command's options, with `defaults` for those left out."""
-    values = defaults | {n: parse(n, given[n]) for n in MATERIAL if given.get(n) is not None}
+    values: dict[str, Any] = defaults | {
+        n: parse(n, given[n]) for n in MATERIAL if given.get(n) is not None
+    }
     if missing := [flag(name) for name in MATERIAL[:3] if name not in values]:
         raise ValueError(f"the material needs {' and '.join(missing)}")
     flows = {name: values.pop(name) for name in FLOWS if name in values}

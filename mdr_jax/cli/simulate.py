@@ -74,7 +74,8 @@ def simulate(
         out, {"history.csv": _table(path, history, names, is_si), "history.png": style.png(figure)}
     )
     say(
-        f"Peak force {float(history.force.max()):.5g}{' N' * is_si}, final radius {float(history.radius[-1]) / size:.4f} times the initial"
+        f"Peak force {float(history.force.max()):.5g}{' N' * is_si}, final radius "
+        f"{float(history.radius[-1]) / size:.4f} times the initial"
     )
     if not history.in_range[-1]:
         say("Note: the material or the depth is outside the model's validated range.")

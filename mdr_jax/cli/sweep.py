@@ -106,7 +106,8 @@ def _deliver(
     points, good = table.converged.size, int(table.converged.sum())
     outside = good - int(table.in_range.sum())
     say(
-        f"{points:,} points: {points - good:,} failed, and {outside:,} more are outside the validated range."
+        f"{points:,} points: {points - good:,} failed, "
+        f"and {outside:,} more are outside the validated range."
     )
     contents: dict[str, Any] = {}
     if csv or (csv is None and np.prod(list(table.sizes.values())) <= MAX_CSV_ROWS):
@@ -141,6 +142,7 @@ def _axis(text: str, sampled: bool, parse: Quantities) -> tuple[str, Any]:
     count = parse("count", parts[2], f"--vary {name}")
     if not (1 <= count <= MAX_AXIS and count.is_integer()):
         raise ValueError(
-            f"--vary {name}: the count must be a whole number from 1 to {MAX_AXIS:,}, not {parts[2]}"
+            f"--vary {name}: the count must be a whole number from "
+            f"1 to {MAX_AXIS:,}, not {parts[2]}"
         )
     return name, (np.geomspace if logarithmic else np.linspace)(low, high, int(count))

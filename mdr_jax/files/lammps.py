@@ -33,12 +33,14 @@ def to_lammps(params: Params) -> LammpsLine:
         )
     elif not _has_papers_hardening(params):
         warnings.append(
-            "LAMMPS's hardening constants are fixed at 1.75 and 4.4, so it will not reproduce this curve."
+            "LAMMPS's hardening constants are fixed at 1.75 and 4.4, "
+            "so it will not reproduce this curve."
         )
     if params.surface_energy > 0:
         warnings.append(
             "LAMMPS's adhesion depends on its time step, so check its pull-off force. Between two "
-            "particles it gives each the whole surface energy, twice the JKR pull-off force of a pair."
+            "particles it gives each the whole surface energy, "
+            "twice the JKR pull-off force of a pair."
         )
     if params.poisson_ratio == 0.5:
         warnings.append("LAMMPS's bulk modulus is infinite at a Poisson ratio of 0.5.")

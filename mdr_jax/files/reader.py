@@ -75,8 +75,10 @@ def read_curve(
             for role, choice in chosen.items()
         }
         signs = _signs(values["displacement"], values["force"])
-        signed = {role: signs.get(role, 1) * column + 0.0 for role, column in values.items()}
-        curve = Curve(**signed, **{"name": path.name} | settings)
+        signed: dict[str, Any] = {
+            role: signs.get(role, 1) * column + 0.0 for role, column in values.items()
+        }
+        curve = Curve(name=settings.pop("name", path.name), **signed, **settings)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 

@@ -17,9 +17,9 @@ from mdr_jax.files.units import SI, kind_of
 from mdr_jax.fitting.result import FitResult
 from mdr_jax.model.closure import PaperClosure
 from mdr_jax.model.flow import LinearFlow, PowerLawFlow
-from mdr_jax.model.refined import RefinedClosure
 from mdr_jax.model.hardening import ExponentialHardening, SplineHardening
 from mdr_jax.model.params import RULES, Params, material_values
+from mdr_jax.model.refined import RefinedClosure
 
 FORMAT = 1
 MACHINE_SETTINGS = ("travel", "compliance", "contact_point", "baseline_offset", "baseline_slope")

@@ -22,13 +22,17 @@ NAMED = {
 
 # Spellings that pint lacks or reads otherwise: "kn" is a knot to it, and "mil" an angle.
 SPELLINGS = {
-    **{name: name for name in ("m", "cm", "mm", "um", "nm", "in", "lbf", "gf", "kgf", "mgf", "ozf")},
-    **{name.lower(): name for name in ("N", "kN", "cN", "daN", "uN", "nN", "Pa", "kPa", "MPa", "GPa")},
-    **{"mn": "mN", "g": "gf", "kg": "kgf", "mg": "mgf", "lb": "lbf", "lbs": "lbf", "kp": "kgf"},
-    **{"oz": "ozf", "mil": "thou", "mils": "thou", "inch": "in", "inches": "in", "v": "V", "mv": "mV"},
-    **{"newton": "N", "newtons": "N", "gram": "gf", "grams": "gf", "s": "s", "sec": "s"},
-    **{"м": "m", "мм": "mm", "мкм": "um", "нм": "nm", "н": "N", "кн": "kN", "мн": "mN", "с": "s"},
-    **{"кгс": "kgf", "в": "V", "毫米": "mm", "微米": "um", "牛": "N", "千牛": "kN", "秒": "s"},
+    name.lower(): name
+    for name in (
+        "m", "cm", "mm", "um", "nm", "in", "N", "kN", "daN", "cN", "mN", "uN", "nN", "lbf", "ozf",
+        "kgf", "gf", "mgf", "Pa", "kPa", "MPa", "GPa", "J", "mJ", "V", "mV", "s",
+    )
+} | {
+    "g": "gf", "kg": "kgf", "mg": "mgf", "lb": "lbf", "lbs": "lbf", "kp": "kgf", "oz": "ozf",
+    "gram": "gf", "grams": "gf", "newton": "N", "newtons": "N", "sec": "s",
+    "mil": "thou", "mils": "thou", "inch": "in", "inches": "in",
+    "м": "m", "мм": "mm", "мкм": "um", "нм": "nm", "н": "N", "кн": "kN", "мн": "mN", "кгс": "kgf",
+    "с": "s", "в": "V", "毫米": "mm", "微米": "um", "牛": "N", "千牛": "kN", "秒": "s",
 }  # fmt: skip
 AS_WRITTEN = {"Nm": "N*m", "NM": "nm", "MN": "MN", "mPa": "mPa", "Mn": "mN"}
 

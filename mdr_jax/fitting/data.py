@@ -138,7 +138,7 @@ def _condition(curve: Curve, radius: float, contacts: int, area_weight: float) -
 
 
 def _padded(data: Data, rows: int) -> Data:
-    def pad(name: str, mode: Any) -> np.ndarray:
+    def pad(name: str, mode: Any) -> Any:
         array = getattr(data, name)
         return np.pad(array, [(0, rows - len(array))] + [(0, 0)] * (array.ndim - 1), mode)
 

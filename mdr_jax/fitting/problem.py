@@ -113,8 +113,12 @@ def pose(
     reach = np.where(pooled(log) > 0, LOG_REACH, np.inf)
     low, high = np.maximum(low, theta[0] - reach), np.minimum(high, theta[0] + reach)
     problem = Problem(
-        *jax.tree.map(grouped, (data, stacked)),
-        *(pooled(scale), low, high, np.ones(len(low))),
+        data=jax.tree.map(grouped, data),
+        params=jax.tree.map(grouped, stacked),
+        scale=pooled(scale),
+        low=low,
+        high=high,
+        loss_scale=np.ones(len(low)),
         unknowns=unknowns,
         loss=loss,
         adhesive="surface_energy" in names or bool(stacked.surface_energy.any()),
@@ -125,7 +129,7 @@ def pose(
 def _stack(
     params: Params | Sequence[Params], curves: int, free: Sequence[str]
 ) -> tuple[Params, Params]:
-    each = list(params) if isinstance(params, list | tuple) else [params]
+    each: list[Any] = list(params) if isinstance(params, list | tuple) else [params]
     if len(each) not in (1, curves):
         raise ValueError(f"params must be one Params or {curves}, one a curve, not {len(each)}")
     for material in each:

@@ -80,7 +80,8 @@ class FitResult(Pytree):
         width = max(map(len, self.names))
         return "\n".join(
             [
-                f"Fit {outcome} in {self.iterations} iterations; RMS error {self.rms_error:.2%} of the peak",
+                f"Fit {outcome} in {self.iterations} iterations; "
+                f"RMS error {self.rms_error:.2%} of the peak",
                 *(f"  {name:{width}}  {self.estimates[name].describe()}" for name in self.names),
                 *(f"Note: {note}" for note in self.notes),
             ]

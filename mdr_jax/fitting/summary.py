@@ -129,7 +129,10 @@ def _notes(
         if len(fit.force) < len(curve.force):
             yield f"{name}: {len(curve.force):,} rows were averaged into {len(fit.force):,}."
         if (depth := fit.contact_displacement.max() / fit.radius) > 0.51:
-            yield f"{name} reaches {depth:.2f} radii a contact. Check the radius, and whether the displacement is the platens'."
+            yield (
+                f"{name} reaches {depth:.2f} radii a contact. Check the radius, "
+                "and whether the displacement is the platens'."
+            )
     adhesion = result.estimates.get("surface_energy")
     if result.params.surface_energy > 0 and (adhesion is None or adhesion.status != UNDETERMINED):
         fit = max(result.curves, key=lambda fit: fit.contact_displacement.max() / fit.radius)

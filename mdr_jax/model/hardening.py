@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array
 
 from mdr_jax.model.checks import NON_NEGATIVE, POSITIVE, common_shape, is_traced, require
-from mdr_jax.model.numerics import differentiable
+from mdr_jax.model.numerics import differentiable, exp_minus
 from mdr_jax.model.pytree import Pytree, static
 
 Hardening = Callable[[Array], Array]
@@ -37,7 +37,7 @@ class ExponentialHardening(Pytree):
         )
 
     def __call__(self, overlap: Array) -> Array:
-        return 1 + self.amplitude * jnp.exp(-jnp.multiply(self.decay, overlap))
+        return 1 + self.amplitude * exp_minus(jnp.multiply(self.decay, overlap))
 
 
 class SplineHardening(Pytree):

@@ -78,7 +78,7 @@ def _interpolate_hypergeometric(degree: int) -> list[float]:
     k = np.arange(1, 60)
     terms = np.cumprod([16 / 3, *((k - 1.5) * (k + 0.5) / ((k + 1.5) * k))])
     series = np.polynomial.Chebyshev.interpolate(np.polynomial.Polynomial(terms), degree, (0, 0.5))
-    return series.convert(kind=np.polynomial.Polynomial).coef.tolist()
+    return [float(c) for c in series.convert(kind=np.polynomial.Polynomial).coef]
 
 
 _POLYNOMIAL = _interpolate_hypergeometric(degree=13)

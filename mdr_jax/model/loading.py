@@ -33,7 +33,7 @@ def uniaxial(depth: Number, steps: int = 50, *, unload_to: Number = None) -> Pat
 
 
 def cyclic(depths: Sequence[Number], steps: int = 50, *, unload_to: Number = 0.0) -> Path:
-    """Two opposed flats press to each of `depths` in turn, and go back to `unload_to` after each."""
+    """Two opposed flats press to each of `depths` in turn, going back to `unload_to` between."""
     if jnp.ndim(as_array(depths)) != 1 or len(depths) == 0:
         raise ValueError("depths must be a list of one or more peak displacements")
     return Path(_legs(list(depths), steps, unload_to)[:, None], np.array([2]))

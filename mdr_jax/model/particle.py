@@ -155,7 +155,9 @@ def _observe(
 ) -> tuple[State, History]:
     """The response in the user's units, and the state with its adhesive memory updated."""
     size, growth, overlap_max = state.initial_radius, state.growth, state.overlap_max
-    scaled = material._replace(modulus=1, adhesion_length=material.adhesion_length / size)
+    scaled = material._replace(
+        modulus=jnp.ones((), size.dtype), adhesion_length=material.adhesion_length / size
+    )
 
     def in_case(case: Case) -> tuple[Array, History]:
         radius, overlap = 1 + growth, state.displacement + growth

@@ -1,5 +1,7 @@
 """Frozen dataclasses that are pytrees."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Iterable
 from typing import Any, Self, dataclass_transform
@@ -27,11 +29,11 @@ class Pytree:
         children = [f.name for f in fields if not f.metadata.get("static")]
         structure = [f.name for f in fields if f.metadata.get("static")]
 
-        def flatten(tree: Self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+        def flatten(tree: Pytree) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
             keyed = [(jax.tree_util.GetAttrKey(name), getattr(tree, name)) for name in children]
             return keyed, tuple(getattr(tree, name) for name in structure)
 
-        def unflatten(fixed: tuple[Any, ...], values: Iterable[Any]) -> Self:
+        def unflatten(fixed: tuple[Any, ...], values: Iterable[Any]) -> Pytree:
             tree = object.__new__(cls)
             vars(tree).update(zip(children + structure, (*values, *fixed), strict=True))
             return tree

@@ -1,4 +1,4 @@
-"""Figures. Each helper draws on the matplotlib axes that it is given, or on new ones, and returns them."""
+"""Figures. Each helper draws on the axes that it is given, or new ones, and returns them."""
 
 from mdr_jax.plots.curves import plot_fit, plot_history, plot_residuals
 from mdr_jax.plots.particle import plot_particle, plot_phase_diagram, plot_springs

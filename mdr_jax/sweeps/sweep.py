@@ -73,7 +73,8 @@ def sweep(
     Every point also has `in_range` and `converged`. A bad point has NaN, and spoils no other.
     After `jax.distributed.initialize`, make the same call on every host.
 
-    >>> table = sweep(Params(1000.0, 0.3, 20.0), 1.0, {"yield_stress": [10, 20], "radius": [1, 2, 3]})
+    >>> over = {"yield_stress": [10, 20], "radius": [1, 2, 3]}
+    >>> table = sweep(Params(1000.0, 0.3, 20.0), 1.0, over)
     >>> table.peak_force.dims, table.peak_force.shape
     (('yield_stress', 'radius'), (2, 3))
     """
@@ -153,9 +154,9 @@ def _layout(
     digest = hashlib.sha256(json.dumps([settings, list(space.axes)]).encode())
     for array in (
         *space.axes.values(),
-        *(np.float32(x) for x in jax.tree.leaves((probes, params))),
+        *(np.asarray(x, np.float32) for x in jax.tree.leaves((probes, params))),
     ):
-        digest.update(np.ascontiguousarray(array))
+        digest.update(array.tobytes())
     attributes = {
         "format": FORMAT,
         "settings": json.dumps(settings),

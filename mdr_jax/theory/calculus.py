@@ -24,8 +24,8 @@ def integrate(integrand: Function, dtype: Any, *, sampled: bool = False) -> Arra
     A `sampled` integrand has kinks and no singularity at 0, so it gets many even panels.
     """
     angle, weights = _even_rule() if sampled else _singular_rule(jnp.finfo(dtype).bits)
-    nodes, weights = (jnp.asarray(x, dtype) for x in (np.sin(angle), weights * np.cos(angle)))
-    return jnp.sum(weights * jax.vmap(integrand)(nodes))
+    values = jax.vmap(integrand)(jnp.asarray(np.sin(angle), dtype))
+    return jnp.sum(jnp.asarray(weights * np.cos(angle), dtype) * values)
 
 
 @functools.cache

@@ -50,18 +50,17 @@ class Validity(Pytree):
         """The verdict on one material, in words."""
         if self.plastic_zone_size == 0:
             return "There is no adhesion, so its criteria do not apply."
-        rim = "the relaxed surface has no rim"
+        a, rim = self.critical_radius, "the relaxed surface has no rim"
         if self.peak_radius > 0:
-            rim = f"a_c/r_peak = {self.critical_radius / self.peak_radius:.3g} (more than 1 is needed)"
-        zone = f"2a_c/r_Ip = {2 * self.critical_radius / self.plastic_zone_size:.3g} ({SMALL_SCALE} or more is needed)"
+            rim = f"a_c/r_peak = {a / self.peak_radius:.3g} (more than 1 is needed)"
+        zone = f"2a_c/r_Ip = {2 * a / self.plastic_zone_size:.3g} ({SMALL_SCALE} or more is needed)"
         if self.valid:
             return f"Adhesion is covered by the model: {rim}, and {zone}."
-        faults = [f"it lets go at the rim of the relaxed surface, which the model lacks: {rim}"] * (
-            not self.clears_the_rim
-        )
-        faults += [f"the edge of the contact yields in tension: {zone}"] * (
-            not self.small_scale_yielding
-        )
+        faults = []
+        if not self.clears_the_rim:
+            faults.append(f"it lets go at the rim of the real surface, which has {rim}")
+        if not self.small_scale_yielding:
+            faults.append(f"the edge of the contact yields in tension, with {zone}")
         return f"Adhesion is NOT covered by the model, because {'; and '.join(faults)}."
 
 
@@ -93,7 +92,10 @@ def peak_radius(
 
 
 def peak_height(depth: Any, radius: Any, params: Params) -> Array:
-    """Ξ, the rim's height: 0.1025·R·(Y/E)^1.175·(1 − (s/0.18 − 1)²), s = (δ_o,max − δ_Y)/R − 0.15."""
+    """The rim's height Ξ = 0.1025·R·(Y/E)^1.175·(1 − (s/0.18 − 1)²).
+
+    s = (δ_o,max − δ_Y)/R − 0.15, and Ξ is zero unless s lies between 0 and 0.36.
+    """
     arch = 1 - ((_past_yield(depth, radius, params) - 0.15) / 0.18 - 1) ** 2
     return (
         0.1025

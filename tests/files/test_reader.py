@@ -51,7 +51,10 @@ def test_reads_every_export(path):
 
 MICRONS = "Weg [µm];Kraft [N]\n" + rows("{d};{f}", 1e3).replace(".", ",")
 LAYOUTS = {
-    **{name: MICRONS.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp850", "mac_roman")},
+    **{
+        name: MICRONS.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp850", "mac_roman")
+    },
     "greek mu": MICRONS.replace("µ", "μ"),
     "shift jis": ("変位 (μm),試験力 (N)\n" + rows(length=1e3)).encode("cp932"),
     "cyrillic": ("Ход, мм;Сила, кН\n" + rows("{d};{f}", force=1e-3)).encode("cp1251"),
@@ -62,23 +65,32 @@ LAYOUTS = {
     "grams": "Force\tDistance\tTime\ng\tmm\tsec\n" + rows("{f}\t{d}\t{t}", force=1000 / 9.80665),
     "imperial": "ext_in,load_lbf\n" + rows(length=1 / 25.4, force=1 / 4.4482216),
     "kgf": "Stroke in mm|Load in kgf\n" + rows("{d}|{f}", force=1 / 9.80665),
-    "nanoindenter": "Number of Points = 186\n\nDepth (nm)\tLoad (µN)\tTime (s)\tDepth (V)\tLoad (V)\n" + rows("{d}\t{f}\t{t}\t{i}\t{t}", 1e6, 1e6),
+    "nanoindenter": "Points = 186\n\nDepth (nm)\tLoad (µN)\tTime (s)\tDepth (V)\tLoad (V)\n"
+    + rows("{d}\t{f}\t{t}\t{i}\t{t}", 1e6, 1e6),
     "spaces and units": "Time (s) Depth (mm) Load (N)\n" + rows("{t} {d} {f}"),
     "named in a comment": "# a test\n# step force disp\n" + rows("{i} {f} {d}"),
     "nameless and swapped": rows("{f} {d}"),
     "nameless with an index": rows("{i},{d},{f}"),
     "thousands": "Depth (nm),Load (N)\n" + rows('"{d:,.2f}",{f}', 1e6),
-    "european thousands": "Depth (nm);Load (N)\n" + rows("{d:_.2f};{f}", 1e6).replace(".", ",").replace("_", "."),
-    "mixed decimal marks": "Depth (mm);Load (N)\n" + "".join(f"{d};" + str(f).replace(".", ",") + "\n" for d, f in CLEAN.tolist()),
+    "european thousands": "Depth (nm);Load (N)\n"
+    + rows("{d:_.2f};{f}", 1e6).replace(".", ",").replace("_", "."),
+    "mixed decimal marks": "Depth (mm);Load (N)\n"
+    + "".join(f"{d};" + str(f).replace(".", ",") + "\n" for d, f in CLEAN.tolist()),
     "fortran": "disp force\n" + rows("{d:.7E} {f:.7E}").replace("E", "D"),
-    "text columns": "Stamp,Phase,Travel (mm),Load (N)\n" + rows("2026-01-01 10:00:{i},press,{d},{f}"),
-    "titles and footers": "Sample,7\nSpeed,0.5,mm/s,2\n\n" + HEADER + rows() + "\nMax,73.8\nEnd of test\n",
+    "text columns": "Stamp,Phase,Travel (mm),Load (N)\n"
+    + rows("2026-01-01 10:00:{i},press,{d},{f}"),
+    "titles and footers": "Sample,7\nSpeed,0.5,mm/s,2\n\n"
+    + HEADER
+    + rows()
+    + "\nMax,73.8\nEnd of test\n",
     "blank and comment lines": HEADER + rows("{d},{f},\n,,\n# note"),
     "repeated header": with_line(50, HEADER + "{},{}".format(*CLEAN[48])),
     "units above names": "mm,N\nWeg,Kraft\n" + rows(),
     "constant diameter": "Dia (mm),Weg (mm),Kraft (N)\n" + rows("2,{d},{f}"),
-    "bad cell in an unused column": "Time (s)," + HEADER + rows("{t},{d},{f}").replace("\n0.5,", "\nn/a,"),
-}  # fmt: skip
+    "bad cell in an unused column": "Time (s),"
+    + HEADER
+    + rows("{t},{d},{f}").replace("\n0.5,", "\nn/a,"),
+}
 
 
 @pytest.mark.parametrize("content", LAYOUTS.values(), ids=LAYOUTS)
@@ -110,7 +122,7 @@ REFUSALS = {
     "binary": (bytes(range(256)) * 9, "neither"),
     "broken workbook": (b"PK\x03\x04 nothing", "workbook"),
     "short": (HEADER + "0,0\n1,1\n", "2 row"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize(("content", "cause"), REFUSALS.values(), ids=REFUSALS)

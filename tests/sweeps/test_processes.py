@@ -13,7 +13,8 @@ import xarray
 import mdr_jax as mdr
 
 CALL = """mdr.sweep(
-    mdr.Params(1000.0, 0.3, 20.0), 1.0, {"yield_stress": (1, 100, "log"), "relative_depth": (0.1, 0.5)},
+    mdr.Params(1000.0, 0.3, 20.0), 1.0,
+    {"yield_stress": (1, 100, "log"), "relative_depth": (0.1, 0.5)},
     samples=120_000, chunk_size=3000, steps=10, outputs=["peak_force", "area"], store=store,
 )"""
 
