@@ -9,14 +9,14 @@ from mdr_jax.cli.console import show_table
 def against_hertz(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Displacement, force over Hertz's, and force over Hertz's for a sphere of finite size.
 
-    Displacement is measured from the sphere's centre, which the half-space's own displacement
-    there, (3 − 2ν)(1 + ν)·F/(2πER), carries along. Hertz leaves that out.
+    Hertz has a half-space. In a sphere the opposite flat pushes this contact out by about the
+    half-space's displacement at a depth of 2R, which is (3 − 2ν)(1 + ν)·F/(4πER).
     """
     loading = slice(2, run.force.argmax() + 1)
     delta, force, nu = run.displacement[loading], run.force[loading], run.params.poisson_ratio
     hertz = 4 / 3 * run.params.plane_strain_modulus
-    centre = (3 - 2 * nu) * (1 + nu) * force / (2 * np.pi * run.params.youngs_modulus)
-    return delta, force / (hertz * delta**1.5), force / (hertz * (delta + centre) ** 1.5)
+    pushed_out = (3 - 2 * nu) * (1 + nu) * force / (4 * np.pi * run.params.youngs_modulus)
+    return delta, force / (hertz * delta**1.5), force / (hertz * (delta + pushed_out) ** 1.5)
 
 
 def peak_and_spring_back(run: Run) -> tuple[float, float, float]:

@@ -16,7 +16,7 @@ TOLERANCE = 1e-8  # on the share of the cost that one more step could remove
 EXACT = 1e-22  # a mean square residual that is rounding error
 MAX_STEP = 1.5  # in θ
 MAX_DAMPING = 1e5
-BLOCK = 512  # fits that are linearised together
+BLOCK = 1024  # fits that are linearised together
 
 
 class Solution(NamedTuple):
@@ -40,10 +40,12 @@ def gauss_newton(
     """Levenberg-Marquardt inside the bounds. `rivals` are starts of which only the best counts."""
     theta, weight = theta.copy(), problem.data.weight.sum(axis=(1, 2, 3))
     point = evaluate(theta, problem, np.arange(len(theta)))
+    # Within a third of a standard error, the last step is safe to take without checking it.
+    tolerance = TOLERANCE if rivals else 0.1 / np.count_nonzero(problem.data.weight, axis=(1, 2, 3))
     damping, iterations = np.full(len(theta), 1e-4), np.zeros(len(theta), int)
     for iteration in range(max_iterations + 1):
         gain = _gain(theta, point, problem)
-        done = gain <= TOLERANCE * point.cost + EXACT * weight
+        done = gain <= tolerance * point.cost + EXACT * weight
         stalled, best = damping > MAX_DAMPING, np.nan_to_num(point.cost, nan=np.inf).argmin()
         fits = np.flatnonzero(~(done | stalled) & np.isfinite(gain))
         progress(iteration, float(np.sqrt(2 * point.cost[best] / weight[best])))
@@ -62,9 +64,15 @@ def gauss_newton(
         iterations[fits] += 1
     # No step helps, however short: a minimum on a kink or a jump, such as yield or pull-off.
     cornered = stalled & (gain < 0.2 * point.cost)
-    return Solution(
-        theta, point, iterations, done | cornered | _close_enough(theta, point, problem)
-    )
+    converged = done | cornered | _close_enough(theta, point, problem)
+    if not rivals:
+        step = _step(theta, point, problem, 0.0)
+        step *= (done & (abs(step).max(axis=1) < 0.02))[:, None]
+        step = np.clip(theta + step, problem.low, problem.high) - theta
+        change = np.einsum("fcu,fcurk->fcrk", step[:, problem.positions], point.jacobian)
+        theta += step
+        point.prediction[...] += change * problem.data.scale[:, :, None]
+    return Solution(theta, point, iterations, converged)
 
 
 def descend(

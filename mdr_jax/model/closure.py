@@ -28,6 +28,10 @@ class PlasticLaw(Protocol):
     def yield_overlap(self) -> Array:
         """δ_Y, where the contact leaves the elastic regime."""
 
+    @property
+    def force_curvature(self) -> Array:
+        """A generous size for d²F/dδ² over the free surface, which says when R is found."""
+
     def flow_force(self, overlap: Array, yield_radius: Array) -> Array:
         """The force at δ = δ_max."""
 
@@ -69,6 +73,10 @@ class PaperLaw(Pytree):
     poisson_ratio: Array
     hardening: Hardening
     yield_overlap: Array
+
+    @property
+    def force_curvature(self) -> Array:
+        return self.yield_strain / 4
 
     def pressure(self, overlap: Array) -> Array:
         """p_Y."""

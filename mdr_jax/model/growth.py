@@ -15,10 +15,11 @@ from jaxtyping import Array, Float
 from mdr_jax.model.numerics import anywhere, at_least, polynomial, safe_inverse
 from mdr_jax.model.params import Material
 from mdr_jax.model.response import current_indenter
-from mdr_jax.model.roots import NO_ROOT, halley_step, implicit_root, iterate, value_and_slope
+from mdr_jax.model.roots import NO_ROOT, implicit_root, iterate, value_and_slope
 from mdr_jax.model.state import State
 
 SPHERE = 4 * jnp.pi / 3
+FORCE_TOLERANCE = 1e-7  # relative; the error is not carried from step to step
 CATALAN = (1, 1, 2, 5, 14, 42)
 
 
@@ -46,12 +47,12 @@ class Move(NamedTuple):
         return self.displacement + self.state.growth
 
 
-def grow(move: Move) -> tuple[Array, Array, Array]:
-    """ΔR over the step, the new yield radii, and whether the balance had a solution."""
+def grow(move: Move) -> State:
+    """The state with its new radius."""
     return _grow_alone(move) if move.displacement.ndim == 0 else _grow_among_others(move)
 
 
-def sphere_gain(radius: Array, increment: Array) -> Array:
+def sphere_gain(radius: Array | float, increment: Array) -> Array:
     return SPHERE * increment * (3 * radius * (radius + increment) + increment**2)
 
 
@@ -75,29 +76,43 @@ def elastic_volume_loss(virial: Array, total_virial: Array, material: Material) 
     return virial * material.compressibility * polynomial(CATALAN, strain)
 
 
-def _grow_alone(move: Move) -> tuple[Array, Array, Array]:
-    """One kind of contact: R rests until it flows, so the start of flow is known in advance."""
-    radius, overlap = move.radius, move.overlap
+def surplus(overlap: Array, growth: Array, count: Array, material: Material) -> Array:
+    """With one kind of contact: the volume that flow has supplied, less what growth has used."""
+    virial = count * flow_virial(overlap, 1 + growth, jnp.ones_like(growth), material)
+    loss = elastic_volume_loss(virial, virial, material)
+    return count * cap_volume(overlap, 1 + growth) - loss - sphere_gain(1, growth)
 
-    def supplied(overlap: Array, radius: Array) -> Array:
-        virial = move.multiplicity * flow_virial(
-            overlap, radius, move.state.yield_radius, move.material
-        )
-        loss = elastic_volume_loss(virial, virial, move.material)
-        return move.multiplicity * cap_volume(overlap, radius) - loss
 
-    before = supplied(move.threshold, radius)
+def primed(state: State, count: Array, material: Material) -> State:
+    """The state with the surplus that it will have at yield, unless it has yielded already."""
+    onset = material.law.yield_overlap
+    at_yield = surplus(onset, jnp.zeros_like(onset), count, material)
+    return state.replace(surplus=jnp.where(state.overlap_max > onset, state.surplus, at_yield))
+
+
+def _grow_alone(move: Move) -> State:
+    """One kind of contact, for which the balance integrates: growth keeps the surplus constant."""
+    state, count, kept = move.state, move.multiplicity, move.state.surplus
 
     def imbalance(increment: Array) -> Array:
-        after = supplied(at_least(move.threshold, overlap) + increment, radius + increment)
-        return sphere_gain(radius, increment) - (after - before)
+        overlap = at_least(move.threshold, move.overlap) + increment
+        return kept - surplus(overlap, state.growth + increment, count, move.material)
 
     def improve(increment: Array) -> Array:
-        better = _admissible(*halley_step(imbalance, increment))
-        return jnp.where(overlap > move.threshold, better, 0)
+        """Halley's method, with the curvature of the sphere and its caps."""
+        value, slope = value_and_slope(imbalance, increment)
+        bend = jnp.pi * value * ((4 - count) * move.radius - count * move.overlap)
+        change = value * slope / jnp.maximum(slope**2 - bend, slope**2 / 2)
+        return jnp.where(move.overlap > move.threshold, _admissible(increment - change, slope), 0)
+
+    def unsettled(increment: Array, previous: Array) -> Array:
+        """The curvature left out, that of the elastic loss, leaves an error of second order."""
+        error = count * move.material.law.force_curvature * (increment - previous) ** 2
+        allowed = max(FORCE_TOLERANCE, 100 * float(jnp.finfo(error.dtype).eps)) * abs(move.overlap)
+        return _unsettled(increment, previous, order=3) | ((increment >= 0) & (error > allowed))
 
     def solve(guess: Array) -> Array:
-        first, unsettled = improve(guess), partial(_unsettled, order=3)
+        first = improve(guess)
         # One iteration is the rule. Behind a branch, the loop costs nothing until it is needed.
         return lax.cond(
             anywhere(unsettled(first, guess)),
@@ -106,10 +121,19 @@ def _grow_alone(move: Move) -> tuple[Array, Array, Array]:
         )
 
     increment = implicit_root(imbalance, _explicit_increment(move), solve)
-    return jnp.where(increment > 0, increment, 0), move.state.yield_radius, increment >= 0
+
+    def resting() -> Array:
+        """Just after yield the elastic loss can outgrow the caps, and the surplus falls."""
+        return (increment == 0) & (move.overlap > move.threshold)
+
+    def lowered() -> Array:
+        return kept - jnp.where(resting(), imbalance(jnp.zeros_like(increment)), 0)
+
+    left = lax.cond(anywhere(resting()), lowered, lambda: kept)
+    return _grown(state, increment).replace(surplus=left)
 
 
-def _grow_among_others(move: Move) -> tuple[Array, Array, Array]:
+def _grow_among_others(move: Move) -> State:
     """Several kinds: growth presses resting flats in, and their forces strain the particle too."""
     material, radius = move.material, move.radius
     yielded = move.state.overlap_max > material.law.yield_overlap * move.state.yield_radius
@@ -156,8 +180,13 @@ def _grow_among_others(move: Move) -> tuple[Array, Array, Array]:
         return iterate(improve, zero, partial(_unsettled, order=2), least=2)
 
     increment = implicit_root(imbalance, jnp.zeros_like(radius), solve)
-    solved, increment = increment >= 0, jnp.where(increment > 0, increment, 0)
-    return increment, onset_of_flow(increment)[2], solved
+    yield_radius = onset_of_flow(jnp.where(increment > 0, increment, 0))[2]
+    return _grown(move.state, increment).replace(yield_radius=yield_radius)
+
+
+def _grown(state: State, increment: Array) -> State:
+    growth = state.growth + jnp.where(increment > 0, increment, 0)
+    return state.replace(growth=growth, converged=state.converged & (increment >= 0))
 
 
 def _explicit_increment(move: Move) -> Array:

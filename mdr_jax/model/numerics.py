@@ -22,7 +22,7 @@ T = TypeVar("T")
 @jax.custom_jvp
 def safe_sqrt(x: Array) -> Array:
     """√x, with value and slope zero where x ≤ 0."""
-    return jnp.where(x <= 0, 0, jnp.sqrt(abs(x)))
+    return jnp.where(x <= 0, 0, jnp.sqrt(x))
 
 
 @jax.custom_jvp

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from mdr_jax.model import checks
 from mdr_jax.model.contact import MAX_DISPLACEMENT
-from mdr_jax.model.growth import SPHERE, Move, elastic_volume_loss, grow
+from mdr_jax.model.growth import SPHERE, Move, elastic_volume_loss, grow, primed
 from mdr_jax.model.loading import Path
 from mdr_jax.model.numerics import anywhere, as_array, as_floats
 from mdr_jax.model.params import Material, Number, Params, check_single, may_adhere, prepare
@@ -30,7 +30,7 @@ def init(radius: Number, n_contacts: int) -> State:
         raise ValueError(f"n_contacts must be a positive integer, not {n_contacts!r}")
     radius = as_floats(radius)
     zeros, no_growth = jnp.zeros(n_contacts, radius.dtype), jnp.zeros_like(radius)
-    return State(radius, no_growth, zeros, zeros, zeros + 1, zeros, jnp.bool(True))
+    return State(radius, no_growth, zeros, zeros, zeros + 1, zeros, no_growth, jnp.bool(True))
 
 
 def step(
@@ -128,7 +128,10 @@ def follow(
     if path.shape[1] > 1:
         return scan(state, path, multiplicity)
     # One column runs as scalars, which has a cheaper balance and fuses better in a batch.
-    end, history = scan(jax.tree.map(jnp.squeeze, state), path[:, 0], multiplicity.squeeze())
+    count = multiplicity.squeeze()
+    end, history = scan(
+        primed(jax.tree.map(jnp.squeeze, state), count, material), path[:, 0], count
+    )
     columns = {name: getattr(history, name)[:, None] for name in PER_CONTACT}
     end = jax.tree.map(lambda scalar, like: scalar.reshape(like.shape), end, state)
     return end, history.replace(**columns)
@@ -138,16 +141,19 @@ def _move_flats(
     state: State, displacement: Array, material: Material, multiplicity: Array
 ) -> State:
     """Update the plastic memory. Adhesion plays no part in it."""
-    increment, yield_radius, solved = grow(Move(state, displacement, multiplicity, material))
-    growth = state.growth + increment
-    overlap = displacement + growth
-    return state.replace(
-        growth=growth,
-        displacement=displacement,
-        overlap_max=jnp.where(overlap > state.overlap_max, overlap, state.overlap_max),
-        yield_radius=yield_radius,
-        converged=state.converged & solved,
-    )
+    state = grow(Move(state, displacement, multiplicity, material))
+    overlap = displacement + state.growth
+    overlap_max = jnp.where(overlap > state.overlap_max, overlap, state.overlap_max)
+    converged = state.converged & jnp.all(jnp.isfinite(displacement))
+    return state.replace(displacement=displacement, overlap_max=overlap_max, converged=converged)
+
+
+def flags(state: State, material: Material, multiplicity: Array) -> dict[str, Array]:
+    """`in_range` and `converged` of the history that has led to a state."""
+    converged = state.converged & material.physical & checks.POSITIVE.holds(state.initial_radius)
+    shallow = jnp.all(state.overlap_max - state.growth <= MAX_DISPLACEMENT)
+    caps_apart = jnp.sum(multiplicity * state.overlap_max) <= 2 * MAX_COVERAGE * (1 + state.growth)
+    return {"in_range": converged & material.covered & shallow & caps_apart, "converged": converged}
 
 
 def _observe(
@@ -165,9 +171,6 @@ def _observe(
             overlap, overlap_max, radius, state.yield_radius, state.bonded_radius, scaled, case
         )
         virial = jnp.sum(multiplicity * contacts.force * (1 - state.displacement))
-        converged = state.converged & jnp.all(contacts.converged) & (size > 0)
-        shallow = jnp.all(overlap_max - growth <= MAX_DISPLACEMENT)
-        caps_apart = jnp.sum(multiplicity * overlap_max) <= 2 * MAX_COVERAGE * radius
         return contacts.contact_radius if adhesive else state.bonded_radius, History(
             force=material.modulus * size**2 * contacts.force,
             contact_radius=size * contacts.contact_radius,
@@ -180,8 +183,7 @@ def _observe(
             yield_radius=size * state.yield_radius,
             radius=size * radius,
             volume=size**3 * (SPHERE - elastic_volume_loss(virial, virial, material)),
-            in_range=converged & material.covered & shallow & caps_apart,
-            converged=converged,
+            **flags(state, material, multiplicity),
         )
 
     bonded, history = lax.cond(

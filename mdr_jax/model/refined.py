@@ -77,6 +77,10 @@ class RefinedLaw(Pytree):
     yield_overlap: Array
     at_yield: AtYield
 
+    @property
+    def force_curvature(self) -> Array:
+        return jnp.full_like(self.yield_strain, 30)  # just after yield it bends as Hertz does
+
     def imprint(self, overlap: Array, yield_radius: Array) -> Imprint:
         params, closure = self.params, self.params.closure
         assert isinstance(closure, RefinedClosure)

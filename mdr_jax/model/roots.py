@@ -20,15 +20,6 @@ def value_and_slope(function: Function, x: Array) -> tuple[Array, Array]:
     return jax.jvp(function, (x,), (jnp.ones_like(x),))
 
 
-def halley_step(function: Function, x: Array) -> tuple[Array, Array]:
-    """A guess with three times the correct digits, and the slope at `x`."""
-    (value, slope), (_, curvature) = jax.jvp(
-        lambda x: value_and_slope(function, x), (x,), (jnp.ones_like(x),)
-    )
-    # Far from the root, never go more than twice as far as Newton would.
-    return x - 2 * value * slope / jnp.maximum(2 * slope**2 - value * curvature, slope**2), slope
-
-
 def implicit_root(residual: Function, guess: Array, solve: Function) -> Array:
     """The root that `solve(guess)` finds, differentiated by the implicit function theorem."""
 

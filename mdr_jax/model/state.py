@@ -14,6 +14,7 @@ class State(Pytree):
     overlap_max: Float[Array, " n"]  # δ_max
     yield_radius: Float[Array, " n"]  # R when the contact yielded
     bonded_radius: Float[Array, " n"]  # the contact radius that adhesion holds on to
+    surplus: Float[Array, ""]  # of the volume that flow has supplied over what growth has used
     converged: Bool[Array, ""]
 
     @property

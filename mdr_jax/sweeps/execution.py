@@ -2,20 +2,18 @@
 
 import collections
 import math
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import jax
 import numpy as np
-from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from mdr_jax.sweeps.space import Block
 
 Results = dict[str, np.ndarray]
 
-CPU_LANES = int(os.environ.get("LANES", 1024))  # points whose working set stays in a core's cache
+IN_FLIGHT = 2  # one block computes while the other is prepared or written
 
 
 def compile_blocks(
@@ -23,12 +21,11 @@ def compile_blocks(
 ) -> Callable[[Block], Results]:
     """A function from a block of up to `points` points to its results. Call it from any thread."""
     devices = jax.local_devices()
-    lanes = min(points, CPU_LANES) if devices[0].platform == "cpu" else -(-points // len(devices))
-    shape = (len(devices) * math.ceil(points / lanes / len(devices)), lanes)
+    shape = (len(devices) * math.ceil(points / len(devices)),)
     mesh, split = Mesh(devices, ["device"]), PartitionSpec("device")
     # Devices share nothing, and each takes its own branches and ends its own loops.
     sharded = jax.shard_map(
-        lambda batch: lax.map(jax.vmap(experiment), batch),
+        jax.vmap(experiment),
         mesh=mesh,
         in_specs=split,
         out_specs=split,
@@ -41,28 +38,18 @@ def compile_blocks(
     def run(block: Block) -> Results:
         count = math.prod(block.shape)
         padded = {
-            name: np.pad(x.astype(dtype), (0, math.prod(shape) - count), "edge").reshape(shape)
+            name: np.pad(x.astype(dtype), (0, shape[0] - count), "edge")
             for name, x in block.values.items()
         }
         with jax.enable_x64(dtype == np.float64):  # the setting belongs to a thread
             results = jax.device_get(compiled(jax.device_put(padded, sharding)))
-        return {
-            name: x.reshape(-1, *x.shape[2:])[:count].reshape(*block.shape, *x.shape[2:])
-            for name, x in results.items()
-        }
+        return {name: x[:count].reshape(block.shape + x.shape[1:]) for name, x in results.items()}
 
     return run
 
 
 def in_parallel(work: Callable[[Block], None], blocks: Iterable[Block]) -> Iterator[Block]:
-    """Do the work, a few blocks at a time, and yield each block when it is finished.
-
-    A CPU is one device however many cores it has, and XLA keeps cache-sized kernels on one core.
-    """
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    threads = max(2, min(cores // jax.local_device_count(), 16))
+    """Do the work on each block, and yield the block when it is finished."""
     running: collections.deque[tuple[Block, Future]] = collections.deque()
 
     def oldest() -> Block:
@@ -70,10 +57,10 @@ def in_parallel(work: Callable[[Block], None], blocks: Iterable[Block]) -> Itera
         future.result()
         return block
 
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(IN_FLIGHT) as pool:
         for block in blocks:
             running.append((block, pool.submit(work, block)))
-            if len(running) > threads:
+            if len(running) > IN_FLIGHT:
                 yield oldest()
         while running:
             yield oldest()

@@ -13,8 +13,9 @@ from jaxtyping import Array
 from mdr_jax.model import loading as paths
 from mdr_jax.model.contact import contact, force, pull_off
 from mdr_jax.model.loading import Path
-from mdr_jax.model.params import Params, may_adhere, named_leaves
-from mdr_jax.model.particle import follow, init
+from mdr_jax.model.numerics import as_floats
+from mdr_jax.model.params import Params, may_adhere, named_leaves, prepare
+from mdr_jax.model.particle import flags, follow, init
 from mdr_jax.model.state import History, State
 
 SUMMARIES = ("peak_force", "plastic_displacement", "dissipated_work", "pull_off_force")
@@ -131,7 +132,7 @@ class Experiment:
             "pull_off_force": lambda: pull_off(*last, yield_radius=yielded_at).force[0],
         }
         histories = vars(history) | {"displacement": path, "apparent_radius": history.radius}
-        results = {name: histories[name][-1] for name in FLAGS}
+        results = flags(end, prepare(as_floats(params)), multiplicity)
         for name in self.outputs:
             value = summaries[name]() if name in summaries else histories[name]
             results[name] = value[:, 0] if value.shape[1:] == (1,) else value
@@ -144,13 +145,14 @@ def _work_lost(path: Array, history: History, end: State, params: Params) -> Arr
     done = jnp.sum(history.force * (travel + jnp.pad(travel[1:], ((0, 1), (0, 0)))) / 2, axis=0)
     size = end.initial_radius
     last, yielded_at = (size * end.overlap_max, end.radius, params), size * end.yield_radius
+    free = lasting = contact(last[0], *last, yield_radius=yielded_at).plastic_displacement
     if may_adhere(params):
         free = pull_off(*last, control="displacement", yield_radius=yielded_at).delta
-    else:
-        free = contact(last[0], *last, yield_radius=yielded_at).plastic_displacement
     span = jnp.where(history.force[-1] != 0, size * (end.displacement + end.growth) - free, 0)
     # Gauss-Legendre in √δ, in which the force is smooth where it ends.
     nodes, weights = np.polynomial.legendre.leggauss(16 if may_adhere(params) else 6)
     root = (nodes[:, None] + 1) / 2
     forces = force(free[None] + span[None] * root**2, *last, yield_radius=yielded_at)
-    return done - span * jnp.sum(weights[:, None] * root * forces, axis=0)
+    lost = done - span * jnp.sum(weights[:, None] * root * forces, axis=0)
+    # An elastic contact without adhesion loses nothing, whatever the quadrature's error.
+    return jnp.where((lasting > 0) | (params.surface_energy > 0), lost, 0)

@@ -24,8 +24,8 @@ from mdr_jax.sweeps.experiment import Experiment, Loading, standard_loading
 from mdr_jax.sweeps.space import Block, Space, make_space
 from mdr_jax.sweeps.store import FORMAT, InMemory, Layout, OnDisk, point_bytes
 
-BLOCK_BYTES = 2**23
-BLOCK_POINTS = 2**16
+# A block's histories stay in the last-level cache, and the allocator reuses their memory.
+BLOCK_BYTES, BLOCK_POINTS = 12 * 2**20, 2**16
 
 
 def sweep(
@@ -131,7 +131,8 @@ def _layout(
     )
     if space.mode != "grid":
         variables |= dict.fromkeys(space.axes, jax.ShapeDtypeStruct((), np.float64))
-    points = chunk_size or max(min(BLOCK_POINTS, BLOCK_BYTES // point_bytes(variables)), 1)
+    working = max(point_bytes(variables), dtype.itemsize * np.size(experiment.loading()[0]))
+    points = chunk_size or max(min(BLOCK_POINTS, BLOCK_BYTES // working), 1)
     block_shape, params = space.block_shape(int(points)), experiment.params
     settings = {
         "mode": space.mode,

@@ -69,7 +69,7 @@ def test_repeated_cycles_do_not_ratchet(walls):
 
 
 def test_multiplicity_counts_identical_columns():
-    path = through(0.2, 0.1, 0.25)
+    path = through(0.12, 0.05, 0.17)
     one, three = mdr.simulate(path, 1.0, PARAMS, 6), mdr.simulate(np.tile(path, 3), 1.0, PARAMS, 2)
     assert peak_error(three.force, np.tile(one.force, 3)) < 1e-7
 

@@ -48,6 +48,11 @@ def test_summaries_match_a_finely_resolved_cycle():
         assert_allclose([table[name][i] for name in SUMMARIES], expected, rtol=3e-4)
 
 
+def test_an_elastic_cycle_dissipates_nothing():
+    table = mdr.sweep(PARAMS, 1.0, {"relative_depth": [1e-3, 0.1]}, outputs="dissipated_work")
+    assert table.dissipated_work[0] == 0 < table.dissipated_work[1]
+
+
 def test_sensitivities_match_differences_and_bad_points_spoil_no_others():
     stress = 20 * np.array([1 - 1e-5, 1, 1 + 1e-5, -1, np.nan, 10])
     table = mdr.sweep(
