@@ -28,8 +28,9 @@ def measure(curves: int, output: str, folder: str) -> tuple[float, float, int]:
         mdr.sweep(BASE, 1.0, over, relative_depth=0.5, outputs=output, store=f"{folder}/{name}")
         return time.perf_counter() - start
 
-    run(2000, "imports")
-    setup, total = run(2000, "setup"), run(curves, "sweep")
+    # The least of several runs, because compiling takes longer than a million curves do.
+    setup = min(run(2000, f"setup{i}") for i in range(4))
+    total = min(run(curves, f"sweep{i}") for i in range(4 if curves <= 10**6 else 1))
     # Linux's ru_maxrss starts at the parent's, so read the high-water mark where there is one.
     status = Path("/proc/self/status")
     mark = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None

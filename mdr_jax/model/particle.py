@@ -2,20 +2,21 @@
 
 import functools
 import operator
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from mdr_jax.model import checks
+from mdr_jax.model import checks, growth, growth_alike
 from mdr_jax.model.contact import MAX_DISPLACEMENT
-from mdr_jax.model.growth import SPHERE, Move, elastic_volume_loss, grow, primed
 from mdr_jax.model.loading import Path
 from mdr_jax.model.numerics import anywhere, as_array, as_floats
 from mdr_jax.model.params import Material, Number, Params, check_single, may_adhere, prepare
 from mdr_jax.model.response import Case, branch_on_adhesion, respond
 from mdr_jax.model.state import PER_CONTACT, History, State
+from mdr_jax.model.volume import SPHERE, elastic_volume_loss
 
 # Neighbouring caps meet when they cover about this much of the sphere.
 MAX_COVERAGE = 0.8
@@ -30,7 +31,7 @@ def init(radius: Number, n_contacts: int) -> State:
         raise ValueError(f"n_contacts must be a positive integer, not {n_contacts!r}")
     radius = as_floats(radius)
     zeros, no_growth = jnp.zeros(n_contacts, radius.dtype), jnp.zeros_like(radius)
-    return State(radius, no_growth, zeros, zeros, zeros + 1, zeros, no_growth, jnp.bool(True))
+    return State(radius, no_growth, zeros, zeros, zeros, zeros + 1, zeros, jnp.bool(True))
 
 
 def step(
@@ -116,42 +117,29 @@ def follow(
     state, material = memory.replace(converged=state.converged), prepare(params)
     multiplicity = multiplicity.astype(path.dtype)
 
-    def scan(state: State, path: Array, multiplicity: Array) -> tuple[State, History]:
+    def scan(move: Callable, state: State, path: Array, count: Array) -> tuple[State, History]:
         # In reverse mode, doing a step again is cheaper than storing all that it computed.
         @functools.partial(jax.checkpoint, prevent_cse=False)
         def advance(state: State, row: Array) -> tuple[State, History]:
-            state = _move_flats(state, row / state.initial_radius, material, multiplicity)
-            return _observe(state, material, multiplicity, adhesive)
+            return _observe(move(state, row / state.initial_radius), material, count, adhesive)
 
         return lax.scan(advance, state, path)
 
     if path.shape[1] > 1:
-        return scan(state, path, multiplicity)
+        move = functools.partial(growth.move, multiplicity=multiplicity, material=material)
+        return scan(move, state, path, multiplicity)
     # One column runs as scalars, which has a cheaper balance and fuses better in a batch.
-    count = multiplicity.squeeze()
-    end, history = scan(
-        primed(jax.tree.map(jnp.squeeze, state), count, material), path[:, 0], count
-    )
+    count, scalars = multiplicity.squeeze(), jax.tree.map(jnp.squeeze, state)
+    end, history = scan(growth_alike.mover(count, material), scalars, path[:, 0], count)
     columns = {name: getattr(history, name)[:, None] for name in PER_CONTACT}
     end = jax.tree.map(lambda scalar, like: scalar.reshape(like.shape), end, state)
     return end, history.replace(**columns)
 
 
-def _move_flats(
-    state: State, displacement: Array, material: Material, multiplicity: Array
-) -> State:
-    """Update the plastic memory. Adhesion plays no part in it."""
-    state = grow(Move(state, displacement, multiplicity, material))
-    overlap = displacement + state.growth
-    overlap_max = jnp.where(overlap > state.overlap_max, overlap, state.overlap_max)
-    converged = state.converged & jnp.all(jnp.isfinite(displacement))
-    return state.replace(displacement=displacement, overlap_max=overlap_max, converged=converged)
-
-
 def flags(state: State, material: Material, multiplicity: Array) -> dict[str, Array]:
     """`in_range` and `converged` of the history that has led to a state."""
     converged = state.converged & material.physical & checks.POSITIVE.holds(state.initial_radius)
-    shallow = jnp.all(state.overlap_max - state.growth <= MAX_DISPLACEMENT)
+    shallow = jnp.all(state.displacement_max <= MAX_DISPLACEMENT)
     caps_apart = jnp.sum(multiplicity * state.overlap_max) <= 2 * MAX_COVERAGE * (1 + state.growth)
     return {"in_range": converged & material.covered & shallow & caps_apart, "converged": converged}
 
@@ -160,13 +148,16 @@ def _observe(
     state: State, material: Material, multiplicity: Array, adhesive: bool
 ) -> tuple[State, History]:
     """The response in the user's units, and the state with its adhesive memory updated."""
-    size, growth, overlap_max = state.initial_radius, state.growth, state.overlap_max
+    size, alike = state.initial_radius, state.displacement.ndim == 0
     scaled = material._replace(
         modulus=jnp.ones((), size.dtype), adhesion_length=material.adhesion_length / size
     )
 
+    # Checkpointed, or reverse mode would fill the residuals of the branches not taken with zeros.
+    @functools.partial(jax.checkpoint, static_argnums=0, prevent_cse=False)
     def in_case(case: Case) -> tuple[Array, History]:
-        radius, overlap = 1 + growth, state.displacement + growth
+        radius, overlap = 1 + state.growth, state.displacement + state.growth
+        overlap_max = state.displacement_max + state.growth if alike else state.overlap_max
         contacts = respond(
             overlap, overlap_max, radius, state.yield_radius, state.bonded_radius, scaled, case
         )
@@ -176,7 +167,7 @@ def _observe(
             contact_radius=size * contacts.contact_radius,
             area=size**2 * contacts.area,
             pressure=material.modulus * contacts.pressure,
-            plastic_displacement=size * (contacts.plastic_displacement - growth),
+            plastic_displacement=size * (contacts.plastic_displacement - state.growth),
             regime=contacts.regime,
             delta=size * overlap,
             delta_max=size * overlap_max,
@@ -186,8 +177,14 @@ def _observe(
             **flags(state, material, multiplicity),
         )
 
+    # With like flats the path alone tells, and a batch of materials shares the path.
+    unloaded = (
+        state.displacement < state.displacement_max
+        if alike
+        else state.displacement + state.growth < state.overlap_max
+    )
     bonded, history = lax.cond(
-        anywhere(state.displacement + growth < overlap_max),
+        anywhere(unloaded),
         lambda: branch_on_adhesion(in_case, material, adhesive),
         lambda: in_case(Case.LOADING),
     )

@@ -11,10 +11,10 @@ class State(Pytree):
     initial_radius: Float[Array, ""]
     growth: Float[Array, ""]  # R/R_o − 1
     displacement: Float[Array, " n"]  # δ_o
+    displacement_max: Float[Array, " n"]
     overlap_max: Float[Array, " n"]  # δ_max
     yield_radius: Float[Array, " n"]  # R when the contact yielded
     bonded_radius: Float[Array, " n"]  # the contact radius that adhesion holds on to
-    surplus: Float[Array, ""]  # of the volume that flow has supplied over what growth has used
     converged: Bool[Array, ""]
 
     @property

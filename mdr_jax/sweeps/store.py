@@ -105,11 +105,9 @@ class OnDisk:
             raise ValueError(
                 f"{path} holds a sweep with other settings: remove it, or choose another place"
             )
-        group = zarr.open_group(path, mode="r+")
-        self.arrays, self.marks = (
-            dict(group.arrays()),
-            zarr.open_array(path / "progress/done", mode="r+"),
-        )
+        with zarr.config.set({"array.write_empty_chunks": True}):  # skips a scan of every chunk
+            self.arrays = dict(zarr.open_group(path, mode="r+").arrays())
+        self.marks = zarr.open_array(path / "progress/done", mode="r+")
         self.done = np.asarray(self.marks[:])
 
     def _create(self) -> None:

@@ -1,0 +1,43 @@
+"""Every example in the README and the docs, run in order, a page at a time."""
+
+import re
+import shlex
+import shutil
+
+import jax
+import pytest
+
+import mdr_jax as mdr
+from tests.helpers import DATA, FEM, ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "calibration" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@pages
+def test_examples_run(page, run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(DATA / "exports" / "lab_platen.csv", tmp_path)
+    shutil.copytree(FEM, tmp_path / "calibration" / "data")
+    namespace = {}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
+        if language == "python":
+            with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+                exec(code, namespace)
+        for line in code.replace("\\\n", " ").splitlines():
+            if line.startswith("mdr-jax "):
+                status, printed = run(*shlex.split(line, comments=True)[1:])
+                assert status == 0, printed
+
+
+@pages
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set(re.findall(r"`(\w+)", (ROOT / "docs" / "reference.md").read_text()))
+    for module in (mdr, mdr.loading, mdr.transforms, mdr.theory, mdr.plots):
+        assert set(module.__all__) <= listed
+        assert all(hasattr(module, name) for name in module.__all__)
