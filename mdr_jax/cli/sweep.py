@@ -61,6 +61,8 @@ def sweep(
 ) -> None:
     """Simulate many materials and loadings. The same command resumes a sweep that was killed."""
     given, parse = dict(locals()), Quantities()
+    if (coordinator, processes, process_id).count(None) not in (0, 3):
+        raise ValueError("--coordinator, --processes and --process-id go together")
     if coordinator:
         jax.distributed.initialize(
             coordinator, processes, process_id, coordinator_bind_address=coordinator

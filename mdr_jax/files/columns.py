@@ -55,6 +55,12 @@ def choose(
     if len(missing) == 2:
         rest, reason = _in_order(*rest)
     found |= {role: (column, reason) for role, column in zip(missing, rest, strict=False)}
+    if "displacement" in missing and _looks_like_time(found["displacement"][0], found["force"][0]):
+        raise ValueError(
+            f"{found['displacement'][0]} only rises while the force "
+            "returns to zero, as time would; "
+            "if it is the displacement, say so with --displacement-column"
+        )
     if len({column.number for column, _ in found.values()}) < len(found):
         raise ValueError("one column was given for two quantities")
     for column, _ in found.values():
@@ -116,6 +122,11 @@ def _is_anonymous(column: Column) -> bool:
 
 def _is_counter(column: Column) -> bool:
     return bool((np.diff(column.values) == 1).all())
+
+
+def _looks_like_time(column: Column, force: Column) -> bool:
+    load = abs(force.values - force.values[0])
+    return bool((np.diff(column.values) > 0).all() and load[-1] < 0.1 * load.max())
 
 
 def _in_order(first: Column, second: Column) -> tuple[list[Column], str]:

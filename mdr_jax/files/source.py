@@ -6,12 +6,14 @@ import io
 import itertools
 import re
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 MAX_BYTES = 256 * 2**20  # also for a workbook once it is unpacked, times four
 MAX_ROWS = 5_000_000
+MAX_CELLS = 100_000_000
 MAX_LINE = 100_000
 
 BYTE_ORDER_MARKS = {
@@ -118,23 +120,31 @@ def _code_page(content: bytes) -> str:
     return max([*(match.encoding for match in likely), *CODE_PAGES], key=merit)
 
 
+def _check_archive(archive: zipfile.ZipFile) -> None:
+    """Refuse a workbook by what it declares, before it is unpacked into a dense table."""
+    if sum(part.file_size for part in archive.infolist()) > 4 * MAX_BYTES:
+        raise ValueError(f"the workbook unpacks to over the limit of {MAX_BYTES >> 18} MiB")
+    for name in (name for name in archive.namelist() if "worksheets/" in name):
+        with archive.open(name) as sheet:
+            corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
+        columns = sum((c - 64) * 26**i for i, c in enumerate(corner[1][::-1])) if corner else 0
+        if corner and columns * int(corner[2]) > MAX_CELLS:
+            raise ValueError(f"a sheet spans over the limit of {MAX_CELLS:,} cells")
+
+
 def _workbook(content: bytes, sheet: str | None) -> Source:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         if content.startswith(b"PK"):
-            unpacked = sum(
-                part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()
-            )
-            if unpacked > 4 * MAX_BYTES:
-                raise ValueError(f"the workbook unpacks to over the limit of {MAX_BYTES >> 18} MiB")
+            _check_archive(zipfile.ZipFile(io.BytesIO(content)))
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet is not None and sheet not in book.sheet_names:
             raise ValueError(f"--sheet: {sheet!r} is not one of {book.sheet_names}")
         sheets = {
             name: book.get_sheet_by_name(name) for name in ([sheet] if sheet else book.sheet_names)
         }
-    except (CalamineError, zipfile.BadZipFile) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         raise ValueError(f"the workbook cannot be read ({error})") from None
     _check_rows(max((each.total_height for each in sheets.values()), default=0))
     tables = {name: each.to_python(skip_empty_area=False) for name, each in sheets.items()}

@@ -17,9 +17,8 @@ import numpy as np
 
 from mdr_jax.files.headers import COMMENT, Line, labels_of
 from mdr_jax.files.numbers import decimal_marks, number_parser
-from mdr_jax.files.source import Source, split
+from mdr_jax.files.source import MAX_CELLS, Source, split
 
-MAX_CELLS = 100_000_000
 NO_TABLE = "found no two columns of plain numbers; units belong in the heading"
 TRAILING_COMMENT = re.compile(r"(?<=[\d.])\s+(?:#|//|%)\s.*")
 MISSING = re.compile(r"(?i)[-+]?(?:nan|inf|infinity|n/?a|null|none|err|error|#\S+|-|\?+|)")
@@ -41,6 +40,11 @@ class Layout(NamedTuple):
 
     numeric: tuple[int, ...]
     width: int
+    separator: str
+
+    def overflows(self, line: Line) -> bool:
+        """A stray comma or space splits a number, and shifts the cells after it."""
+        return self.separator in " ," and max(line.numeric, default=0) >= self.width
 
     def is_data(self, line: Line) -> bool:
         found = line.numeric
@@ -69,13 +73,15 @@ class Block:
         return np.frombuffer(self.values).reshape(-1, len(self.labels))
 
     def add(self, line: Line) -> None:
+        if self.layout.overflows(line):
+            raise ValueError(f"line {line.number} has more cells than the other rows")
         for i in self.layout.numeric:
             value = line.numbers[i] if i < len(line.numbers) else math.nan
             if not math.isfinite(value) and i not in self.faults:
                 cell = line.cells[i].strip() if i < len(line.cells) else ""
                 found = f"{cell[:40]!r} is not a number" if cell else "the value is missing"
                 self.faults[i] = f"line {line.number}, column {i + 1}: {found}"
-            self.values.append(value)
+            self.values.append(value if math.isfinite(value) else math.nan)
         self.last = line.number
         if len(self.values) > MAX_CELLS:
             raise ValueError(f"the table is over the limit of {MAX_CELLS:,} numbers")
@@ -86,13 +92,13 @@ def read_table(source: Source, decimal: str | None) -> tuple[list[Column], list[
     cells = (cells for _, text, cells in _sample(source.rows()) if not COMMENT.match(text))
     decimal = decimal or decimal_marks(itertools.chain.from_iterable(cells))
     sample = _lines(_sample(source.rows()), source.separator, decimal)
-    shapes = Counter(Layout(x.numeric, len(x.cells)) for x in sample if not x.is_comment)
+    shapes = Counter(
+        Layout(x.numeric, len(x.cells), source.separator) for x in sample if not x.is_comment
+    )
     layout = next((shape for shape, _ in shapes.most_common() if len(shape.numeric) >= 2), None)
     if layout is None:
         raise ValueError(NO_TABLE)
-    blocks, skipped = _blocks(
-        _lines(source.rows(), source.separator, decimal), layout, source.separator
-    )
+    blocks, skipped = _blocks(_lines(source.rows(), source.separator, decimal), layout)
     columns, notes = _merge(blocks)
     if skipped:
         shown = ", ".join(f"{line.number} ({line.text.strip()[:30]!r})" for line in skipped[:5])
@@ -117,9 +123,7 @@ def _lines(rows: Iterator, separator: str, decimal: str) -> Iterator[Line]:
             yield Line(number, text, cells, numbers, numeric, is_comment)
 
 
-def _blocks(
-    lines: Iterator[Line], layout: Layout, separator: str
-) -> tuple[list[Block], list[Line]]:
+def _blocks(lines: Iterator[Line], layout: Layout) -> tuple[list[Block], list[Line]]:
     blocks: list[Block] = []
     skipped: list[Line] = []
     between: list[Line] = []  # all that is not data since the last row that was
@@ -129,10 +133,7 @@ def _blocks(
             (blocks[-1].add if layout.is_damaged(line) else skipped.append)(line)
 
     for line in lines:
-        shifted = separator in " ," and line.numeric and line.numeric[-1] >= layout.width
-        if shifted and blocks and not between and layout.is_data(line):
-            raise ValueError(f"line {line.number} has more cells than the other rows")
-        if shifted or not layout.is_data(line):
+        if not layout.is_data(line) or (not blocks and layout.overflows(line)):
             between.append(line)
             continue
         if between or not blocks:
@@ -142,7 +143,9 @@ def _blocks(
                 between[top - 1], line.number - 1 - len(between) + top, layout
             ):
                 top -= 1
-            labels = labels_of(between[max(top - 12, 0) : top], line, layout.numeric, separator)
+            labels = labels_of(
+                between[max(top - 12, 0) : top], line, layout.numeric, layout.separator
+            )
             if not blocks:
                 blocks.append(Block(layout, labels, line.number))
             elif any(labels) and labels != blocks[-1].labels and _stands_apart(blocks[-1], line):

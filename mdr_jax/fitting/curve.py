@@ -69,6 +69,7 @@ def as_columns(array: np.ndarray) -> np.ndarray:
 
 def as_curves(curves: Any) -> list[Curve]:
     """One curve or several, each a `Curve`, a (displacement, force) pair or a table of both."""
+    curves = getattr(curves, "curve", curves)  # what `read_curve` returns
     if isinstance(curves, Curve):
         return [curves]
     if hasattr(curves, "keys") and {"displacement", "force"} <= set(curves.keys()):

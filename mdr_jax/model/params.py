@@ -119,7 +119,9 @@ def check(params: Params) -> None:
         checks.require(RULES[name], **{name: value})
     for path, leaf in jax.tree.leaves_with_path(params.hardening):
         checks.require(checks.FINITE, **{f"hardening{jax.tree_util.keystr(path)}": leaf})
-    if not checks.is_traced(params.hardening):
+    if isinstance(params.hardening, ExponentialHardening):
+        checks.require(checks.NON_NEGATIVE, **vars(params.hardening))
+    elif not checks.is_traced(params.hardening):
         with jax.ensure_compile_time_eval():
             start = params.hardening(jnp.zeros(()))
         checks.require(checks.POSITIVE, **{"hardening(0)": start})

@@ -1,6 +1,8 @@
 import numpy as np
 import openpyxl
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
@@ -103,6 +105,7 @@ REFUSALS = {
     "volts": ("Depth (mm),Load (V)\n" + rows(), "--force-column"),
     "seconds": ("Time (s),Load (N)\n" + rows(), "--displacement-column"),
     "time by name": ("time,force\n" + rows(), "--displacement-column"),
+    "nameless time": ("X,RF2\n" + rows("{t},{f}"), "as time would"),
     "three nameless": (rows("{t},{d},{f}"), "--displacement-column and --force-column"),
     "one unit": ("Depth (mm),Load\n" + rows(), "--force-unit"),
     "unknown unit": ("Depth (mm),Load (bogus)\n" + rows(), "--force-unit"),
@@ -116,6 +119,7 @@ REFUSALS = {
     "first row": (with_line(2, "0,x"), "line 2,"),
     "truncated": (with_line(187, "0.45"), "line 187"),
     "split number": (with_line(40, "0,1,3.5"), "line 40"),
+    "split first number": (with_line(2, "0,0,0.0"), "line 2 "),
     "two tables": (HEADER + rows() + "\nA (mm),B (N)\n" + rows(length=2), "separate tables"),
     "empty": ("\n", "empty"),
     "prose": ("Dear colleague,\nhere is the curve.", "no two columns"),
@@ -166,12 +170,34 @@ def test_reads_the_sheet_that_holds_the_curve(tmp_path):
 
 
 def test_limits_are_enforced(read, tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.save(tmp_path / "sparse.xlsx")
+    with pytest.raises(ValueError, match="100,000,000"):
+        mdr.read_curve(tmp_path / "sparse.xlsx")
     with pytest.raises(ValueError, match="5,000,000"):
         read(b"1,1\n" * (source.MAX_ROWS + 1))
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(source.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="256 MiB"):
         mdr.read_curve(tmp_path / "huge.csv")
+
+
+@given(
+    st.sampled_from(sorted(LAYOUTS)),
+    st.lists(st.tuples(st.integers(0, 400), st.binary(max_size=4)), max_size=6),
+)
+@settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
+def test_a_damaged_file_is_read_or_explained(read, layout, edits):
+    content = bytearray(
+        LAYOUTS[layout] if isinstance(LAYOUTS[layout], bytes) else LAYOUTS[layout].encode()
+    )
+    for place, replacement in edits:
+        content[place : place + 2] = replacement
+    try:
+        assert np.isfinite(read(bytes(content)).curve.force).all()
+    except ValueError as error:
+        assert "curve.csv: " in str(error)
 
 
 @pytest.mark.parametrize(
