@@ -9,7 +9,7 @@ demo: $(VENV)/.package
 		--youngs-modulus 1GPa --yield-stress 20MPa --free hardening --out out/demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -15,6 +15,8 @@ from calibration.runs import DATA
 # Δγ in units of Y²R/E*, which is π·r_Ip/R: from well inside small-scale yielding to beyond it.
 ADHESION = np.array([0.03, 0.3, 3.0])
 
+_profile_pull_off = jax.jit(mdr.theory.profile_pull_off)
+
 
 class Relaxed(NamedTuple):
     ratio: float
@@ -36,7 +38,7 @@ class Relaxed(NamedTuple):
 
     def pull_off(self) -> mdr.PullOff:
         params, gap = self.params, (self.r, self.height)
-        return mdr.theory.profile_pull_off(
+        return _profile_pull_off(
             gap,
             params.plane_strain_modulus,
             params.surface_energy,

@@ -4,9 +4,13 @@ Growth presses resting flats in, and their forces strain the particle too. So ea
 volume balance from the moment in it when each contact began to flow.
 """
 
+import functools
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from mdr_jax.model.growth_alike import onset_of_growth
 from mdr_jax.model.numerics import at_least
 from mdr_jax.model.params import Material
 from mdr_jax.model.response import current_indenter
@@ -15,10 +19,19 @@ from mdr_jax.model.state import State
 from mdr_jax.model.volume import cap_volume, elastic_volume_loss, flow_virial, sphere_gain
 
 
-def move(state: State, displacement: Array, multiplicity: Array, material: Material) -> State:
+def mover(multiplicity: Array, material: Material) -> Callable[[State, Array], State]:
+    """The function that moves the flats to a row of displacements."""
+    onset = onset_of_growth(multiplicity.max(), material)
+    return functools.partial(_move, multiplicity=multiplicity, material=material, first_onset=onset)
+
+
+def _move(
+    state: State, displacement: Array, multiplicity: Array, material: Material, first_onset: Array
+) -> State:
     radius, yield_overlap = 1 + state.growth, material.law.yield_overlap
     yielded = state.overlap_max > yield_overlap * state.yield_radius
     threshold = jnp.where(yielded, state.overlap_max, yield_overlap * state.yield_radius)
+    threshold = jnp.where(state.growth > 0, threshold, at_least(threshold, first_onset))
     drift = jnp.where(yielded, 0, yield_overlap)  # δ_Y rises with R
     start, end = state.displacement + state.growth, displacement + state.growth
     # R rests until the first contact flows, and is taken to grow evenly from then on.

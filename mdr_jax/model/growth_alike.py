@@ -75,7 +75,9 @@ def mover(count: Array, material: Material) -> Callable[[State, Array], State]:
             # One iteration is the rule. Behind a branch, the loop costs nothing until it is needed.
             return lax.cond(
                 anywhere(unsettled(first, guess)),
-                lambda: iterate(improve, first, unsettled),
+                lambda: jnp.where(
+                    unsettled(first, guess), iterate(improve, first, unsettled), first
+                ),
                 lambda: first,
             )
 

@@ -8,9 +8,11 @@ whole spring-back can be a thousandth of the depth.
 ((3, 2), [2, 4])
 """
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -69,15 +71,19 @@ def _legs(depths: list[Number], steps: int, unload_to: Number) -> Array:
     if any(jnp.ndim(as_array(depth)) for depth in depths):
         raise ValueError("depth must be a scalar; use jax.vmap for many")
     checks.require(checks.FINITE, depth=depths, unload_to=0 if unload_to is None else unload_to)
+    return _join_legs(depths, int(steps), unload_to)
+
+
+@functools.partial(jax.jit, static_argnames="steps")
+def _join_legs(depths: list[Array], steps: int, unload_to: Array | None) -> Array:
     depths, unload_to = as_floats((depths, unload_to))
     even = jnp.asarray(np.arange(1, steps + 1) / steps, depths[0].dtype)
     legs, reached = [], jnp.zeros_like(depths[0])
     for cycle, depth in enumerate(depths):
-        reached_before = at_most(reached, depth)
-        if cycle:
-            low = reached_before if unload_to is None else unload_to
-            legs.append(reached_before + (low - reached_before) * (1 - even) ** 3)
-        legs.append(depth + (reached_before - depth) * (1 - even) if cycle else depth * even)
+        known = at_most(reached, depth)  # reloading is elastic this far
+        if cycle and unload_to is not None:
+            legs.append(known + (unload_to - known) * (1 - even) ** 3)
+        legs.append(depth + (known - depth) * (1 - even) if cycle else depth * even)
         if unload_to is not None:
             legs.append(depth + (unload_to - depth) * even**3)
         reached = jnp.maximum(reached, depth)

@@ -126,8 +126,7 @@ def follow(
         return lax.scan(advance, state, path)
 
     if path.shape[1] > 1:
-        move = functools.partial(growth.move, multiplicity=multiplicity, material=material)
-        return scan(move, state, path, multiplicity)
+        return scan(growth.mover(multiplicity, material), state, path, multiplicity)
     # One column runs as scalars, which has a cheaper balance and fuses better in a batch.
     count, scalars = multiplicity.squeeze(), jax.tree.map(jnp.squeeze, state)
     end, history = scan(growth_alike.mover(count, material), scalars, path[:, 0], count)

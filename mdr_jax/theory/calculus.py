@@ -52,9 +52,14 @@ def derivative(function: Function) -> Function:
 
 def pointwise(function: Callable[..., Any], *arguments: Any) -> Any:
     """A function of scalars, mapped over arguments that broadcast."""
-    arrays = jnp.broadcast_arrays(*as_floats(arguments))
-    mapped = jax.vmap(function)(*(array.ravel() for array in arrays))
-    return jax.tree.map(lambda x: x.reshape(arrays[0].shape), mapped)
+
+    @jax.jit
+    def mapped(*arguments: Any) -> Any:
+        arrays = jnp.broadcast_arrays(*as_floats(arguments))
+        flat = jax.vmap(function)(*(array.ravel() for array in arrays))
+        return jax.tree.map(lambda x: x.reshape(arrays[0].shape), flat)
+
+    return mapped(*arguments)
 
 
 def as_function(profile: Profile, *, rounded_edge: bool = False) -> Function:

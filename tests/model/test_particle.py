@@ -106,6 +106,14 @@ def test_a_batch_equals_its_members():
     assert_allclose(batch(gammas), singles, atol=1e-9)
 
 
+def test_a_hard_step_in_a_batch_changes_no_other():
+    def peak(depth):
+        return mdr.simulate(depth * np.array([[0.98], [0.99], [1.0]]), 1.0, PARAMS, 2).force
+
+    batch = jax.jit(jax.vmap(peak))
+    assert_allclose(batch(np.array([0.04, 0.9]))[0], batch(np.array([0.04, 0.04]))[0], rtol=1e-14)
+
+
 def test_cyclic_path_visits_each_peak():
     path = mdr.loading.cyclic([0.1, 0.3, 0.2], steps=5, unload_to=-0.01).displacement[:, 0]
     assert_allclose(path[4::5], [0.1, -0.01, 0.1, 0.3, -0.01, 0.2, 0.2, -0.01], atol=1e-15)
