@@ -29,22 +29,27 @@ def surplus(displacement: Array, growth: Array, count: Array, material: Material
 
 def onset_of_growth(count: Array, material: Material) -> Array:
     """Where the surplus is least: at yield, or later if the elastic loss outgrows the caps."""
-    yielding = material.law.yield_overlap
-    # The surplus is stationary there, so the place itself needs no derivative.
-    count, material = lax.stop_gradient((count, material))
     first = material.law.yield_overlap
 
-    def improve(x: Array) -> Array:
-        _, slope = value_and_slope(lambda x: surplus(x, jnp.zeros_like(x), count, material), x)
-        return jnp.maximum(jnp.minimum(x - slope / (2 * jnp.pi * count), 1), first)
+    def slope(x: Array) -> Array:
+        return value_and_slope(lambda x: surplus(x, jnp.zeros_like(x), count, material), x)[1]
 
-    least = iterate(improve, first, lambda x, previous: abs(x - previous) > 1e-5 * x)
-    return jnp.where(least > first, least, yielding)
+    def improve(x: Array) -> Array:
+        return jnp.maximum(jnp.minimum(x - slope(x) / (2 * jnp.pi * count), 1), first)
+
+    def solve(x: Array) -> Array:
+        return iterate(improve, x, lambda x, previous: abs(x - previous) > 1e-5 * x)
+
+    least = implicit_root(slope, first, solve)
+    return jnp.where(least > first, least, first)
 
 
 def mover(count: Array, material: Material) -> Callable[[State, Array], State]:
     """The function that moves `count` like flats to a displacement."""
-    onset = onset_of_growth(count, material)
+    # Past yield the surplus is stationary at the onset, so the place needs no derivative.
+    onset = onset_of_growth(*lax.stop_gradient((count, material)))
+    yielding = material.law.yield_overlap
+    onset = jnp.where(onset > yielding * (1 + 1e-5), onset, yielding)
     kept = surplus(onset, jnp.zeros_like(onset), count, material)
     eps = float(jnp.finfo(onset.dtype).eps)
 

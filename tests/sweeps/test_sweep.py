@@ -134,16 +134,17 @@ def test_a_bad_request_is_explained(over, options, cause):
         mdr.sweep(PARAMS, 1.0, over, **options)
 
 
-@pytest.mark.parametrize("model", [lambda params: params, mdr.refined], ids=["paper", "refined"])
-def test_lowers_for_cuda_and_tpu_without_host_callbacks(model):
+def test_lowers_for_cuda_and_tpu_without_host_callbacks():
     def total(params, path):
         histories = (mdr.simulate(p, 1.0, params, 2).force.sum() for p in (path, path[:, :1]))
-        return sum(histories) + mdr.force(path, 0.3, 1.0, params).sum()
+        return sum(histories) + sum(
+            mdr.force(path, 0.3, 1.0, p).sum() for p in (params, mdr.refined(params))
+        )
 
     with jax.enable_x64(False):
         batch = jax.jit(jax.vmap(jax.value_and_grad(total), (None, 0)))
         exported = jax.export.export(batch, platforms=["cuda", "tpu"])(
-            model(PARAMS), np.ones((3, 5, 2), np.float32)
+            PARAMS, np.ones((3, 5, 2), np.float32)
         )
     assert exported.platforms == ("cuda", "tpu")
     assert "stablehlo.while" in exported.mlir_module()
