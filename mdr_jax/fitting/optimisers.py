@@ -28,8 +28,9 @@ class Solution(NamedTuple):
 
 def evaluate(theta: np.ndarray, problem: Problem, fits: np.ndarray) -> Linearisation:
     """Some of the fits, in blocks of one size so that there is one compilation."""
-    size = min(len(theta), BLOCK)
-    blocks = np.resize(fits, (-(-len(fits) // size), size))
+    if len(theta) <= BLOCK:
+        return jax.tree.map(lambda x: np.asarray(x)[fits], linearise(theta, problem))
+    blocks = np.resize(fits, (-(-len(fits) // BLOCK), BLOCK))
     pending = [linearise(theta[block], problem.take(block)) for block in blocks]
     return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(fits)], *pending)
 
@@ -39,7 +40,8 @@ def gauss_newton(
 ) -> Solution:
     """Levenberg-Marquardt inside the bounds. `rivals` are starts of which only the best counts."""
     theta, weight = theta.copy(), problem.data.weight.sum(axis=(1, 2, 3))
-    point = evaluate(theta, problem, np.arange(len(theta)))
+    resident = jax.device_put(problem) if len(theta) <= BLOCK else problem  # sent once
+    point = evaluate(theta, resident, np.arange(len(theta)))
     # Within a third of a standard error, the last step is safe to take without checking it.
     tolerance = TOLERANCE if rivals else 0.1 / np.count_nonzero(problem.data.weight, axis=(1, 2, 3))
     damping, iterations = np.full(len(theta), 1e-4), np.zeros(len(theta), int)
@@ -56,7 +58,7 @@ def gauss_newton(
         step = _step(theta, point, problem, damping)
         step /= np.maximum(abs(step).max(axis=1, keepdims=True) / MAX_STEP, 1)
         trial = np.clip(theta + step, problem.low, problem.high)
-        tried = evaluate(trial, problem, fits)
+        tried = evaluate(trial, resident, fits)
         better = (tried.cost < point.cost[fits]) & np.isfinite(tried.hessian).all(axis=(1, 2))
         for kept, new in zip((theta, *point), (trial[fits], *tried), strict=True):
             kept[fits[better]] = new[better]

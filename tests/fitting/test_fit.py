@@ -208,13 +208,15 @@ def test_intervals_hold_the_truth(memory):
         assert (0.8 if memory else 0.9) <= held <= 0.99
 
 
-def test_fit_each_equals_fit():
+def test_fit_each_equals_fit(monkeypatch):
     radii, stresses = [1.0, 2.0, 0.8], [10.0, 30.0, 50.0]
     curves = [
         (PATH, noisy(force_on(PATH, TRUE.replace(yield_stress=y), r)))
         for r, y in zip(radii, stresses, strict=True)
     ]
-    table = mdr.fit_each(curves, radii, UNKNOWN)
+    with monkeypatch.context() as patch:
+        patch.setattr("mdr_jax.fitting.optimisers.BLOCK", 2)  # so that they take turns
+        table = mdr.fit_each(curves, radii, UNKNOWN)
     for i, curve in enumerate(curves):
         alone = mdr.fit(curve, radii[i], UNKNOWN)
         assert_allclose(table.yield_stress[i], alone.params.yield_stress, rtol=1e-5)
