@@ -163,7 +163,7 @@ def linearise(theta: Array, problem: Problem) -> Linearisation:
         prediction = jnp.column_stack(targets[: 3 if data.target.shape != path.shape else 2])
         return prediction, (history.in_range[-1], history.converged[-1])
 
-    # Curves lie on the fastest axis of every intermediate, since that is the long one.
+    # Fits and curves share one axis, because a second of length one would split the kernels.
     lanes = (theta[:, index], problem.scale[:, index], data, problem.params)
     local, *fixed = jax.tree.map(lambda x: x.reshape(fits * curves, *x.shape[2:]), lanes)
 
