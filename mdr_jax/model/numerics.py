@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array
 
 from mdr_jax.model.checks import is_traced
@@ -67,10 +68,11 @@ def exp_minus(t: Array) -> Array:
 exp_minus.defjvps(lambda tangent, value, t: -value * tangent)
 
 
-def rough_cbrt(x: Array) -> Array:
-    """∛x of a positive number, to six digits. XLA vectorises only float32 logarithms."""
-    single = jnp.clip(x, 1e-37, 1e37).astype(jnp.float32)
-    return jnp.exp(jnp.log(single) * (1 / 3)).astype(x.dtype)
+def rough_power(x: Array, power: float) -> Array:
+    """x^power to 4%, for a first guess. Read as an integer, a float is nearly its own logarithm."""
+    logarithm = lax.bitcast_convert_type(x.astype(jnp.float32), jnp.int32).astype(jnp.float32)
+    scaled = power * logarithm + (1 - power) * (126.94 * 2**23)  # the bits of one, centred
+    return lax.bitcast_convert_type(scaled.astype(jnp.int32), jnp.float32).astype(x.dtype)
 
 
 def at_most(x: Array, limit: Array | float) -> Array:

@@ -84,6 +84,13 @@ def test_peeling_finds_the_stable_edge(log_stickiness, share):
     assert adhesion.peel(whole, past_the_fold, sticky, peeling) == 0
 
 
+def test_no_edge_is_found_however_far_past_the_fold():
+    sticky = jnp.geomspace(1e-12, 3e3, 200)[:, None]
+    fold = adhesion.peeling_depth(adhesion.critical_edge(sticky, 1), sticky)
+    depth = fold * (1 + np.geomspace(1e-9, 1e12, 200)[None])
+    assert not adhesion.outer_root_sine(depth, sticky)[1].any()
+
+
 def test_regimes():
     result = mdr.contact([-0.1, 0.001, 0.2, 0.199, 0.1], [0, 0, 0.1, 0.2, 0.2], 1.0, PLASTIC)
     names = [mdr.Regime(int(regime)).name for regime in result.regime]

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from mdr_jax.model.contact.indenter import Indenter
-from mdr_jax.model.numerics import at_least, at_most, rough_cbrt, safe_inverse, safe_sqrt, stored
+from mdr_jax.model.numerics import at_least, at_most, rough_power, safe_inverse, safe_sqrt, stored
 from mdr_jax.model.roots import NO_ROOT, bracketed_root, implicit_root
 
 
@@ -48,22 +48,22 @@ def stuck_force(indenter: Indenter, submersion: Array, edge: Array, radius: Arra
 
 
 def adhere(
-    indenter: Indenter, submersion: Array, bonded: Array, adhesion_length: Array, remembered: bool
+    indenter: Indenter, submersion: Array, stuck: Array, adhesion_length: Array, remembered: bool
 ) -> Bond:
-    """The contact at `submersion`, given the radius `bonded` that was stuck before.
+    """The contact at `submersion`, given the submersion up to which it was `stuck` before.
 
     If its new radius is to be `remembered`, two results need the edge, which is then stored.
     """
     depth, last_edge, sticky = jnp.broadcast_arrays(
-        2 * submersion, 2 * indenter.submersion_at(bonded), stickiness(indenter, adhesion_length)
+        2 * submersion,
+        at_most(at_least(2 * stuck, 0.0), 1.0),
+        stickiness(indenter, adhesion_length),
     )
     pressed = depth >= last_edge  # case 1: no spring is in tension
     peeling = depth < peeling_depth(last_edge, sticky)  # case 3; case 2 lies between
     edge = jnp.where(pressed, at_most(depth, 1.0), peel(last_edge, depth, sticky, peeling))
     edge = stored(edge) if remembered else edge
-    radius = jnp.where(
-        pressed | peeling, indenter.contact_radius(edge / 2), at_most(bonded, indenter.width / 2)
-    )
+    radius = indenter.contact_radius(edge / 2)
     return Bond(stuck_force(indenter, submersion, edge, radius), radius, peeling)
 
 
@@ -73,40 +73,30 @@ def peel(edge: Array, depth: Array, sticky: Array, peeling: Array) -> Array:
     def solve(edge: Array) -> Array:
         # An edge inside the critical radius has nothing stable left to peel back to.
         stable = 2 * edge * (2 - edge) > sticky * root_sine(edge) * (1 - edge)
-        peeled = depth + sticky * outer_root_sine(depth, sticky)
-        return jnp.where(peeling & stable & (peeled > 0), at_most(peeled, edge), NO_ROOT)
+        root, exists = outer_root_sine(depth, sticky)
+        return jnp.where(peeling & stable & exists, at_most(depth + sticky * root, edge), NO_ROOT)
 
     peeled = implicit_root(lambda c: peeling_depth(c, sticky) - depth, edge, solve)
     return jnp.where(peeling, jnp.where(peeled > 0, peeled, 0), edge)
 
 
-def outer_root_sine(depth: Array, sticky: Array) -> Array:
-    """u = √(sin θ) at the stable edge that peels at this depth, or NaN if there is none.
+def outer_root_sine(depth: Array, sticky: Array) -> tuple[Array, Array]:
+    """u = √(sin θ) at the stable edge that peels at this depth, and whether there is one.
 
-    With e = 1 − 2x, the condition is the quartic u⁴ + (λu − e)² = 1. Ferrari's method solves it in
-    closed form, so no contact waits for another, and the fold is no harder than the rest.
+    With e = 1 − 2x, it is the greater root of u⁴ + (λu − e)² = 1. A step replaces u⁴ by its
+    osculating parabola. That triples the digits and, unlike Newton's tangent, follows the fold
+    where the two roots meet. Three steps always do, so no contact waits for another.
     """
-    # A λ whose powers would underflow changes nothing that can be seen.
-    sticky = at_least(sticky, max(1e-18, float(jnp.finfo(sticky.dtype).tiny) ** 0.24))
-    lift, b, r = 1 - depth, sticky**2, depth * (depth - 2)
-    discriminant = b**2 * ((b - r) * (b + r) + 18 * r + 27) - 16 * r**3  # negative past the fold
-
-    # The square z of the two roots' sum solves z³ + 2λ²z² + linear·z = constant: Cardano's formula.
-    linear, constant, shift = b**2 - 4 * r, 4 * b * lift**2, 2 / 3 * b
-    p, q = linear * (1 / 3) - shift**2, constant / 2 + shift * (linear / 2 - shift**2)
-    square = rough_cbrt(q + safe_sqrt(4 / 27 * discriminant)) ** 2
-    z = 2 * q * square * safe_inverse(square * (square + p) + p**2) - shift
-
-    def slope(z: Array) -> Array:
-        return z * (3 * z + 4 * b) + linear
-
-    # Halley's step wins back the digits that the cube root and the shift have lost.
-    excess = z * (z * (z + 2 * b) + linear) - constant
-    z -= excess * slope(z) * safe_inverse(slope(z) ** 2 - excess * (3 * z + 2 * b))
-
-    total = safe_sqrt(z)
-    apart = 16 * total * safe_inverse((4 * sticky * lift + total * (z + 2 * b)) * slope(z) ** 2)
-    return (total + jnp.sqrt(apart * discriminant)) / 2
+    pull, square, level = sticky * (1 - depth), sticky**2, depth * (2 - depth)
+    critical = rough_power(square * safe_inverse(3.5 + sticky + square), 1 / 6)  # u at the fold
+    edge = at_most(at_least(depth + sticky * critical, critical**4 / 2), 1.0)
+    u = rough_power(edge * (2 - edge), 1 / 4)
+    for _ in range(3):
+        sine = u * u
+        discriminant = sine * (8 * pull * u + 6 * level - sine * (2 * sine + 3 * square)) + square
+        root = jnp.sqrt(at_least(discriminant, 0.0))
+        u = (4 * sine * u + pull + root) * safe_inverse(6 * sine + square)
+    return u, discriminant >= 0
 
 
 def critical_edge(sticky: Array, stability: int) -> Array:

@@ -114,7 +114,6 @@ def respond(
     inverse, law = safe_inverse(radius), material.law
     overlap_max, yield_radius = delta_max * inverse, yield_radius * inverse
     indenter, yielded = current_indenter(overlap_max, yield_radius, law)
-    widest = indenter.contact_radius(indenter.submersion(overlap_max))
     # Subtracting first is exact, which matters when the spring-back is 1e-4 of δ_max.
     submersion = indenter.submersion_after(jnp.where(yielded, delta - delta_max, delta) * inverse)
 
@@ -127,7 +126,10 @@ def respond(
         )
     else:
         length = material.adhesion_length * inverse
-        stuck = widest if bonded is None else bonded * inverse
+        if bonded is None:
+            stuck = indenter.submersion(overlap_max)
+        else:
+            stuck = indenter.submersion_at(bonded * inverse)
         bond = adhere(indenter, submersion, stuck, length, remembered=bonded is not None)
 
     area = jnp.pi * bond.contact_radius**2
