@@ -9,18 +9,20 @@ from calibration.fem.sphere import Sphere
 
 # How fast each kind of flat advances, in the order of FLATS. A path of several stages goes from
 # one to the next wherever it unloads. A die strains the cell along z alone, which moves a flat by
-# the square of its normal's z part.
+# the square of its normal's z part. In shear, one kind of flat gives way.
 RATES: dict[str, dict[str, list[tuple[float, ...]]]] = {
     "box": {
         "die": [(0, 0, 1)],
         "triaxial": [(1, 1, 1)],
         "uneven": [(0.25, 0.6, 1)],
+        "shear": [(-0.25, 0.3, 1)],
         "sequential": [(1, 0, 0), (0, 1, 0), (0, 0, 1)],
     },
     "fcc": {
         "die": [(1, 1, 0)],
         "triaxial": [(1, 1, 1)],
         "uneven": [(1, 0.6, 0.25)],
+        "shear": [(1, 0.4, -0.2)],
         "sequential": [(1, 0, 0), (0, 1, 0), (0, 0, 1)],
     },
     "bcc": {
@@ -61,9 +63,10 @@ def legs(sphere: Sphere, cell: str, path: str, unload_at: tuple[float, ...]) -> 
             # The solid has to regain its volume too.
             withdrawal += _travel_to(1.0, cell, position, -rates)
             unloading_increments = LAST_UNLOADING_INCREMENTS
+        unloaded = np.where(rates > 0, np.maximum(position - rates * withdrawal, 0), position)
         planned += [
             _leg(position, max(round(share * LOADING_INCREMENTS), 4)),
-            _leg(np.maximum(position - rates * withdrawal, 0), unloading_increments),
+            _leg(unloaded, unloading_increments),
             _leg(position, RELOADING_INCREMENTS),
         ]
     return tuple(planned)

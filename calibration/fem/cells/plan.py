@@ -39,6 +39,10 @@ PLAN = [
     ("test",     "bcc", "uneven",     200, 0.3,  0,    3,   (0.84, 0.94)),
     ("test",     "fcc", "sequential", 110, 0.28, 0,    0,   (0.8, 0.9)),
     ("training", "box", "sequential", 160, 0.45, 0.08, 0,   (0.7, 0.87)),
+    ("training", "box", "shear",      70,  0.3,  0,    0,   (0.72, 0.9)),
+    ("training", "fcc", "shear",      100, 0.33, 0,    0,   (0.84, 0.94)),
+    ("test",     "box", "shear",      140, 0.36, 0.1,  0,   (0.76, 0.93)),
+    ("test",     "fcc", "shear",      55,  0.27, 0,    0,   (0.86, 0.95)),
 ]  # fmt: skip
 
 

@@ -11,6 +11,7 @@ from jaxtyping import Array
 from mdr_jax.model import checks
 from mdr_jax.model.contact.params import Number, Params, check_single
 from mdr_jax.model.numerics import as_array, as_floats
+from mdr_jax.model.particle.cell import Cell
 from mdr_jax.model.particle.loading import Path
 from mdr_jax.model.particle.state import History, State
 from mdr_jax.model.particle.stepping import follow
@@ -30,9 +31,21 @@ def init(radius: Number, n_contacts: int) -> State:
 
 
 def step(
-    state: State, displacement: Number, params: Params, multiplicity: Number = 1
+    state: State,
+    displacement: Number,
+    params: Params,
+    multiplicity: Number = 1,
+    *,
+    cell: Cell | None = None,
 ) -> tuple[State, History]:
-    """Move the flats to `displacement[n]`, each one's total δ_o: one row of `simulate`."""
+    """Move the flats to `displacement[n]`, each one's total δ_o: one row of `simulate`.
+
+    `cell` gives the flats' directions, such as a path's `cell`, and brings its own multiplicity.
+    """
+    if cell is not None:
+        if not _is_default(multiplicity):
+            raise ValueError("a cell has its own multiplicity; pass one or the other")
+        multiplicity = cell.multiplicity
     displacement, multiplicity = as_array(displacement), as_array(multiplicity)
     if jnp.shape(displacement) != state.displacement.shape:
         raise ValueError(
@@ -40,7 +53,7 @@ def step(
             f"not {jnp.shape(displacement)}"
         )
     _check(displacement, state.initial_radius, params, multiplicity)
-    state, history = follow(state, displacement[None], params, multiplicity)
+    state, history = follow(state, displacement[None], params, multiplicity, cell)
     return state, _only_row(history)
 
 
@@ -52,7 +65,7 @@ def simulate(
     Args:
         displacement: `[steps, n]`, each flat's δ_o toward the centre; negative for a gap. The
             flats start at zero and move in straight lines between rows. A `Path` from
-            `mdr.loading` brings its own multiplicity.
+            `mdr.loading` brings its own multiplicity, and the flats' directions if it has them.
         radius: the initial radius R_o.
         params: the material.
         multiplicity: how many identical flats each column stands for; a scalar or `[n]`.
@@ -62,12 +75,13 @@ def simulate(
     >>> round(float(history.radius[-1]), 3)
     1.179
     """
+    cell = None
     if isinstance(displacement, Path):
-        if not (isinstance(multiplicity, int) and multiplicity == 1):
+        if not _is_default(multiplicity):
             raise ValueError(
                 "a Path has its own multiplicity; to change it, pass path.displacement"
             )
-        displacement, multiplicity = displacement
+        (displacement, multiplicity), cell = displacement, displacement.cell
     displacement, multiplicity = as_array(displacement), as_array(multiplicity)
     if jnp.ndim(displacement) != 2 or 0 in jnp.shape(displacement):
         raise ValueError(
@@ -76,7 +90,11 @@ def simulate(
         )
     _check(displacement, radius, params, multiplicity)
     start = _fresh(radius, (displacement, params), jnp.shape(displacement)[1])
-    return follow(start, displacement, params, multiplicity)[1]
+    return follow(start, displacement, params, multiplicity, cell)[1]
+
+
+def _is_default(multiplicity: Number) -> bool:
+    return isinstance(multiplicity, int) and multiplicity == 1
 
 
 def _check(displacement: Array, radius: Number, params: Params, multiplicity: Number) -> None:

@@ -10,7 +10,7 @@ whole spring-back can be a thousandth of the depth.
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,13 +20,54 @@ from jaxtyping import Array, Float
 from mdr_jax.model import checks
 from mdr_jax.model.contact.params import Number, Params
 from mdr_jax.model.numerics import as_array, as_floats, at_most
+from mdr_jax.model.particle.cell import Cell
 
-__all__ = ["Path", "cyclic", "die", "sphere_pair", "triaxial", "uniaxial"]
+__all__ = ["Cell", "Path", "cell", "cyclic", "die", "sphere_pair", "triaxial", "uniaxial"]
 
 
 class Path(NamedTuple):
     displacement: Float[Array, "steps n"]
     multiplicity: Number
+
+    @property
+    def cell(self) -> Cell | None:
+        """The flats' directions, if they are known."""
+        return None
+
+
+@jax.tree_util.register_pytree_node_class
+class CellPath(Path):
+    """A `Path` that knows its flats' directions, and still unpacks into two fields."""
+
+    _cell: Cell
+
+    @property
+    def cell(self) -> Cell:
+        return self._cell
+
+    @classmethod
+    def through(cls, cell: Cell, displacement: Array) -> "CellPath":
+        return cls.tree_unflatten(cell, (displacement, cell.multiplicity))
+
+    def _replace(self, **changes: Any) -> Path:  # type: ignore[misc, override]
+        """The directions stay, unless the flats are no longer the same."""
+        path = Path(*self)._replace(**changes)
+        columns = np.shape(as_array(path.displacement))[-1:]
+        same_flats = "multiplicity" not in changes and columns == self.cell.multiplicity.shape
+        return self.tree_unflatten(self.cell, path) if same_flats else path
+
+    def tree_flatten(self) -> tuple[tuple, Cell]:
+        return tuple(self), self.cell
+
+    @classmethod
+    def tree_unflatten(cls, cell: Cell, fields: tuple) -> "CellPath":
+        path = cls(*fields)
+        path._cell = cell
+        return path
+
+
+DIE = Cell.of(np.eye(3), [1, 1, 0])  # the punches move along z
+CUBE, BOX = Cell.of(np.eye(3), [0, 0, 0]), Cell.of(np.eye(3))
 
 
 def uniaxial(depth: Number, steps: int = 50, *, unload_to: Number = None) -> Path:
@@ -45,15 +86,49 @@ def die(depth: Number, steps: int = 50, *, unload_to: Number = None, gap: Number
     """Two punches (column 0) press inside four fixed walls (column 1) that start `gap` away."""
     checks.require(checks.FINITE, gap=gap)
     punch = _legs([depth], steps, unload_to)
-    return Path(jnp.stack([punch, jnp.zeros_like(punch) - gap], axis=1), np.array([2, 4]))
+    return CellPath.through(DIE, jnp.stack([punch, jnp.zeros_like(punch) - gap], axis=1))
 
 
 def triaxial(depth: Number, steps: int = 50, *, unload_to: Number = None) -> Path:
     """Three pairs of flats press together: one column for all six, or one a pair for 3 depths."""
     if jnp.shape(as_array(depth)) == (3,):
         columns = [_legs([each], steps, unload_to) for each in depth]
-        return Path(jnp.stack(columns, axis=1), np.array([2, 2, 2]))
-    return Path(_legs([depth], steps, unload_to)[:, None], np.array([6]))
+        return CellPath.through(BOX, jnp.stack(columns, axis=1))
+    return CellPath.through(CUBE, _legs([depth], steps, unload_to)[:, None])
+
+
+def cell(
+    normals: Number, displacement: Number, radius: Number = None, *, columns: Number = None
+) -> Path:
+    """Opposed pairs of flats in any directions, which all touch the particle at zero displacement.
+
+    Args:
+        normals: `[n, 3]`, one for each pair of flats.
+        displacement: `[steps, n]`, each flat's δ_o.
+        radius: the particle's. If it is given, no flat may reach the centre.
+        columns: the column that each normal follows, where pairs that move alike share one.
+
+    >>> fcc = [(1, 1, 0), (1, -1, 0), (1, 0, 1), (1, 0, -1), (0, 1, 1), (0, 1, -1)]
+    >>> cell(fcc, [[0.0], [0.1]], 1.0, columns=[0] * 6).multiplicity.tolist()
+    [12]
+    """
+    flats, displacement = Cell.of(normals, columns), as_array(displacement)
+    checks.require(checks.FINITE, displacement=displacement)
+    if np.ndim(displacement) != 2 or np.shape(displacement)[1:] != flats.multiplicity.shape:
+        raise ValueError(
+            f"displacement must have shape [steps, {len(flats.multiplicity)}] for these normals, "
+            f"not {np.shape(displacement)}"
+        )
+    if radius is not None:
+        checks.require(checks.POSITIVE, radius=radius)
+        if (
+            not checks.is_traced((displacement, radius))
+            and np.max(np.asarray(displacement)) >= radius
+        ):
+            raise ValueError(
+                f"displacement must be less than the radius, {radius}, not {displacement.max()}"
+            )
+    return CellPath.through(flats, displacement)
 
 
 def sphere_pair(approach: Number, params: Params) -> tuple[Array, Params]:

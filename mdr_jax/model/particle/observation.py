@@ -12,6 +12,7 @@ from mdr_jax.model.contact.response import Case, Contact, Regime, branch_on_adhe
 from mdr_jax.model.contact.single import MAX_DISPLACEMENT
 from mdr_jax.model.control import anywhere
 from mdr_jax.model.particle import confinement
+from mdr_jax.model.particle.cell import Cell
 from mdr_jax.model.particle.flats import Particle
 from mdr_jax.model.particle.state import History, State
 from mdr_jax.model.particle.volume import SPHERE, elastic_volume_loss
@@ -69,6 +70,18 @@ def rebonded(before: State, state: State, particle: Particle) -> State:
     widest = _respond(at_peak, particle, Case.DRY).contact_radius
     passed = state.overlap_max > before.overlap_max
     return state.replace(bonded_radius=jnp.where(passed, widest, state.bonded_radius))
+
+
+@jax.jit
+def within_cell(history: History, path: Array, radius: Array, cell: Cell) -> History:
+    """The history, with what follows from the flats' directions."""
+    distance = radius - path.astype(radius.dtype)
+    fabric = cell.fabric.astype(radius.dtype)
+    virial = jnp.tensordot(history.force * distance, fabric, 1, precision="highest")
+    return history.replace(
+        relative_density=SPHERE / jax.vmap(cell.volume)(distance / radius),
+        mean_stress=virial / history.volume[:, None, None],
+    )
 
 
 def _respond(state: State, particle: Particle, case: Case) -> Contact:

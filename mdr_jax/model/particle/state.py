@@ -97,6 +97,8 @@ class History(Pytree):
     confinement: Any = None  # ψ, [*steps]: the free share of the surface
     bulk_force: Any = None  # [*steps, n]: the part of `force` that the bulk response carries
     delta_bulk: Any = None  # δ_B, [*steps, n]; `contact` sees δ − δ_B
+    relative_density: Any = None  # V_o over the cell's volume, [*steps]; None without directions
+    mean_stress: Any = None  # over the particle, [*steps, 3, 3]; None without directions
 
     @property
     def bulk_share(self) -> Float[Array, "*steps n"]:

@@ -13,17 +13,21 @@ from mdr_jax.model.control import batched_as, recomputed, varying_together
 from mdr_jax.model.derivatives import differentiated_forward
 from mdr_jax.model.numerics import as_floats, at_least
 from mdr_jax.model.particle import bulk, confinement, growth, growth_alike
+from mdr_jax.model.particle.cell import Cell
 from mdr_jax.model.particle.flats import Particle, is_written_out, padded
-from mdr_jax.model.particle.observation import observe, observe_alike, rebonded
+from mdr_jax.model.particle.observation import observe, observe_alike, rebonded, within_cell
 from mdr_jax.model.particle.state import PER_CONTACT, History, State
 
 Advance = Callable[[State, Array], tuple[State, History]]
 
 
-def follow(state: State, path: Array, params: Params, multiplicity: Array) -> tuple[State, History]:
+def follow(
+    state: State, path: Array, params: Params, multiplicity: Array, cell: Cell | None = None
+) -> tuple[State, History]:
     """`simulate` from any state, unchecked, and with the state that it ends in."""
     alike = path.shape[1] == 1 and params.confinement_ratio is None
-    return _compiled(alike, may_adhere(params))(state, path, params, multiplicity)
+    end, history = _compiled(alike, may_adhere(params))(state, path, params, multiplicity)
+    return end, history if cell is None else within_cell(history, path, end.initial_radius, cell)
 
 
 @functools.cache
