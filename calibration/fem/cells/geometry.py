@@ -12,6 +12,8 @@ FLATS = {
     "box": ("x", "y", "z"),
     "fcc": ("yz", "xz", "xy"),
     "bcc": ("xyz", "x", "y", "z"),
+    "prism": ("x", "y", "xy", "z"),
+    "chamfered": ("x", "y", "z", "yz", "xz", "xy"),
 }
 SPHERE_VOLUME = 4 / 3 * np.pi
 

@@ -31,6 +31,11 @@ RATES: dict[str, dict[str, list[tuple[float, ...]]]] = {
         "uneven": [(1, 0.2, 0.5, 0.8)],
         "sequential": [(1 / 3, 1, 0, 0), (1 / 3, 0, 1, 0), (1 / 3, 0, 0, 1)],
     },
+    "prism": {"uneven": [(1, 0.3, 0.65, 0.5)]},
+    "chamfered": {
+        "die": [(0, 0, 1, 0.5, 0.5, 0)],
+        "sequential": [(1, 0, 0, 0, 0.5, 0.5), (0, 1, 0, 0.5, 0, 0.5), (0, 0, 1, 0.5, 0.5, 0)],
+    },
 }
 LOADING_INCREMENTS = 36  # over a whole path
 UNLOADING_INCREMENTS, LAST_UNLOADING_INCREMENTS, RELOADING_INCREMENTS = 5, 10, 2

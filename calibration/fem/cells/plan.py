@@ -5,7 +5,7 @@ from calibration.fem.cells.case import CellCase, Leg
 from calibration.fem.sphere import Sphere, material_label
 
 # Divisions and layers. More flats make smaller contacts, which need a finer surface.
-MESHES = {"box": (4, 2), "fcc": (5, 2), "bcc": (5, 2)}
+MESHES = {"box": (4, 2), "fcc": (5, 2), "bcc": (5, 2), "prism": (5, 2), "chamfered": (5, 2)}
 
 # The cell of 14 flats is for testing only. Runs are made in this order, so that a part of the
 # campaign is as mixed as the whole.
@@ -43,6 +43,16 @@ PLAN = [
     ("training", "fcc", "shear",      100, 0.33, 0,    0,   (0.84, 0.94)),
     ("test",     "box", "shear",      140, 0.36, 0.1,  0,   (0.76, 0.93)),
     ("test",     "fcc", "shear",      55,  0.27, 0,    0,   (0.86, 0.95)),
+    ("training", "chamfered", "die",  90,  0.3,  0,    0,   (0.88, 0.95)),
+    ("training", "prism", "uneven",   50,  0.35, 0,    0,   (0.8, 0.92)),
+    ("training", "chamfered", "sequential", 50, 0.25, 0.1, 0, (0.88, 0.95)),
+    ("training", "box", "uneven",     250, 0.33, 0,    0,   (0.68, 0.9)),
+    ("training", "fcc", "sequential", 200, 0.25, 0,    0,   (0.84, 0.93)),
+    ("training", "box", "sequential", 25,  0.22, 0.2,  0,   (0.64, 0.84)),
+    ("training", "prism", "uneven",   160, 0.25, 0,    2,   (0.75, 0.9)),
+    ("training", "fcc", "die",        60,  0.42, 0,    3,   (0.82, 0.93)),
+    ("training", "box", "die",        30,  0.25, 0.1,  0,   (0.78, 0.96)),
+    ("training", "chamfered", "die",  30,  0.38, 0,    0,   (0.9, 0.96)),
 ]  # fmt: skip
 
 
