@@ -29,6 +29,7 @@ class Assessment(NamedTuple):
     model: np.ndarray  # [fits, curves, rows, targets], baseline included
     jacobian: np.ndarray  # [fits, curves, targets, unknowns, rows], of model/peak in θ
     converged: np.ndarray  # [fits], as are the rest
+    solved: np.ndarray  # the model found the particle's radius in every row
     misfit: np.ndarray  # the RMS error in force that is not noise, over the peak
     in_range: np.ndarray
     correlated: np.ndarray
@@ -48,9 +49,9 @@ def examine(problem: Problem, solution: Solution) -> Assessment:
     is_vague = uncertainty.is_vague | _lacking_evidence(places, values.shape, data, model, machine)
     status = np.select([is_vague, uncertainty.is_on_bound], [UNDETERMINED, AT_BOUND], FITTED)
 
-    weight_under_loss = data.force_weight * best.influence[:, :, 0]
-    baseline = machine.baselines(data.reading)
-    misfit = force_error.misfit(data.force, model[..., 0], baseline, weight_under_loss)
+    weight_under_loss = data.by_flat(data.weight * best.influence.mT)
+    force, baseline = data.by_flat(data.target), machine.baselines(data.reading)
+    misfit = force_error.misfit(force, data.by_flat(model), baseline, weight_under_loss)
     from_noise = np.sqrt(abs(diagonal(uncertainty.covariance)))
     depth = _depth(data, machine)
     from_model = model_error(closure, problem.names, uncertainty.exposure, misfit, depth)
@@ -67,6 +68,7 @@ def examine(problem: Problem, solution: Solution) -> Assessment:
         model=model,
         jacobian=best.jacobian,
         converged=solution.converged & best.flags["solved"],
+        solved=best.flags["solved"],
         misfit=misfit,
         in_range=best.flags["in_range"],
         correlated=uncertainty.correlated,
@@ -82,7 +84,7 @@ def _places_by_name(problem: Problem) -> dict[str, np.ndarray]:
 
 
 def _depth(data: Data, machine: Machine) -> np.ndarray:
-    """`[fits]`: the greatest δ_o/R_o in any curve."""
+    """`[fits]`: the greatest δ_o/R_o of any curve's punch."""
     travel = data.displacement[..., 0].max(axis=-1) - machine.contact_point
     return (data.travel_share * travel / data.radius).max(axis=1)
 

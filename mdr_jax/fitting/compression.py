@@ -10,15 +10,17 @@ import numpy as np
 from jaxtyping import Array
 
 from mdr_jax.fitting import unknowns as free_parameters
-from mdr_jax.fitting.data import Data, Machine
+from mdr_jax.fitting.data import Data, Layout, Machine
 from mdr_jax.fitting.least_squares import problem as least_squares
 from mdr_jax.fitting.least_squares.problem import Problem
 from mdr_jax.fitting.starts import estimate
 from mdr_jax.fitting.unknowns import Unknown, with_values
 from mdr_jax.model.contact.params import Params, check_single
 from mdr_jax.model.particle.history import simulate
+from mdr_jax.model.particle.loading import CellPath
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
+Response = tuple[Array, Array, dict[str, Array]]  # force and area, [rows, n], and flags
 
 
 class Inputs(NamedTuple):
@@ -41,16 +43,43 @@ class Compression:
         if not self.adhesive:  # a Python zero, which spares compiling adhesion
             params = params.replace(surface_energy=0.0)
         path = jnp.column_stack([contact_displacement(data, machine), data.displacement[:, 1:]])
-        history = simulate(path, data.radius, params, data.multiplicity)
+        force, area, flags = _response(path, data, params)
 
-        recorded_force = history.force[:, 0] + machine.baseline(data.reading)
-        model = [recorded_force, history.force[:, 1:], *[history.area] * data.has_areas]
+        recorded_force = force[:, 0] + machine.baseline(data.reading)
+        model = [recorded_force, force[:, 1:], *[area] * data.has_areas]
         residual = (jnp.column_stack(model) - data.target) * (1 / data.scale[None])
-        return residual.T, {"in_range": history.in_range[-1], "solved": history.converged[-1]}
+        return residual.T, flags
+
+
+def _response(path: Array, data: Data, params: Params) -> Response:
+    """Curves run as one batch, so each goes through every layout, and rests in all but its own."""
+    if len(data.layouts) == 1:
+        return _response_in(data.layouts[0], path, data, params)
+    responses = [
+        _response_in(layout, jnp.where(data.layout == i, path, 0), data, params)
+        for i, layout in enumerate(data.layouts)
+    ]
+    return jax.tree.map(lambda *each: jnp.stack(each)[data.layout], *responses)
+
+
+def _response_in(layout: Layout, path: Array, data: Data, params: Params) -> Response:
+    own = slice(layout.columns)
+    if layout.cell is None:
+        history = simulate(path[:, own], data.radius, params, data.multiplicity[own])
+    else:  # a cell knows the columns in the curve's own order
+        as_given = path[:, jnp.argsort(data.order)[own]]
+        history = simulate(CellPath.through(layout.cell, as_given), data.radius, params)
+
+    def like_data(array: Array) -> Array:
+        array = jnp.pad(array, [(0, 0), (0, data.flats - layout.columns)])
+        return array if layout.cell is None else array[:, data.order]
+
+    flags = {"in_range": history.in_range[-1], "solved": history.converged[-1]}
+    return like_data(history.force), like_data(history.area), flags
 
 
 def contact_displacement(data: Data, machine: Machine) -> Any:
-    """δ_o of the first flat. The baseline is no load, so it does not deflect the machine."""
+    """δ_o of the punch. The baseline is no load, so it does not deflect the machine."""
     false_deflection = data.compliance * machine.baseline(data.reading)
     return data.travel_share * (data.displacement[:, 0] - machine.contact_point + false_deflection)
 

@@ -6,8 +6,10 @@ import jax
 import numpy as np
 
 from mdr_jax.fitting.conditioning import bin_starts, denoise, is_jittery
-from mdr_jax.fitting.curve import TRAVEL_SHARE, Curve, as_columns
+from mdr_jax.fitting.curve import TRAVEL_SHARE, Curve, as_columns, moving
 from mdr_jax.model.checks import POSITIVE, require
+from mdr_jax.model.particle.cell import Cell
+from mdr_jax.model.pytree import Pytree, static
 
 MAX_ROWS = 2000  # longer records are averaged down to about this many
 
@@ -28,8 +30,18 @@ class Machine(NamedTuple):
         return self.baseline_offset[..., None] + self.baseline_slope[..., None] * readings
 
 
+class Layout(Pytree):
+    """The flats that the model is compiled for. Curves without a cell all share one layout."""
+
+    cell: Cell | None = static()
+    columns: int = static()
+
+
 class Data(NamedTuple):
-    """Every field has a leading axis of curves. Targets are the n forces, then any n areas."""
+    """Every array has a leading axis of curves. Targets are the n forces, then any n areas.
+
+    Each curve's punch comes first among its flats.
+    """
 
     reading: Any  # [rows] as recorded
     displacement: Any  # [rows, n], less the machine's deflection and any noise
@@ -43,10 +55,21 @@ class Data(NamedTuple):
     compliance: Any
     machine: Machine
     denoised: Any
+    order: Any  # [n] the curve's own column for each of these
+    layout: Any  # the index of its own among `layouts`
+    layouts: tuple[Layout, ...]
+
+    @property
+    def flats(self) -> int:
+        return self.displacement.shape[-1]
+
+    @property
+    def has_cell(self) -> np.ndarray:
+        return np.array([layout.cell is not None for layout in self.layouts])[self.layout]
 
     @property
     def force(self) -> Any:
-        """On the first flat, as recorded."""
+        """On the punch, as recorded."""
         return self.target[..., 0]
 
     @property
@@ -61,6 +84,10 @@ class Data(NamedTuple):
     def has_areas(self) -> bool:
         return self.target.shape != self.displacement.shape
 
+    def by_flat(self, targets: np.ndarray) -> np.ndarray:
+        """The forces among `[..., rows, targets]`, as `[..., flats, rows]`."""
+        return targets[..., : self.flats].mT
+
     def without_padding(self) -> "Data":
         """Of a single curve."""
         by_row = ("reading", "displacement", "target", "weight", "count")
@@ -73,8 +100,8 @@ def from_curves(curves: list[Curve], radius: Any, area_weight: float) -> Data:
         raise ValueError("area_weight is set, but no curve has an area")
     for curve in curves:
         check_fittable(curve)
-    flats = max(as_columns(curve.displacement).shape[1] for curve in curves)
-    each = [_conditioned(c, r, flats, area_weight) for c, r in zip(curves, radii, strict=True)]
+    layouts = _layouts(curves)
+    each = [_conditioned(c, r, layouts, area_weight) for c, r in zip(curves, radii, strict=True)]
     rows = max(len(data.reading) for data in each)
     if len(each) < 32:  # compiling costs more than running, so let similar curves share a size
         rows = max(256, 1 << (rows - 1).bit_length())
@@ -108,12 +135,15 @@ def from_arrays(displacement: Any, force: Any, radius: Any, area_weight: float) 
         compliance=zeros,
         machine=Machine(zeros, zeros, zeros),
         denoised=zeros > 0,
+        order=np.zeros((count, 1), int),
+        layout=np.zeros(count, int),
+        layouts=(Layout(None, 1),),
     )
 
 
 def check_fittable(curve: Curve) -> None:
     name, force = curve.name or "a curve", as_columns(curve.force)
-    if np.ptp(as_columns(curve.displacement)[:, 0]) == 0 or np.ptp(force[:, 0]) == 0:
+    if not curve.moves[curve.punch] or np.ptp(force[:, curve.punch]) == 0:
         raise ValueError(f"{name}: displacement or force never changes")
     chosen = np.broadcast_to(curve.weight > 0, len(force))
     if not chosen.any():
@@ -130,19 +160,34 @@ def radii_of(radius: Any, count: int) -> np.ndarray:
     return np.broadcast_to(radius, count).astype(float)
 
 
-def _conditioned(curve: Curve, radius: float, flats: int, area_weight: float) -> Data:
+def _layouts(curves: list[Curve]) -> tuple[Layout, ...]:
+    columns: dict[Cell | None, int] = {}
+    for curve in curves:
+        columns[curve.cell] = max(columns.get(curve.cell, 1), len(curve.moves))
+    return tuple(Layout(*pair) for pair in columns.items())
+
+
+def _conditioned(
+    curve: Curve, radius: float, layouts: tuple[Layout, ...], area_weight: float
+) -> Data:
     """One curve, with as many flats as the others. Those that it lacks are far off, unmeasured."""
-    displacement, force = _widened(curve.displacement, flats, -radius), _widened(curve.force, flats)
-    reading = displacement[:, 0].copy()
+    flats = max(layout.columns for layout in layouts)
+    order = np.argsort(np.arange(flats) != curve.punch, kind="stable")
+
+    def arranged(array: np.ndarray, fill: float = np.nan) -> np.ndarray:
+        return widened(array, flats, fill)[:, order]
+
+    displacement, force = arranged(curve.displacement, -radius), arranged(curve.force)
+    reading, driven = displacement[:, 0].copy(), _driven_flats(displacement, force)
     displacement[:, 0] -= curve.compliance * force[:, 0]
-    denoised = bool(is_jittery(displacement[:, 0], force[:, 0]))
-    if denoised:
-        displacement[:, 0] = denoise(displacement[:, 0])
+    jittery = [flat for flat, load in driven.items() if is_jittery(displacement[:, flat], load)]
+    for flat in jittery:
+        displacement[:, flat] = denoise(displacement[:, flat])
 
     target, emphasis = force, [1.0] * flats
     scale = [float(np.nanmax(force) - curve.baseline_offset)] * flats
     if area_weight:
-        area = np.full_like(force, np.nan) if curve.area is None else _widened(curve.area, flats)
+        area = np.full_like(force, np.nan) if curve.area is None else arranged(curve.area)
         target, emphasis = np.hstack([force, area]), emphasis + [area_weight] * flats
         scale += [float(np.nan_to_num(area).max()) or 1.0] * flats
 
@@ -155,17 +200,29 @@ def _conditioned(curve: Curve, radius: float, flats: int, area_weight: float) ->
         weight=np.where(np.isnan(target), 0, np.reshape(curve.weight, (-1, 1)) * emphasis),
         count=np.ones(len(reading)),
         scale=np.array(scale),
-        multiplicity=multiplicity,
+        multiplicity=multiplicity[order],
         radius=radius,
         travel_share=TRAVEL_SHARE[curve.travel],
         compliance=float(curve.compliance),
         machine=Machine(*(float(getattr(curve, name)) for name in Machine._fields)),
-        denoised=denoised,
+        denoised=bool(jittery),
+        order=order,
+        layout=[layout.cell for layout in layouts].index(curve.cell),
+        layouts=layouts,
     )
-    return _averaged(every_row, bin_starts(displacement[:, 0], force[:, 0], MAX_ROWS))
+    bins = MAX_ROWS if len(reading) <= MAX_ROWS else MAX_ROWS // len(driven)
+    starts = [bin_starts(displacement[:, flat], load, bins) for flat, load in driven.items()]
+    return _averaged(every_row, np.unique(np.concatenate(starts)))
 
 
-def _widened(array: np.ndarray, columns: int, fill: float = np.nan) -> np.ndarray:
+def _driven_flats(displacement: np.ndarray, force: np.ndarray) -> dict[int, np.ndarray]:
+    """The force by each column that moves. The punch's stands in where that says nothing."""
+    is_telling = np.ptp(force, axis=0) > 0  # false with any NaN
+    columns = {0, *np.flatnonzero(moving(displacement)).tolist()}
+    return {flat: force[:, flat if is_telling[flat] else 0] for flat in columns}
+
+
+def widened(array: np.ndarray, columns: int, fill: float = np.nan) -> np.ndarray:
     array = as_columns(array)
     return np.pad(array, [(0, 0), (0, columns - array.shape[1])], constant_values=fill)
 

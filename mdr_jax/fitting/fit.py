@@ -22,6 +22,7 @@ from mdr_jax.fitting.table import table_of_fits
 from mdr_jax.fitting.unknowns import DEFAULT_FREE
 from mdr_jax.model.checks import NON_NEGATIVE, POSITIVE, require
 from mdr_jax.model.contact.params import Params
+from mdr_jax.model.particle.loading import Path
 
 if TYPE_CHECKING:
     import optax
@@ -47,7 +48,8 @@ def fit(
     """Fit a material to one or more curves, by gradients through `simulate`, in float64.
 
     Args:
-        curves: a `Curve`, a (displacement, force) pair, or a list of them.
+        curves: a `Curve`, a (displacement, force) or (`Path`, force) pair, or a list of them. Their
+            cells may differ.
         radius: the particle's initial radius; one number, or one a curve.
         params: the model and its fixed parameters; one `Params`, or one a curve. Free parameters
             are shared by all curves and start from the data, so their values here hardly matter.
@@ -104,13 +106,14 @@ def fit_each(
     """Fit many particles one by one, in one vectorised call. Arguments are those of `fit`.
 
     `curves` is a list, or, faster, a pair of arrays `(displacement, force[particles, rows])`.
+    With a `Path` in place of the displacement, force is `[particles, rows, n]`.
     The table has a row a particle: each free parameter with its `_total_error`, `_stderr` and
     `_status`; `rms_error`, `converged`, `describes_data`, `in_range` and `correlated`; `events`;
     and a break's `break_displacement`, `break_force` and `strength`. Use a row only if it converged
     and describes its data. `.to_dataframe()` gives the table to pandas.
     """
     _check_options(area_weight, loss_scale, max_iterations)
-    if isinstance(curves, tuple) and len(curves) == 2 and getattr(curves[1], "ndim", 0) == 2:
+    if _is_pair_of_arrays(curves):
         data, events = _data_of_arrays(curves[0], curves[1], radius, area_weight, detect_events)
         names = None
     else:
@@ -132,7 +135,7 @@ def check_curve(curve: Curve, radius: float, free: Sequence[str], detect_events:
     """Raise the ValueError that this one curve would cause in a fit, if any, under its name."""
     (record,) = _records([curve], radius, detect_events)
     check_fittable(record.curve)
-    deepest = as_columns(record.curve.displacement)[:, 0].max()
+    deepest = as_columns(record.curve.displacement)[:, record.curve.punch].max()
     if "contact_point" not in free and deepest <= curve.contact_point:
         raise ValueError(f"{curve.name}: {NEVER_TOUCHES}")
 
@@ -141,6 +144,11 @@ def _records(curves: list[Curve], radius: Any, detect_events: bool) -> list[Clea
     if not detect_events:
         return [untouched(curve) for curve in curves]
     return [clean(*pair) for pair in zip(curves, radii_of(radius, len(curves)), strict=True)]
+
+
+def _is_pair_of_arrays(curves: Any) -> bool:
+    is_pair = isinstance(curves, tuple) and len(curves) == 2
+    return is_pair and not isinstance(curves[0], Path) and getattr(curves[1], "ndim", 0) == 2
 
 
 def _data_of_arrays(

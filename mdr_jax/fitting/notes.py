@@ -9,6 +9,7 @@ from mdr_jax.theory.validity import adhesion_validity
 
 # Misfits, over the peak force, above any that FEM shows for a material that the model suits.
 PAPERS_MISFIT, REFINED_MISFIT = 0.045, 0.015
+GREATEST_DENSITY = 1.15  # past 1 the solid itself shrinks, and no test takes that so far
 EFFECTIVE_VALUES = (
     "The paper's model gives effective values for LAMMPS, not the material's. The total error says "
     "how far those may be. For them, and for any strain hardening, fit the refined model."
@@ -23,18 +24,18 @@ NEEDS = {
 
 
 def notes_on(
-    result: FitResult, curves: Sequence[Curve], denoised: Sequence[bool]
+    result: FitResult, curves: Sequence[Curve], denoised: Sequence[bool], is_solved: bool
 ) -> tuple[str, ...]:
     """The gravest come first. `curves` are those of the result, before rows were averaged."""
-    notes = list(_on_failure(result))
+    notes = list(_on_failure(result, is_solved))
     for i, (curve, fit) in enumerate(zip(curves, result.curves, strict=True)):
         name = curve.name or f"curve {i}"
         notes += [f"{name}: {event.describe()}" for event in fit.events]
         notes += _on_curve(name, curve, fit, denoised[i])
-        if fit.rms_error > MAX_MISFIT and len(curves) > 1:
-            notes.append(f"{name} is missed by {fit.rms_error:.0%} of its peak. Fit it by itself.")
+        if fit.worst_error > MAX_MISFIT and len(curves) > 1:
+            notes.append(f"{name} is missed by {fit.worst_error:.0%} of its peak. Fit it by itself.")
     if not result.failure:
-        for topic in (_on_undetermined, _on_adhesion, _on_range, _on_model):
+        for topic in (_on_undetermined, _on_adhesion, _on_range, _on_model, _on_confinement):
             notes += topic(result)
     return tuple(notes)
 
@@ -44,11 +45,12 @@ def _on_curve(name: str, curve: Curve, fit: CurveFit, denoised: bool) -> Iterato
         yield f"{name}: the displacement was noisy, and was smoothed between its reversals."
     if len(fit.force) < len(curve.force):
         yield f"{name}: {len(curve.force):,} rows were averaged into {len(fit.force):,}."
-    if _depth(fit) > 0.51:
-        yield (
-            f"{name} reaches {_depth(fit):.2f} radii a contact. Check the radius, "
-            "and whether the displacement is the platens'."
-        )
+    check = "Check the radius, and whether the displacement is the platens'."
+    if fit.relative_density is None:
+        if _depth(fit) > 0.51:
+            yield f"{name} reaches {_depth(fit):.2f} radii a contact. {check}"
+    elif not 0 < fit.relative_density.min() <= fit.relative_density.max() <= GREATEST_DENSITY:
+        yield f"{name} passes a relative density of {GREATEST_DENSITY}. {check}"
 
 
 def _on_adhesion(result: FitResult) -> Iterator[str]:
@@ -59,12 +61,17 @@ def _on_adhesion(result: FitResult) -> Iterator[str]:
         yield adhesion_validity(travel, deepest.radius, result.params).explain()
 
 
-def _on_failure(result: FitResult) -> Iterator[str]:
+def _on_failure(result: FitResult, is_solved: bool) -> Iterator[str]:
     if not result.describes_data:
         yield (
             "The fit does not describe the data. Check the columns, their signs and units, and "
             "the radius. Free the contact point and the baseline if the record has an approach, or "
             "choose the rows to fit."
+        )
+    if not is_solved:
+        yield (
+            "The model's particle runs out of room before the record ends. Fit only the earlier "
+            "rows, or free confinement_ratio, or fit the refined model."
         )
     if not result.converged:
         yield "The fit did not converge, so its numbers mean little."
@@ -94,12 +101,31 @@ def _on_model(result: FitResult) -> Iterator[str]:
     is_papers = isinstance(result.params.closure, PaperClosure)
     if is_papers and {"youngs_modulus", "yield_stress"} & set(result.names):
         yield EFFECTIVE_VALUES
-    if result.misfit > (PAPERS_MISFIT if is_papers else REFINED_MISFIT):
+    usual_misfit = PAPERS_MISFIT if is_papers else REFINED_MISFIT
+    if result.misfit > usual_misfit and not _is_confined(result):
         yield (
             f"The curve departs from the data by {result.misfit:.1%} of the peak, more than this "
             "model does from FEM of a material that it suits. Strain hardening does that: try the "
             "refined model with flow_exponent or flow_modulus free. So does a wrong contact point."
         )
+
+
+def _on_confinement(result: FitResult) -> Iterator[str]:
+    if not _is_confined(result):
+        return
+    yield "The total error was measured between two flats, and may not hold for a confined particle."
+    if result.misfit > PAPERS_MISFIT:
+        remedy = "Strain hardening does that: free flow_exponent or flow_modulus"
+        if isinstance(result.params.closure, PaperClosure):
+            remedy = (
+                "The paper's model treats each contact alone, while a confined particle yields as "
+                "a whole: try the refined model, or free confinement_ratio"
+            )
+        yield f"The curves depart from the data by {result.misfit:.1%} of the peak. {remedy}."
+
+
+def _is_confined(result: FitResult) -> bool:
+    return any(fit.curve.cell is not None for fit in result.curves)
 
 
 def _depth(fit: CurveFit) -> float:

@@ -12,7 +12,7 @@ from mdr_jax.model.pytree import Pytree, static
 
 FITTED, UNDETERMINED, AT_BOUND = "fitted", "undetermined", "at bound"
 # Limits on errors of force, as shares of the peak. The paper's model misses FEM runs with strong
-# strain hardening by up to 0.12, and those must pass. The second holds for every curve alone.
+# strain hardening by up to 0.12, and those must pass. The second holds for every flat alone.
 MAX_MISFIT, MAX_RMS_ERROR = 0.15, 0.3
 
 
@@ -55,13 +55,20 @@ class CurveFit(Pytree):
 
     curve: Curve
     radius: float
-    contact_displacement: np.ndarray  # [rows] δ_o of the first contact
+    contact_displacement: np.ndarray  # [rows] δ_o of the punch
     force: np.ndarray  # the model's, baseline included; shaped like `curve.force`
     band: np.ndarray  # the half-width of its 95% confidence band
     area: np.ndarray | None
-    rms_error: float
+    rms_error: float  # over all the flats that were measured
     events: tuple[Event, ...] = ()  # any break, holds and pop-ins, in order
     recorded: Curve | None = None  # the record with them still in it, if there are any
+    flat_errors: tuple[float, ...] = ()  # the RMS error of each flat; NaN if it was not measured
+    relative_density: np.ndarray | None = None  # [rows], in a closed cell
+
+    @property
+    def worst_error(self) -> float:
+        """The greatest RMS error of any one flat."""
+        return max([self.rms_error, *(x for x in self.flat_errors if not math.isnan(x))])
 
     @property
     def residual(self) -> np.ndarray:
@@ -75,7 +82,7 @@ class FitResult(Pytree):
         params: the material, fixed parameters included.
         estimates: each free parameter by name.
         correlation: between the free parameters, in the order of `names`.
-        rms_error: of force over the rows in contact, as a share of each curve's peak force.
+        rms_error: of force over all flats' rows in contact, as a share of each curve's peak force.
         converged: whether a minimum was reached. If not, use none of the numbers.
         in_range: whether material and depth are inside the model's validated range.
         notes: what was done to the data, and reasons for doubt.
@@ -105,13 +112,13 @@ class FitResult(Pytree):
     @property
     def describes_data(self) -> bool:
         """Whether the fitted curve follows the data. If not, use none of the numbers."""
-        return bool(describes_data(self.misfit, max(fit.rms_error for fit in self.curves)))
+        return bool(describes_data(self.misfit, max(fit.worst_error for fit in self.curves)))
 
     @property
     def failure(self) -> str | None:
         """Why none of the numbers can be used, or None if they can."""
         if not self.describes_data:
-            error = max(self.misfit, *(fit.rms_error for fit in self.curves))
+            error = max(self.misfit, *(fit.worst_error for fit in self.curves))
             return f"does not describe the data: it is off by {error:.0%} of the peak force"
         return None if self.converged else "did not converge"
 

@@ -65,21 +65,32 @@ def estimate(
     path = (position - contact_point[:, None]) * (data.travel_share / data.radius)[:, None]
     if (path.max(axis=1) <= 0).any():
         raise ValueError(NEVER_TOUCHES)
-    # With the bulk response, the peak says more of the bulk modulus than of Y.
-    row = _last_unconfined(path, data, deepest) if has_bulk else deepest
-    peak, load = _peak(force, row, data), force / data.radius[:, None] ** 2
-    imprint = Imprint(row, np.clip(_at(path, row), 1e-9, 0.8), peak / data.radius**2)
-    modulus = _plane_strain_modulus(path, load, imprint, use_unloading=not has_bulk)
+    paths = _with_other_flats(path, data.displacement / data.radius[:, None, None])
+    last_free = _last_unconfined(paths, data)
+    path, force = _leading_flat(paths, force, last_free, data)
+    load, deepest = force / data.radius[:, None] ** 2, path.argmax(axis=1)
+
+    def imprint_at(row: np.ndarray) -> Imprint:
+        depth = np.clip(_at(path, row), 1e-9, 0.8)
+        return Imprint(row, depth, _peak(force, row, data) / data.radius**2)
+
+    # As the pores close, the peak says more of the bulk modulus than of Y.
+    early = _deepest_up_to(np.maximum(last_free, (path > 0).argmax(axis=1)), path)
+    imprint = imprint_at(np.where(data.has_cell | has_bulk, early, deepest))
+    released = imprint
+    if data.has_cell.any() and not has_bulk:
+        released = imprint_at(np.where(data.has_cell, _first_release(path, load), deepest))
+    modulus = _plane_strain_modulus(path, load, released, use_unloading=not has_bulk)
 
     def varied(name: str) -> np.ndarray:
         return np.array(VARIATIONS[name][:starts])[:, None]
 
-    same, hardens = np.ones((starts, len(peak))), bool(free & {"flow_exponent", "flow_modulus"})
+    same, hardens = np.ones((starts, len(path))), bool(free & {"flow_exponent", "flow_modulus"})
     travel = imprint.depth * data.radius / data.travel_share
     return {
         "youngs_modulus": modulus * (1 - poisson_ratio**2) * varied("youngs_modulus"),
         "yield_stress": imprint.yield_stress * (0.7 if hardens else 1) * varied("yield_stress"),
-        "surface_energy": _adhesion(load, imprint, modulus)
+        "surface_energy": _adhesion(load, released, modulus)
         * data.radius
         * varied("surface_energy"),
         "contact_point": contact_point + travel * varied("contact_point"),
@@ -122,15 +133,44 @@ def _adhesion(load: np.ndarray, imprint: Imprint, modulus: np.ndarray) -> np.nda
     return np.maximum(as_sphere, tension**2 / (8 * np.pi * modulus * a**3))
 
 
-def _last_unconfined(path: np.ndarray, data: Data, deepest: np.ndarray) -> np.ndarray:
+def _with_other_flats(punch: np.ndarray, flats: np.ndarray) -> np.ndarray:
+    """`flats[curves, rows, n]`, with `punch` in place of the first."""
+    return np.concatenate([punch[..., None], flats[..., 1:]], axis=-1)
+
+
+def _last_unconfined(paths: np.ndarray, data: Data) -> np.ndarray:
     """The last row of first loading that cannot be in the bulk regime, but one in contact."""
-    others = data.displacement[..., 1:] / data.radius[:, None, None]
-    flats = np.concatenate([path[..., None], others], axis=-1)
-    travel = (flats.clip(0) * data.multiplicity[:, None]).sum(axis=-1)
+    travel = (paths.clip(0) * data.multiplicity[:, None]).sum(axis=-1)
     last_free = (np.maximum.accumulate(travel, axis=1) <= UNCONFINED_TRAVEL).sum(axis=1) - 1
-    first_touch = (path > 0).argmax(axis=1)
-    early = _up_to(np.maximum(last_free, first_touch), path)
-    return np.minimum(np.where(early, path, -np.inf).argmax(axis=1), deepest)
+    return np.maximum(last_free, (travel > 0).argmax(axis=1))
+
+
+def _leading_flat(
+    paths: np.ndarray, punch_force: np.ndarray, last_free: np.ndarray, data: Data
+) -> tuple[np.ndarray, np.ndarray]:
+    """The path and the force of the punch, unless another flat of a cell presses before it does."""
+    if not data.has_cell.any():
+        return paths[..., 0], punch_force
+    is_measured = (data.by_flat(data.weight) > 0) == (data.force_weight > 0)[:, None]
+    depth = _at(np.maximum.accumulate(paths, axis=1), last_free) * is_measured.all(axis=-1)
+    leader = np.where(data.has_cell & (depth[:, 0] < 0.5 * depth.max(axis=1)), depth.argmax(1), 0)
+    forces = _with_other_flats(punch_force, data.target)
+    return _at(paths.mT, leader), _at(forces.mT, leader)
+
+
+def _first_release(path: np.ndarray, load: np.ndarray) -> np.ndarray:
+    """The row from which a flat first backs off and sheds much of its load, or else its deepest.
+
+    Later unloadings are stiffened by the closing pores.
+    """
+    peak, reach = np.maximum.accumulate(load, axis=1), np.maximum.accumulate(path, axis=1)
+    is_released = (load < 0.6 * peak) & (path < reach) & (reach > 0.2 * reach[:, -1:])
+    end = np.where(is_released.any(axis=1), is_released.argmax(axis=1), path.shape[1])
+    return _deepest_up_to(end, path)
+
+
+def _deepest_up_to(row: np.ndarray, path: np.ndarray) -> np.ndarray:
+    return np.where(_up_to(row, path), path, -np.inf).argmax(axis=1)
 
 
 def _baseline(

@@ -6,7 +6,7 @@ import numpy as np
 from mdr_jax.fitting.assessment import Assessment
 from mdr_jax.fitting.compression import Compression, contact_displacement
 from mdr_jax.fitting.curve import Curve, as_columns
-from mdr_jax.fitting.data import Data, Machine
+from mdr_jax.fitting.data import Data, Machine, widened
 from mdr_jax.fitting.events.cleaning import Cleaned
 from mdr_jax.fitting.force_error import ContactError, contact_error
 from mdr_jax.fitting.least_squares.problem import Problem
@@ -14,6 +14,7 @@ from mdr_jax.fitting.notes import notes_on
 from mdr_jax.fitting.result import CurveFit, Estimate, FitResult
 from mdr_jax.fitting.unknowns import with_values
 from mdr_jax.model.contact.params import Params
+from mdr_jax.model.particle.cell import Cell
 
 
 def summarise(problem: Problem, found: Assessment, records: list[Cleaned]) -> FitResult:
@@ -35,7 +36,7 @@ def summarise(problem: Problem, found: Assessment, records: list[Cleaned]) -> Fi
         misfit=float(found.misfit[0]),
     )
     curves, denoised = [record.curve for record in records], problem.inputs.data.denoised[0]
-    return result.replace(notes=notes_on(result, curves, denoised))
+    return result.replace(notes=notes_on(result, curves, denoised, bool(found.solved[0])))
 
 
 def _estimate(found: Assessment, i: int) -> Estimate:
@@ -69,19 +70,35 @@ def _curve_fit(
     rows, own = len(data.reading), problem.positions[number]  # its parameters' indices in θ
     model, jacobian = found.model[0, number, :rows], found.jacobian[0, number, ..., :rows]
     band = _band(jacobian, found.covariance[0][np.ix_(own, own)]) * data.scale
-    error = _error_as_recorded(curve, data, model[:, 0], machine)
+    error = _error_as_recorded(curve, data, model, machine)
+    flat_errors = np.where(data.by_flat(data.weight).any(axis=1), error.rms, np.nan)
+    punch = contact_displacement(data, machine)
     fit = CurveFit(
         curve=_as_fitted(curve, data, machine),
         radius=float(data.radius),
-        contact_displacement=contact_displacement(data, machine),
-        force=_forces(model, curve),
-        band=_forces(band, curve),
+        contact_displacement=punch,
+        force=_forces(model, curve, data),
+        band=_forces(band, curve, data),
         area=_areas(model, curve, data),
-        rms_error=float(error.rms),
+        rms_error=float(error.pooled.rms),
         events=tuple(x.with_strength(machine, data.radius) for x in record.events),
         recorded=record.recorded if record.events else None,
+        flat_errors=tuple(flat_errors[_places(curve.displacement, data)].tolist()),
+        relative_density=_relative_density(_path(punch, curve, data) / data.radius, curve.cell),
     )
-    return fit, error
+    return fit, error.pooled
+
+
+def _relative_density(path: np.ndarray, cell: Cell | None) -> np.ndarray | None:
+    """The undeformed sphere over its cell, from δ_o/R_o."""
+    if cell is None or not cell.is_closed:
+        return None
+    return np.asarray(4 / 3 * np.pi / _volumes(cell, 1 - as_columns(path)))
+
+
+@jax.jit
+def _volumes(cell: Cell, distances: jax.Array) -> jax.Array:
+    return jax.vmap(cell.volume)(distances)
 
 
 def _band(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -92,14 +109,12 @@ def _band(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
 
 def _as_fitted(curve: Curve, data: Data, machine: Machine) -> Curve:
     """The curve with its rows averaged as they were for the fit, and the machine as fitted."""
-    flats = as_columns(curve.displacement).shape[1]
-    path = np.column_stack([data.reading, data.displacement[:, 1:flats]])
-    unmeasured = ~data.weight.any(axis=0)
-    unmeasured[0] = False
+    is_fitted = data.weight > 0
+    unmeasured = ~is_fitted & (is_fitted[:, :1] | ~is_fitted.any(axis=0))
     measured = np.where(unmeasured, np.nan, data.target)
     return curve.replace(
-        displacement=path.reshape(-1, *curve.displacement.shape[1:]),
-        force=_forces(measured, curve),
+        displacement=_path(data.reading, curve, data),
+        force=_forces(measured, curve, data),
         area=_areas(measured, curve, data),
         weight=data.weight[:, 0],
         **{name: float(value) for name, value in machine._asdict().items()},
@@ -110,20 +125,34 @@ def _error_as_recorded(
     curve: Curve, data: Data, model: np.ndarray, machine: Machine
 ) -> ContactError:
     """That of the recorded rows, and not of their averages, which have less noise."""
-    force = as_columns(curve.force)[:, 0]
-    rows, centres = np.arange(len(force)), np.cumsum(data.count) - (data.count + 1) / 2
+    force = widened(curve.force, data.flats).T[data.order]
+    rows, centres = np.arange(len(curve.force)), np.cumsum(data.count) - (data.count + 1) / 2
     baseline = np.interp(rows, centres, machine.baseline(data.reading))
-    used = np.broadcast_to(curve.weight > 0, rows.shape)
-    return contact_error(force, np.interp(rows, centres, model), baseline, used)
+    model = np.array([np.interp(rows, centres, flat) for flat in data.by_flat(model)])
+    return contact_error(force, model, baseline, used=(curve.weight > 0) & ~np.isnan(force))
 
 
-def _forces(targets: np.ndarray, curve: Curve) -> np.ndarray:
-    """The first columns of `[rows, targets]`, in the shape of the curve's own force."""
-    return targets[:, : as_columns(curve.force).shape[1]].reshape(-1, *curve.force.shape[1:])
+def _places(array: np.ndarray, data: Data) -> np.ndarray:
+    """Where each column of one of the curve's own arrays is among the data's flats."""
+    return np.argsort(data.order)[: as_columns(array).shape[1]]
+
+
+def _shaped_like(array: np.ndarray, flats: np.ndarray, data: Data) -> np.ndarray:
+    """`flats[rows, n]`, in the order and the shape of one of the curve's own arrays."""
+    return flats[:, _places(array, data)].reshape(-1, *array.shape[1:])
+
+
+def _path(punch: np.ndarray, curve: Curve, data: Data) -> np.ndarray:
+    flats = np.column_stack([punch, data.displacement[:, 1:]])
+    return _shaped_like(curve.displacement, flats, data)
+
+
+def _forces(targets: np.ndarray, curve: Curve, data: Data) -> np.ndarray:
+    return _shaped_like(curve.force, targets, data)
 
 
 def _areas(targets: np.ndarray, curve: Curve, data: Data) -> np.ndarray | None:
     """The areas follow the forces of all the flats."""
     if curve.area is None or not data.has_areas:
         return None
-    return _forces(targets[:, len(data.multiplicity) :], curve)
+    return _shaped_like(curve.area, targets[:, data.flats :], data)

@@ -32,12 +32,12 @@ def table_of_fits(
         columns[f"{name}_status"] = found.status[:, i]
 
     baseline = found.machine.baselines(data.reading[:, None])[:, 0]
-    force, model = data.force, found.model[:, 0, :, 0]
-    rms_error = contact_error(force, model, baseline, used=data.force_weight > 0).rms
-    columns |= {"rms_error": rms_error, "converged": found.converged}
+    force, model, weight = map(data.by_flat, (data.target, found.model[:, 0], data.weight))
+    error = contact_error(force, model, baseline, used=weight > 0)
+    columns |= {"rms_error": error.pooled.rms, "converged": found.converged}
     columns |= {"in_range": found.in_range, "correlated": found.correlated}
     # Programs may count columns, so new ones go after the old.
-    columns["describes_data"] = describes_data(found.misfit, rms_error)
+    columns["describes_data"] = describes_data(found.misfit, error.rms.max(axis=-1))
     columns |= {f"{n}_total_error": found.total_error[:, i] for i, n in enumerate(found.names)}
     columns |= _event_columns(events, found.machine, data.radius)
     variables = {name: ("particle", column) for name, column in columns.items()}

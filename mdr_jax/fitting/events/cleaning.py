@@ -27,15 +27,15 @@ def clean(curve: Curve, radius: float) -> Cleaned:
     """Cut the curve at its first break, and take out the holds and the pop-ins before that.
 
     Rows with no weight are not searched. Nor is a curve in which further flats move, since they can
-    relieve the first.
+    relieve the punch.
     """
-    displacement, force = as_columns(curve.displacement), as_columns(curve.force)[:, 0]
+    displacement, force = (as_columns(x)[:, curve.punch] for x in (curve.displacement, curve.force))
     rows = np.flatnonzero(np.broadcast_to(curve.weight > 0, force.shape))
-    if np.ptp(displacement[:, 1:], axis=0).any() or len(rows) < 2 * MIN_ROWS:
+    if curve.moves.sum() > 1 or len(rows) < 2 * MIN_ROWS:
         return untouched(curve)
-    if not may_have_events(displacement[rows, 0], force[None, rows])[0]:
+    if not may_have_events(displacement[rows], force[None, rows])[0]:
         return untouched(curve)
-    trace = trace_of(displacement[rows, 0], force[rows])
+    trace = trace_of(displacement[rows], force[rows])
     row_at = np.append(rows, len(force))[trace.edges]  # each point's first row, and then the end
 
     edits = find_edits(trace, breaking_jump=BREAKING_JUMP * radius / TRAVEL_SHARE[curve.travel])
@@ -83,7 +83,7 @@ def _force_dips(steps: np.ndarray, force: np.ndarray) -> np.ndarray:
 
 def _edited(curve: Curve, kept: np.ndarray, shift: np.ndarray) -> Curve:
     displacement = as_columns(curve.displacement).copy()
-    displacement[:, 0] -= shift
+    displacement[:, curve.punch] -= shift
     return curve.replace(
         displacement=displacement.reshape(curve.displacement.shape)[kept],
         force=curve.force[kept],
