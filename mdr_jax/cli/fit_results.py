@@ -4,16 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mdr_jax.cli.console import say, show_table
 from mdr_jax.cli.earlier import name_earlier_results
 from mdr_jax.cli.runtime import NoSoundResult
 from mdr_jax.files import description
-from mdr_jax.files.output import FAILED_FOLDER, csv_text, with_unit, write_files
+from mdr_jax.files.fit_csv import fit_csv
+from mdr_jax.files.output import FAILED_FOLDER, write_files
 from mdr_jax.files.reading.reader import CurveFile
 from mdr_jax.files.saved import fit_json
-from mdr_jax.fitting.result import CurveFit, FitResult
+from mdr_jax.fitting.result import FitResult
 
 FILES = ("fit.csv", "fit.png", "report.html", "fit.json")
 
@@ -22,13 +21,13 @@ def deliver(
     result: FitResult, inputs: list[CurveFile], settings: Mapping[str, Any], out: Path
 ) -> None:
     """A fit that failed goes to a folder of its own, so it never replaces a good one."""
-    from mdr_jax.plots import curves, report, style
+    from mdr_jax.plots import fits, report, style
 
     is_si = bool(inputs[0].units)
     _show(result, is_si)
-    figure = style.png(curves.fit_figure(result, "SI" if is_si else None))
+    figure = style.png(fits.fit_figure(result, "SI" if is_si else None))
     contents: dict[str, str | bytes] = {
-        "fit.csv": _curves_csv(result, is_si),
+        "fit.csv": fit_csv(result, is_si),
         "fit.png": figure,
         "report.html": report.html_report(result, figure, inputs, settings),
         "fit.json": fit_json(result, inputs, settings),
@@ -53,7 +52,7 @@ def _show(result: FitResult, is_si: bool) -> None:
             f"RMS error: {result.rms_error:.2%} of the peak force, "
             f"after {result.iterations} iterations"
         )
-    for line in description.event_lines(result, is_si):
+    for line in (*description.flat_lines(result), *description.event_lines(result, is_si)):
         say(line)
     for note in result.notes:
         say(f"Note: {note}")
@@ -63,25 +62,3 @@ def _show(result: FitResult, is_si: bool) -> None:
         say(f"{lammps.commands}\n\n{lammps.zeros}")
         for warning in lammps.warnings:
             say(f"Warning: {warning}")
-
-
-def _curves_csv(result: FitResult, is_si: bool) -> str:
-    tables = [_columns(fit, is_si) for fit in result.curves]
-    columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-    if len(tables) > 1:
-        names = [[fit.curve.name] * len(fit.force) for fit in result.curves]
-        columns["file"] = np.concatenate(names)
-    return csv_text(columns)
-
-
-def _columns(fit: CurveFit, is_si: bool) -> dict[str, np.ndarray]:
-    columns = [
-        ("displacement", "length", fit.curve.displacement),
-        ("force", "force", fit.curve.force),
-        ("fitted_force", "force", fit.force),
-        ("residual", "force", fit.residual),
-        ("band_95", "force", fit.band),
-    ]
-    if fit.area is not None:
-        columns += [("area", "area", fit.curve.area), ("fitted_area", "area", fit.area)]
-    return {with_unit(name, kind, is_si): values for name, kind, values in columns}

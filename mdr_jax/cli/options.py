@@ -75,6 +75,12 @@ class ReadingOptions:
     displacement_column: Column = None
     force_column: Column = None
     area_column: Column = None
+    wall_force_column: Annotated[
+        str | None, option("In a die, the force on one wall: a name or a number.", "COLUMN")
+    ] = None
+    loading: Annotated[
+        Literal["uniaxial", "die", "triaxial"] | None, option("Where the headings do not say.")
+    ] = None
     displacement_unit: ColumnUnit = None
     force_unit: ColumnUnit = None
     area_unit: ColumnUnit = None
@@ -110,12 +116,15 @@ class MachineOptions:
     travel: Annotated[
         Literal["contact", "platen"], option("Whose displacement the files hold.")
     ] = "contact"
-    flats: Annotated[int, option("How many flats press alike: 6 for a triaxial curve.", "N")] = 2
+    flats: Annotated[int, option("How many flats press alike, in unknown directions.", "N")] = 2
     compliance: Annotated[str | None, option("The machine's, such as 0.2um/N.", "LENGTH/FORCE")] = (
         None
     )
     contact_point: Annotated[
         str | None, option("The recorded displacement at first touch.", "LENGTH")
+    ] = None
+    wall_gap: Annotated[
+        str | None, option("From the particle to a die's walls; none by default.", "LENGTH")
     ] = None
 
 

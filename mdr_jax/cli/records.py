@@ -73,6 +73,8 @@ def _reader_keywords(options: FitOptions) -> dict[str, Any]:
     keywords["multiplicity"] = machine.flats
     if machine.contact_point is not None:
         keywords["contact_point"] = _length(machine.contact_point, "--contact-point")
+    if machine.wall_gap is not None:
+        keywords["wall_gap"] = _length(machine.wall_gap, "--wall-gap")
     if choice.rows is not None:
         keywords["rows"] = tuple(map(_row_number, _ends(choice.rows, "--rows", "FIRST:LAST")))
     if choice.range is not None:
@@ -85,6 +87,7 @@ def _lengths_as_recorded(options: FitOptions) -> list[tuple[str, str]]:
     """The option's name and its text, for each length that goes to the reader."""
     lengths = [("--range", end) for end in (options.choice.range or "").split(":")]
     lengths.append(("--contact-point", options.machine.contact_point or ""))
+    lengths.append(("--wall-gap", options.machine.wall_gap or ""))
     return [(where, text) for where, text in lengths if text]
 
 

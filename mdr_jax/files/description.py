@@ -36,6 +36,16 @@ def parameter_rows(result: FitResult, is_si: bool) -> list[Row]:
     return rows
 
 
+def flat_lines(result: FitResult) -> Iterator[str]:
+    """For each curve with several flats, how far each is missed."""
+    for fit in result.curves:
+        if len(fit.curve.flats) > 1:
+            where = f" in {fit.curve.name}" if len(result.curves) > 1 else ""
+            errors = ("not measured" if np.isnan(x) else f"{x:.2%}" for x in fit.flat_errors)
+            pairs = zip(fit.curve.flats, errors, strict=True)
+            yield f"RMS error by flat{where}: {', '.join(map(' '.join, pairs))}"
+
+
 def event_lines(result: FitResult, is_si: bool) -> Iterator[str]:
     for fit in result.curves:
         where = f" in {fit.curve.name}" if len(result.curves) > 1 else ""

@@ -110,7 +110,23 @@ def _parameter_entry(name: str, estimate: Estimate, is_si: bool) -> dict[str, An
 def _curve_entry(fit: CurveFit) -> dict[str, Any]:
     entry = {"name": fit.curve.name, "radius": fit.radius, "rms_error": _number(fit.rms_error)}
     entry |= {name: getattr(fit.curve, name) for name in MACHINE_SETTINGS}
+    if fit.curve.cell is not None or len(fit.curve.flats) > 1:
+        entry |= _flats_entry(fit)
     return entry | {"events": [vars(x) | {"strength": _number(x.strength)} for x in fit.events]}
+
+
+def _flats_entry(fit: CurveFit) -> dict[str, Any]:
+    """A record only. The material does not depend on it, so a reader may pass it over."""
+    curve = fit.curve
+    counts = np.broadcast_to(curve.multiplicity, len(curve.flats)).tolist()
+    return {
+        "cell": None if curve.cell is None else vars(curve.cell),
+        "punch": curve.flats[curve.punch],
+        "flats": [
+            {"name": name, "multiplicity": count, "rms_error": _number(error)}
+            for name, count, error in zip(curve.flats, counts, fit.flat_errors, strict=True)
+        ],
+    }
 
 
 def save_fit(

@@ -160,7 +160,7 @@ def as_curves(curves: Any) -> list[Curve]:
         return [curve for each in curves for curve in as_curves(each)]
     raise ValueError(
         "curves must be a Curve, a (displacement, force) or (Path, force) pair, "
-            "or a list of them; mdr.read_curve reads one from a file"
+        "or a list of them; mdr.read_curve reads one from a file"
     )
 
 

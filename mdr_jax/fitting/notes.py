@@ -33,7 +33,9 @@ def notes_on(
         notes += [f"{name}: {event.describe()}" for event in fit.events]
         notes += _on_curve(name, curve, fit, denoised[i])
         if fit.worst_error > MAX_MISFIT and len(curves) > 1:
-            notes.append(f"{name} is missed by {fit.worst_error:.0%} of its peak. Fit it by itself.")
+            notes.append(
+                f"{name} is missed by {fit.worst_error:.0%} of its peak. Fit it by itself."
+            )
     if not result.failure:
         for topic in (_on_undetermined, _on_adhesion, _on_range, _on_model, _on_confinement):
             notes += topic(result)

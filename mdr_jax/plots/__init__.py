@@ -1,6 +1,7 @@
 """Figures. Each helper draws on the axes that it is given, or new ones, and returns them."""
 
-from mdr_jax.plots.curves import plot_fit, plot_history, plot_residuals
+from mdr_jax.plots.curves import plot_history
+from mdr_jax.plots.fits import plot_fit, plot_residuals
 from mdr_jax.plots.particle import plot_particle, plot_phase_diagram, plot_springs
 from mdr_jax.plots.sweeps import plot_sweep
 

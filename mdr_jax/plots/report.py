@@ -26,6 +26,7 @@ def html_report(
         result=result,
         headings=description.PARAMETER_HEADINGS,
         rows=description.parameter_rows(result, is_si),
+        flats=list(description.flat_lines(result)),
         events=list(description.event_lines(result, is_si)),
         figure=base64.b64encode(figure).decode(),
         inputs=inputs,

@@ -21,7 +21,7 @@ class Choice(NamedTuple):
 def choose(columns: list[Column], picks: Picks) -> dict[str, Choice]:
     """A column for each role in `picks`: the one asked for, or the only one that can be meant."""
     found = {
-        role: Choice(_picked(columns, pick, role), "as asked")
+        role: Choice(picked(columns, pick, role), "as asked")
         for role, pick in picks.items()
         if pick
     }
@@ -47,7 +47,7 @@ def matching(columns: list[Column], pick: str) -> list[Column]:
     return next((tier for tier in tiers if len(tier) == 1), by_label or by_name or by_part)
 
 
-def _picked(columns: list[Column], pick: str, role: str) -> Column:
+def picked(columns: list[Column], pick: str, role: str) -> Column:
     matches = matching(columns, pick)
     if len(matches) != 1:
         listed = ", ".join(map(str, columns[:20]))
@@ -77,7 +77,10 @@ def _by_label(columns: list[Column], role: str) -> Choice | None:
     matches = _without_idle_components(with_unit or claimants)
     if len(matches) > 1:
         listed = " and ".join(map(str, matches))
-        raise ValueError(f"{listed} could each be the {role}: choose one with --{role}-column")
+        remedy = f"choose one with --{role}-column"
+        if role == "force":
+            remedy += ", and in a die the wall's with --wall-force-column"
+        raise ValueError(f"{listed} could each be the {role}: {remedy}")
     return Choice(matches[0], "by its unit" if with_unit else "by its name") if matches else None
 
 

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mdr_jax.files.reading.arrangement import arrange, holds_several_flats
 from mdr_jax.files.reading.column import Column, Rows, Table
-from mdr_jax.files.reading.columns import Choice, Picks, choose
+from mdr_jax.files.reading.columns import Picks
+from mdr_jax.files.reading.flats import Choices, Flats, Setup
 from mdr_jax.files.reading.lines import Line
 from mdr_jax.files.reading.sheet import Sheet
 from mdr_jax.files.reading.side_by_side import column_groups
@@ -17,7 +19,8 @@ from mdr_jax.fitting.curve import MIN_ROWS
 class Part(NamedTuple):
     sheet: Sheet
     table: Table  # the whole of the one in which it stands
-    choices: dict[str, Choice]  # by role, with only this part's rows; empty if there is a problem
+    choices: Choices  # of one flat, with only this part's rows; empty if there is a problem
+    flats: Flats  # all of them, likewise
     mark: str = ""  # what the file calls it, if anything
     problem: str = ""  # why its columns could not be chosen
 
@@ -27,7 +30,7 @@ class Part(NamedTuple):
 
     @property
     def lines(self) -> np.ndarray:
-        return self.choices["force"].column.lines if self.choices else self.table.lines
+        return next((column.lines for column in self.columns.values()), self.table.lines)
 
     @property
     def preamble(self) -> list[Line]:
@@ -42,20 +45,28 @@ class Part(NamedTuple):
         return " ".join([self.sheet.name, self.mark, *columns, *cycles])
 
     def take(self, rows: Rows) -> "Part":
-        choices = {role: x._replace(column=x.column.take(rows)) for role, x in self.choices.items()}
-        return self._replace(choices=choices)
+        def taken(flat: Choices) -> Choices:
+            return {role: x._replace(column=x.column.take(rows)) for role, x in flat.items()}
+
+        every = {name: taken(flat) for name, flat in self.flats.choices.items()}
+        return self._replace(choices=taken(self.choices), flats=self.flats._replace(choices=every))
+
+    def of_flat(self, name: str) -> "Part":
+        """With that flat's columns in place of the leading one's."""
+        return self._replace(choices=self.flats.choices[name])
 
 
-def parts_of(sheet: Sheet, table: Table, picks: Picks) -> list[Part]:
+def parts_of(sheet: Sheet, table: Table, picks: Picks, setup: Setup) -> list[Part]:
     """The table's curves from left to right, and each group of columns from top to bottom."""
-    groups = column_groups(table.columns, picks)
+    groups = column_groups(table.columns, picks, holds_several_flats(table.columns, setup))
     parts = []
     for group in groups:
         try:
             check_length(len(table.lines))
-            whole = Part(sheet, table, choose(group, picks))
+            flats = arrange(group, picks, setup)
+            whole = Part(sheet, table, flats.lead, flats)
         except ValueError as error:
-            parts.append(Part(sheet, table, {}, problem=str(error)))
+            parts.append(Part(sheet, table, {}, Flats({}), problem=str(error)))
             continue
         is_one_of_several = len(group) < len(table.columns)
         title = whole.columns["force"].title if is_one_of_several else ""
@@ -73,8 +84,11 @@ def check_length(rows: int) -> None:
 def _stretches(whole: Part, group: list[Column]) -> list[Stretch]:
     if whole.sheet.is_one_history:
         return [Stretch(slice(None), "")]
-    columns = whole.columns
-    return cut_stack(whole.table._replace(columns=group), columns["displacement"], columns["force"])
+    # Flats may move in turn, and only their travel together shows a fresh start.
+    flats = whole.flats.choices.values()
+    travels = [flat["displacement"].column.values for flat in flats if "displacement" in flat]
+    travel = whole.columns["displacement"]._replace(values=np.sum(travels, axis=0))
+    return cut_stack(whole.table._replace(columns=group), travel, whole.columns["force"])
 
 
 def _filled_rows(part: Part, is_one_of_several: bool) -> slice:

@@ -10,8 +10,10 @@ from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 
+from mdr_jax.files.reading.assembly import Sign
 from mdr_jax.files.reading.columns import Picks
-from mdr_jax.files.reading.history import Sign, Wishes, read_history
+from mdr_jax.files.reading.flats import Loading, Setup
+from mdr_jax.files.reading.history import Wishes, read_history
 from mdr_jax.files.reading.provenance import describe_several, describe_source, mark_of
 from mdr_jax.files.reading.selection import Selection
 from mdr_jax.files.reading.source import open_source, read_bytes
@@ -57,11 +59,16 @@ def read_curve(
     force_sign: Sign | None = None,
     rows: tuple[int | None, int | None] | None = None,
     displacement_range: tuple[float | None, float | None] | None = None,
+    loading: Loading | None = None,
+    wall_force_column: str | int | None = None,
+    wall_gap: float | None = None,
     **settings: Any,
 ) -> CurveFile | list[CurveFile]:
     """Read a curve, or raise a ValueError that names the ambiguity and the option that settles it.
 
-    An option that has no effect on the file gives a UserWarning.
+    Headings such as `displacement_z` and `force_xy`, or "punch force" and "wall force", give a
+    curve with a column for each kind of flat, and its cell. An option that has no effect on the
+    file gives a UserWarning, and so does a doubt about its flats.
 
     Args:
         displacement_column, force_column, area_column: a name, or a number from one.
@@ -74,6 +81,10 @@ def read_curve(
         displacement_range: the lowest and the highest displacement to fit, with the file's sign,
             and in SI if it has units. With either choice, rows after the last chosen one are
             dropped, and other unchosen rows stay in the history with weight 0.
+        loading: "uniaxial", "die" or "triaxial", where the headings do not say.
+        wall_force_column: the force on one of a die's four walls; a name, or a number from one.
+        wall_gap: from the particle to walls that have no column of displacement; in SI if the file
+            has units.
         settings: further keywords, such as `travel`, go to `Curve`. A `contact_point` may have
             the file's sign.
     """
@@ -137,6 +148,9 @@ class _OpenFile(NamedTuple):
         except ValueError as error:
             raise ValueError(f"{self.path}{suffix}: {error}") from None
         understood += history.understood
+        for doubt in specimen[0].flats.doubts:
+            warnings.warn(f"{self.path}: {doubt}", UserWarning, stacklevel=4)
+            understood.append(f"doubt: {doubt}")
         return CurveFile(history.curve, history.units, tuple(understood), self.path, self.sha256)
 
 
@@ -157,6 +171,9 @@ class _Options:
     force_sign: Sign | None = None
     rows: tuple[int | None, int | None] | None = None
     displacement_range: tuple[float | None, float | None] | None = None
+    loading: Loading | None = None
+    wall_force_column: str | int | None = None
+    wall_gap: float | None = None
     settings: dict[str, Any]  # for `Curve`
 
     @classmethod
@@ -178,7 +195,20 @@ class _Options:
             },
             signs={"displacement": self.displacement_sign, "force": self.force_sign},
             selection=Selection(self.rows, self.displacement_range),
+            setup=self.setup,
             settings=self.settings,
+        )
+
+    @property
+    def setup(self) -> Setup:
+        is_pair = np.array_equal(self.settings.get("multiplicity", 2), 2)
+        return Setup(
+            loading=self.loading,
+            wall_force_column=None
+            if self.wall_force_column is None
+            else str(self.wall_force_column),
+            wall_gap=self.wall_gap,
+            are_counted=not is_pair or "cell" in self.settings,
         )
 
     @property
@@ -221,4 +251,4 @@ def _open(path: FilePath, options: _Options) -> _OpenFile:
 @QUIET_OVERFLOW
 def _find_specimens(content: bytes, options: _Options) -> tuple[list[Specimen], list[str]]:
     sheets = open_source(content, options.sheet, options.encoding)
-    return find_specimens(sheets, options.picks, options.decimal)
+    return find_specimens(sheets, options.picks, options.setup, options.decimal)

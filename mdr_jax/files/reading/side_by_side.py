@@ -20,9 +20,12 @@ BRANCH = re.compile(rf"\w*(?:{RETRACT}|{APPROACH})\w*")
 NUMBERING = re.compile(rf"\b(?:{SPECIMEN}|{CYCLE}|run|s(?=\d))|\d+|[^\w\s]")
 
 
-def column_groups(columns: list[Column], picks: Picks) -> list[Group]:
-    """The groups in which the user's picks are found. Most tables are a single group."""
-    groups = _by_repeated_labels(columns) or _by_pairing(columns)
+def column_groups(columns: list[Column], picks: Picks, are_flats: bool) -> list[Group]:
+    """The groups in which the user's picks are found. Most tables are a single group.
+
+    If the columns `are_flats`, only a repeat of all their labels is another specimen.
+    """
+    groups = _by_repeated_labels(columns) or ([] if are_flats else _by_pairing(columns))
     picked = [pick for pick in picks.values() if pick]
     groups = [group for group in groups if all(matching(group, pick) for pick in picked)]
     return groups or [columns]

@@ -2,6 +2,7 @@
 
 from mdr_jax.files.reading.branches import join_branches
 from mdr_jax.files.reading.columns import Picks
+from mdr_jax.files.reading.flats import Setup
 from mdr_jax.files.reading.parts import Part, parts_of
 from mdr_jax.files.reading.sheet import Sheet
 from mdr_jax.files.reading.table import read_tables
@@ -11,10 +12,10 @@ Specimen = list[Part]  # in the order of the test
 
 
 def find_specimens(
-    sheets: list[Sheet], picks: Picks, decimal: str | None
+    sheets: list[Sheet], picks: Picks, setup: Setup, decimal: str | None
 ) -> tuple[list[Specimen], list[str]]:
     """The specimens in the file's order, and a note on each table that is none."""
-    parts, notes = _parts_of_sheets(sheets, picks, decimal)
+    parts, notes = _parts_of_sheets(sheets, picks, setup, decimal)
     readable = [part for part in parts if not part.problem]
     if not readable:
         raise ValueError(max(parts, key=lambda part: len(part.lines)).problem)
@@ -29,7 +30,7 @@ def find_specimens(
 
 
 def _parts_of_sheets(
-    sheets: list[Sheet], picks: Picks, decimal: str | None
+    sheets: list[Sheet], picks: Picks, setup: Setup, decimal: str | None
 ) -> tuple[list[Part], list[str]]:
     parts: list[Part] = []
     failures = {}
@@ -39,7 +40,7 @@ def _parts_of_sheets(
         except ValueError as error:
             failures[sheet.name] = error
         else:
-            parts += [part for table in tables for part in parts_of(sheet, table, picks)]
+            parts += [part for table in tables for part in parts_of(sheet, table, picks, setup)]
     if not parts:
         raise next(iter(failures.values()))
     return parts, [f"skipped sheet {name!r}: {error}" for name, error in failures.items()]

@@ -20,6 +20,9 @@ TIME = (
 )
 COUNTERS = r"\b(?:step|index|increment|inc|frame|row|no|id|para|cycle|point)\b"
 SUMMARY = r"\b(?:max|maximum|peak|break|rupture|failure|mean|average)\b"
+WALL = r"wall|radial"
+ALONG_WALL = r"frict|shear|tangent|axial"  # a force on a wall that does not press on it
+CONFINED = r"punch|\bdie\b|relative density"
 
 SPECIMEN = (
     r"(?:specimen|spec|sample|particle|granule|pellet|bead|grain|test|trial|replicate|repeat"
@@ -98,6 +101,20 @@ def is_clock(label: str) -> bool:
     unit = parse_label(label).unit
     in_seconds = unit is not None and unit.symbol.lower() in ("s", "sec", "ms", "min", "с", "秒")
     return in_seconds or (role_of(label) is None and mentions(label, TIME))
+
+
+def is_of_wall(label: str) -> bool:
+    return mentions(label, WALL) and not mentions(label, ALONG_WALL)
+
+
+def kind_and_role(label: str) -> tuple[str, str]:
+    """Of a label such as "force_xy" or "Z displacement", and else two empty strings."""
+    words = re.findall(r"[^\W_]+", words_of(label))
+    for axes, noun in (words, words[::-1]) if len(words) == 2 else ():
+        is_kind = set(axes) <= set("xyz") and len(set(axes)) == len(axes)
+        if is_kind and (role := named_role(noun)):
+            return "".join(sorted(axes)), role
+    return "", ""
 
 
 def is_component(label: str) -> bool:

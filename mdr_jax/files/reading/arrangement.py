@@ -1,0 +1,69 @@
+"""Whether a table is of two platens, of a die or of a cell, and so which columns to read."""
+
+from mdr_jax.files.reading.column import Column
+from mdr_jax.files.reading.columns import Picks, choose
+from mdr_jax.files.reading.die import choose_die, shows_a_die
+from mdr_jax.files.reading.flats import Choices, Flats, Setup
+from mdr_jax.files.reading.kinds import IDLE, cell_of, kinds_in, shows_a_cell
+from mdr_jax.files.reading.vocabulary import CONFINED, is_of_wall, kind_and_role, mentions
+from mdr_jax.model.particle.loading import CUBE
+
+
+def arrange(columns: list[Column], picks: Picks, setup: Setup) -> Flats:
+    """What the user says goes before what the headings say."""
+    if setup.is_single:
+        return Flats({"": choose(columns, picks)})
+    if cell := _named_cell(columns, picks, setup):
+        return cell
+    if setup.is_die or shows_a_die(columns, picks["force"]):
+        if setup.loading == "triaxial":
+            raise ValueError("it has a wall's force, and --loading triaxial means six flats alike")
+        return choose_die(columns, picks, setup.wall_force_column)
+    flat = choose(columns, picks)
+    if setup.loading == "triaxial":
+        return Flats({"": flat}, CUBE, "a cube of 6 that press alike")
+    return Flats({"": flat}, doubts=_doubts_about_platens(columns, flat))
+
+
+def holds_several_flats(columns: list[Column], setup: Setup) -> bool:
+    """If so, a second displacement and force are no second specimen."""
+    kinds = {kind_and_role(column.label)[0] for column in columns} - {""}
+    return bool(setup.wall_force_column) or len(kinds) > 1 or shows_a_die(columns, None)
+
+
+def _named_cell(columns: list[Column], picks: Picks, setup: Setup) -> Flats | None:
+    if picks["displacement"] or picks["force"] or setup.wall_force_column:
+        return None
+    kinds = kinds_in(columns, with_areas="area" in picks)
+    is_idle_die = setup.is_die and len(kinds) > 1 and bool(Flats(kinds).lead)
+    if not (shows_a_cell(kinds) or is_idle_die):
+        return None
+    if picks.get("area"):
+        raise ValueError("each flat's area is found by its heading: leave out --area-column")
+    if "area" in picks and not any("area" in flat for flat in kinds.values()):
+        raise ValueError(f"no flat has an area, in a column such as area_{next(iter(kinds))}")
+    return cell_of(kinds)
+
+
+def _doubts_about_platens(columns: list[Column], flat: Choices) -> tuple[str, ...]:
+    """A confined particle that is taken to be free would give a wrong material, and no error."""
+    force = flat["force"].column
+    signs = [column for column in columns if _suggests_walls(column, force, columns)]
+    if not signs:
+        return ()
+    return (
+        f"it is read as a particle between two flats, though {signs[0]} suggests more. Say which "
+        "with --loading uniaxial, die or triaxial, or name no columns if the headings name flats",
+    )
+
+
+def _suggests_walls(column: Column, force: Column, columns: list[Column]) -> bool:
+    if mentions(column.label, CONFINED):
+        return True
+    if is_of_wall(column.label):
+        return not is_of_wall(force.label) and not mentions(column.label, "disp|strain")
+    kind, own_kind = kind_and_role(column.label)[0], kind_and_role(force.label)[0]
+    if not (kind and own_kind) or kind == own_kind:
+        return False
+    its_forces = [x for x in columns if kind_and_role(x.label) == (kind, "force")]
+    return not its_forces or its_forces[0].spread > IDLE * force.spread

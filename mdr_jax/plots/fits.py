@@ -1,0 +1,151 @@
+"""A fit beside its data, flat by flat."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mdr_jax.files.units import Unit
+from mdr_jax.fitting.flats import PUNCH, WALL
+from mdr_jax.fitting.result import FitResult
+from mdr_jax.plots.series import Abscissa, Series, abscissa_for, series_of
+from mdr_jax.plots.style import Units, axes_or_new, display_unit, label, plain_text
+
+MAX_LEGEND, MAX_POINTS = 8, 5000
+LEFT_OUT = "0.75"
+
+
+def plot_fit(
+    result: FitResult, *, ax: Axes | None = None, units: Units = None, flat: str | None = None
+) -> Axes:
+    """The data, the fitted curve and its 95% confidence band; in grey, what was left out.
+
+    All flats are drawn, unless `flat` names one of a curve's `flats`. They are drawn against the
+    punch's displacement, or against the relative density if several move.
+    """
+    series = series_of(result, flat)
+    ax, across, up = axes_or_new(ax), abscissa_for(series, units), _force_unit(result, units)
+    is_alone = len(series) == 1
+    for each in series:
+        colour = _colour(each, series)
+        _draw_events(ax, each, across, up, is_labelled=is_alone)
+        _draw_data(ax, each, across, up, colour, _name(each, series))
+        _draw_model(ax, each, across, up, "C1" if is_alone else colour, is_alone)
+
+    # The band can be vast where a parameter is undetermined, so it has no say in the limits.
+    forces = np.concatenate([x.of(y) for x in series for y in (x.fit.curve.force, x.fit.force)])
+    low, high = np.nanmin(forces) / up.size, np.nanmax(forces) / up.size
+    ax.set(xlabel=across.label, ylabel=label("Force", up))
+    if high > low:
+        ax.set_ylim(low - 0.05 * (high - low), high + 0.1 * (high - low))
+    if len(series) <= MAX_LEGEND:
+        ax.legend(frameon=False, loc="upper left")
+    return ax
+
+
+def plot_residuals(
+    result: FitResult, *, ax: Axes | None = None, units: Units = None, flat: str | None = None
+) -> Axes:
+    """Data less fit, with the flats and the abscissa of `plot_fit`."""
+    series = series_of(result, flat)
+    ax, across, up = axes_or_new(ax), abscissa_for(series, units), _force_unit(result, units)
+    ax.axhline(0, color="0.7", lw=0.8)
+    for each in series:
+        x, y, used = across.of(each.fit), each.of(each.fit.residual) / up.size, each.is_used
+        ax.plot(x[used], y[used], ".", ms=3, color=_colour(each, series))
+    ax.set(xlabel=across.label, ylabel=label("Data − fit", up))
+    return ax
+
+
+def fit_figure(result: FitResult, units: Units) -> Figure:
+    """A panel for each flat, with its residuals below."""
+    flats = list(dict.fromkeys(series.flat for series in series_of(result)))
+    columns = 2 if len(flats) == 4 else min(len(flats), 3)
+    rows = math.ceil(len(flats) / columns)
+    size = (7, 5.6) if len(flats) == 1 else (4.2 * columns, 4.8 * rows)
+    figure = Figure(figsize=size, layout="constrained")
+    grid = figure.add_gridspec(2 * rows, columns, height_ratios=[3, 1] * rows)
+    for i, flat in enumerate(flats):
+        row, column = divmod(i, columns)
+        top = figure.add_subplot(grid[2 * row, column])
+        bottom = figure.add_subplot(grid[2 * row + 1, column], sharex=top)
+        plot_fit(result, ax=top, units=units, flat=flat).set_xlabel("")
+        plot_residuals(result, ax=bottom, units=units, flat=flat)
+        top.tick_params(labelbottom=False)
+        if len(flats) > 1:
+            top.set_title(_title(flat))
+    return figure
+
+
+def _title(flat: str) -> str:
+    if flat in (PUNCH, WALL):
+        return flat.capitalize()
+    return f"Flat {flat}" if flat else "Flats that press alike"
+
+
+def _are_of_one_flat(series: list[Series]) -> bool:
+    return len({each.flat for each in series}) == 1
+
+
+def _colour(one: Series, series: list[Series]) -> str:
+    """A curve keeps its colour from one flat's panel to the next."""
+    if len(series) == 1 or not _are_of_one_flat(series):
+        return f"C{[each is one for each in series].index(True) % 10}"
+    return f"C{one.curve_number % 10}"
+
+
+def _name(one: Series, series: list[Series]) -> str:
+    is_one_curve = len({each.curve_number for each in series}) == 1
+    curve = one.fit.curve.name or ("data" if is_one_curve else f"curve {one.curve_number}")
+    if not _are_of_one_flat(series) and one.flat:
+        curve = one.flat if is_one_curve else f"{curve}: {one.flat}"
+    is_measured = not np.isnan(one.of(one.fit.curve.force)).all()
+    return plain_text(curve) + ("" if is_measured else " (not measured)")
+
+
+def _draw_data(
+    ax: Axes, series: Series, across: Abscissa, up: Unit, colour: str, name: str
+) -> None:
+    x, force = across.of(series.fit), series.of(series.fit.curve.force) / up.size
+    used = series.is_used
+    ax.plot(x[~used], force[~used], ".", ms=4, color=LEFT_OUT)
+    ax.plot(x[used], force[used], ".", ms=4, color=colour, alpha=0.6, label=name)
+
+
+def _draw_model(
+    ax: Axes, series: Series, across: Abscissa, up: Unit, colour: str, is_labelled: bool
+) -> None:
+    x = across.of(series.fit)
+    model, band = series.of(series.fit.force) / up.size, series.of(series.fit.band) / up.size
+    (line,) = ax.plot(x, model, lw=1.3, color=colour)
+    # One polygon a leg, since the legs of a cycle cross.
+    turns = np.flatnonzero(np.diff(np.diff(x) >= 0)) + 1
+    legs = [slice(start, end + 1) for start, end in pairwise([0, *turns, len(x)])]
+    low, high = model - band, model + band
+    bands = [
+        ax.fill_between(x[leg], low[leg], high[leg], color=colour, alpha=0.25, lw=0) for leg in legs
+    ]
+    if is_labelled:
+        line.set_label("fit")
+        bands[0].set_label("95% band")
+
+
+def _draw_events(ax: Axes, series: Series, across: Abscissa, up: Unit, is_labelled: bool) -> None:
+    """Events are the punch's, and have a place only on an axis of displacement."""
+    recorded = series.fit.recorded
+    if recorded is None or across.unit.kind != "length":
+        return
+    every = slice(None, None, len(recorded.force) // MAX_POINTS + 1)
+    x = across.of(series.fit.replace(curve=recorded))[every]
+    force = series.of(recorded.force)[every] / up.size
+    ax.plot(x, force, ".", ms=3, color=LEFT_OUT, label="whole record" if is_labelled else None)
+    for event in series.fit.events if series.column == recorded.punch else ():
+        place = event.displacement / across.unit.size, event.force / up.size
+        ax.plot(*place, "o", ms=8, color="0.2", mfc="none", zorder=3)
+        ax.annotate(event.kind, place, (-6, 6), textcoords="offset points", ha="right")
+
+
+def _force_unit(result: FitResult, units: Units) -> Unit:
+    return display_unit("force", result.curves[0].curve.force, units)
