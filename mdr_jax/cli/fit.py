@@ -55,7 +55,7 @@ def _fit_each(
     usable, failures = [], list(records.failures)
     for file, radius in zip(records.files, records.radii, strict=True):
         try:
-            check_curve(file.curve, radius, keywords["free"], keywords["detect_events"])
+            check_curve(file.curve, radius, params, keywords["free"], keywords["detect_events"])
             usable.append((file.curve, radius))
         except ValueError as error:
             failures.append(str(error))

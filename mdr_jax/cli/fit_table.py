@@ -15,6 +15,7 @@ from mdr_jax.cli.runtime import NoSoundResult
 from mdr_jax.files.output import FAILED_FOLDER, csv_text, with_unit, write_files
 from mdr_jax.files.units import kind_of, readable_unit
 from mdr_jax.fitting.events.event import STRENGTH_FORMULA
+from mdr_jax.fitting.notes import NO_PORES
 from mdr_jax.fitting.result import UNDETERMINED, Estimate
 
 if TYPE_CHECKING:
@@ -62,6 +63,8 @@ def _notes(table: xarray.Dataset, free: list[str]) -> Iterator[str]:
         )
     if any((table[f"{name}_status"] == UNDETERMINED).any() for name in free):
         yield "Values that the data do not determine are left out of the table."
+    if "dense_rows" in table:
+        yield f"The column dense_rows counts rows that were not fitted. {NO_PORES}"
     if not table.in_range.all():
         yield "Some fits are outside the model's validated range; see the column in_range."
 

@@ -121,6 +121,7 @@ def _flats_entry(fit: CurveFit) -> dict[str, Any]:
     counts = np.broadcast_to(curve.multiplicity, len(curve.flats)).tolist()
     return {
         "cell": None if curve.cell is None else vars(curve.cell),
+        "dense_rows": fit.dense_rows,
         "punch": curve.flats[curve.punch],
         "flats": [
             {"name": name, "multiplicity": count, "rms_error": _number(error)}

@@ -49,7 +49,7 @@ class Curve(Pytree):
 
     def __post_init__(self) -> None:
         if isinstance(self.displacement, Path):
-            self._take_flats_of(self.displacement)
+            self._adopt_path(self.displacement)
         if self.travel not in TRAVEL_SHARE:
             raise ValueError(f"travel must be 'contact' or 'platen', not {self.travel!r}")
         require(FINITE, displacement=self.displacement, contact_point=self.contact_point)
@@ -62,7 +62,7 @@ class Curve(Pytree):
                 vars(self)[name] = np.asarray(getattr(self, name), float)
         self._check_arrays()
         if self.cell is not None:
-            self._take_flats_of_cell(self.cell)
+            self._adopt_cell(self.cell)
         whose = "punch" if self.punch else "first contact"
         require(FINITE, **{f"force on the {whose}": as_columns(self.force)[:, self.punch]})
 
@@ -87,13 +87,22 @@ class Curve(Pytree):
         """A name for each column: "punch" and "wall", a kind such as "xy", or its number."""
         return names_of_flats(self.cell, as_columns(self.displacement).shape[1])
 
-    def _take_flats_of(self, path: Path) -> None:
+    def take(self, rows: slice | np.ndarray) -> "Curve":
+        """Some of the rows, by a slice or a mask."""
+        return self.replace(
+            displacement=self.displacement[rows],
+            force=self.force[rows],
+            area=None if self.area is None else self.area[rows],
+            weight=self.weight[rows] if self.weight.ndim else self.weight,
+        )
+
+    def _adopt_path(self, path: Path) -> None:
         if self.cell is not None and path.cell is not None and self.cell != path.cell:
             raise ValueError("the Path has another cell; to change it, pass path.displacement")
-        self._take_multiplicity(path.multiplicity, "Path")
+        self._adopt_multiplicity(path.multiplicity, "Path")
         vars(self).update(displacement=path.displacement, cell=path.cell or self.cell)
 
-    def _take_flats_of_cell(self, cell: Cell) -> None:
+    def _adopt_cell(self, cell: Cell) -> None:
         if not isinstance(cell, Cell):
             raise ValueError(f"cell must be a mdr.loading.Cell, such as a path's, not {cell!r}")
         columns = len(cell.multiplicity)
@@ -102,9 +111,9 @@ class Curve(Pytree):
                 f"displacement must have {columns} column(s) for this cell, "
                 f"not shape {self.displacement.shape}"
             )
-        self._take_multiplicity(cell.multiplicity, "cell")
+        self._adopt_multiplicity(cell.multiplicity, "cell")
 
-    def _take_multiplicity(self, multiplicity: Any, source: str) -> None:
+    def _adopt_multiplicity(self, multiplicity: Any, source: str) -> None:
         if not any(np.array_equal(self.multiplicity, x) for x in (2, multiplicity)):
             raise ValueError(
                 f"the {source} has its own multiplicity, {multiplicity}, not {self.multiplicity}"

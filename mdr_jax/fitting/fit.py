@@ -12,6 +12,7 @@ from mdr_jax.fitting.assessment import examine
 from mdr_jax.fitting.compression import Bounds, pose
 from mdr_jax.fitting.curve import Curve, as_columns, as_curves
 from mdr_jax.fitting.data import Data, check_fittable, from_arrays, from_curves, radii_of
+from mdr_jax.fitting.density import needs_pores, while_porous
 from mdr_jax.fitting.events.cleaning import Cleaned, clean, may_have_events, untouched
 from mdr_jax.fitting.events.event import Event
 from mdr_jax.fitting.least_squares.search import Progress, Settings, silent, solve_each, solve_one
@@ -79,7 +80,7 @@ def fit(
     _check_options(area_weight, loss_scale, max_iterations)
     gauss_newton = optimizer is None if gauss_newton is None else gauss_newton
     settings = Settings(max_iterations, loss_scale, gauss_newton, optimizer, progress or silent)
-    records = _records(as_curves(curves), radius, detect_events)
+    records = _records(as_curves(curves), radius, params, free, detect_events)
     data = from_curves([record.curve for record in records], radius, area_weight)
     with jax.enable_x64(True):
         problem, starts = pose(
@@ -109,18 +110,18 @@ def fit_each(
     With a `Path` in place of the displacement, force is `[particles, rows, n]`.
     The table has a row a particle: each free parameter with its `_total_error`, `_stderr` and
     `_status`; `rms_error`, `converged`, `describes_data`, `in_range` and `correlated`; `events`;
-    and a break's `break_displacement`, `break_force` and `strength`. Use a row only if it converged
-    and describes its data. `.to_dataframe()` gives the table to pandas.
+    and a break's `break_displacement`, `break_force` and `strength`. If any rows were too dense for
+    the model, `dense_rows` counts them. Use a row only if it converged and describes its data.
+    `.to_dataframe()` gives the table to pandas.
     """
     _check_options(area_weight, loss_scale, max_iterations)
     if _is_pair_of_arrays(curves):
         data, events = _data_of_arrays(curves[0], curves[1], radius, area_weight, detect_events)
-        names = None
+        records = []
     else:
-        records = _records(as_curves(curves), radius, detect_events)
+        records = _records(as_curves(curves), radius, params, free, detect_events)
         data = from_curves([record.curve for record in records], radius, area_weight)
         events = {i: record.events for i, record in enumerate(records) if record.events}
-        names = [record.curve.name for record in records]
     # One start does not always get past the jumps of pull-off, or the knee of the trigger.
     tries = 5 if "surface_energy" in free or "confinement_ratio" in free else 1
     with jax.enable_x64(True):
@@ -128,22 +129,37 @@ def fit_each(
             data, params, free, bounds=bounds or {}, loss=loss, starts=tries, curves_per_fit=1
         )
         problem, solution = solve_each(problem, starts, Settings(max_iterations, loss_scale))
-        return table_of_fits(data, examine(problem, solution), events, names)
+        return table_of_fits(data, examine(problem, solution), events, records)
 
 
-def check_curve(curve: Curve, radius: float, free: Sequence[str], detect_events: bool) -> None:
+def check_curve(
+    curve: Curve, radius: float, params: Params, free: Sequence[str], detect_events: bool
+) -> None:
     """Raise the ValueError that this one curve would cause in a fit, if any, under its name."""
-    (record,) = _records([curve], radius, detect_events)
+    (record,) = _records([curve], radius, params, free, detect_events)
     check_fittable(record.curve)
     deepest = as_columns(record.curve.displacement)[:, record.curve.punch].max()
     if "contact_point" not in free and deepest <= curve.contact_point:
         raise ValueError(f"{curve.name}: {NEVER_TOUCHES}")
 
 
-def _records(curves: list[Curve], radius: Any, detect_events: bool) -> list[Cleaned]:
-    if not detect_events:
-        return [untouched(curve) for curve in curves]
-    return [clean(*pair) for pair in zip(curves, radii_of(radius, len(curves)), strict=True)]
+def _records(
+    curves: list[Curve],
+    radius: Any,
+    params: Params | Sequence[Params],
+    free: Sequence[str],
+    detect_events: bool,
+) -> list[Cleaned]:
+    """Each curve without what the model cannot describe."""
+    # Until the contact point is known, neither is the density.
+    ends_with_the_pores = needs_pores(params, free) and "contact_point" not in free
+
+    def record_of(curve: Curve, radius: float) -> Cleaned:
+        kept = while_porous(curve, radius) if ends_with_the_pores else curve
+        record = clean(kept, radius) if detect_events else untouched(kept)
+        return record._replace(recorded=curve, dense_rows=len(curve.force) - len(kept.force))
+
+    return [record_of(*pair) for pair in zip(curves, radii_of(radius, len(curves)), strict=True)]
 
 
 def _is_pair_of_arrays(curves: Any) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from mdr_jax.fitting.curve import Curve
+from mdr_jax.fitting.density import LAST_WITH_PORES, relative_density
 from mdr_jax.fitting.result import MAX_MISFIT, CurveFit, FitResult
 from mdr_jax.model.contact.closure import PaperClosure
 from mdr_jax.theory.validity import adhesion_validity
@@ -13,6 +14,10 @@ GREATEST_DENSITY = 1.15  # past 1 the solid itself shrinks, and no test takes th
 EFFECTIVE_VALUES = (
     "The paper's model gives effective values for LAMMPS, not the material's. The total error says "
     "how far those may be. For them, and for any strain hardening, fit the refined model."
+)
+NO_PORES = (
+    f"The paper's model ends at a relative density of {LAST_WITH_PORES}. To go further, free "
+    "confinement_ratio or fit the refined model."
 )
 NEEDS = {
     "youngs_modulus": "unloading, or an elastic start",
@@ -47,11 +52,13 @@ def _on_curve(name: str, curve: Curve, fit: CurveFit, denoised: bool) -> Iterato
         yield f"{name}: the displacement was noisy, and was smoothed between its reversals."
     if len(fit.force) < len(curve.force):
         yield f"{name}: {len(curve.force):,} rows were averaged into {len(fit.force):,}."
+    if fit.dense_rows:
+        yield f"{name}: the last {fit.dense_rows:,} rows were not fitted. {NO_PORES}"
     check = "Check the radius, and whether the displacement is the platens'."
-    if fit.relative_density is None:
-        if _depth(fit) > 0.51:
-            yield f"{name} reaches {_depth(fit):.2f} radii a contact. {check}"
-    elif not 0 < fit.relative_density.min() <= fit.relative_density.max() <= GREATEST_DENSITY:
+    density = relative_density(fit.with_dense_rows, fit.radius)
+    if density is None and _depth(fit) > 0.51:
+        yield f"{name} reaches {_depth(fit):.2f} radii a contact. {check}"
+    if density is not None and density.max() > GREATEST_DENSITY:
         yield f"{name} passes a relative density of {GREATEST_DENSITY}. {check}"
 
 
@@ -72,8 +79,8 @@ def _on_failure(result: FitResult, is_solved: bool) -> Iterator[str]:
         )
     if not is_solved:
         yield (
-            "The model's particle runs out of room before the record ends. Fit only the earlier "
-            "rows, or free confinement_ratio, or fit the refined model."
+            "The model's particle runs out of room before the record ends. Check the radius, or "
+            "fit only the earlier rows. The paper's model goes further with confinement_ratio free."
         )
     if not result.converged:
         yield "The fit did not converge, so its numbers mean little."
@@ -115,7 +122,7 @@ def _on_model(result: FitResult) -> Iterator[str]:
 def _on_confinement(result: FitResult) -> Iterator[str]:
     if not _is_confined(result):
         return
-    yield "The total error was measured between two flats, and may not hold for a confined particle."
+    yield "The total error was measured between two flats, and may not hold under confinement."
     if result.misfit > PAPERS_MISFIT:
         remedy = "Strain hardening does that: free flow_exponent or flow_modulus"
         if isinstance(result.params.closure, PaperClosure):

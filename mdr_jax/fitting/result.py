@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mdr_jax.fitting.curve import Curve
+from mdr_jax.fitting.density import relative_density
 from mdr_jax.fitting.events.event import BREAK, Event
 from mdr_jax.model.contact.params import Params
 from mdr_jax.model.pytree import Pytree, static
@@ -61,9 +62,19 @@ class CurveFit(Pytree):
     area: np.ndarray | None
     rms_error: float  # over all the flats that were measured
     events: tuple[Event, ...] = ()  # any break, holds and pop-ins, in order
-    recorded: Curve | None = None  # the record with them still in it, if there are any
+    recorded: Curve | None = None  # the whole record, if events or dense rows were taken out
     flat_errors: tuple[float, ...] = ()  # the RMS error of each flat; NaN if it was not measured
-    relative_density: np.ndarray | None = None  # [rows], in a closed cell
+    dense_rows: int = 0  # dropped from the end, since the model cannot reach their density
+
+    @property
+    def relative_density(self) -> np.ndarray | None:
+        """`[rows]`, in a closed cell."""
+        return relative_density(self.curve, self.radius)
+
+    @property
+    def with_dense_rows(self) -> Curve:
+        """The record, if the model stopped short of its end, and else the curve as fitted."""
+        return self.recorded if self.dense_rows and self.recorded else self.curve
 
     @property
     def worst_error(self) -> float:

@@ -14,7 +14,6 @@ from mdr_jax.fitting.notes import notes_on
 from mdr_jax.fitting.result import CurveFit, Estimate, FitResult
 from mdr_jax.fitting.unknowns import with_values
 from mdr_jax.model.contact.params import Params
-from mdr_jax.model.particle.cell import Cell
 
 
 def summarise(problem: Problem, found: Assessment, records: list[Cleaned]) -> FitResult:
@@ -72,33 +71,20 @@ def _curve_fit(
     band = _band(jacobian, found.covariance[0][np.ix_(own, own)]) * data.scale
     error = _error_as_recorded(curve, data, model, machine)
     flat_errors = np.where(data.by_flat(data.weight).any(axis=1), error.rms, np.nan)
-    punch = contact_displacement(data, machine)
     fit = CurveFit(
         curve=_as_fitted(curve, data, machine),
         radius=float(data.radius),
-        contact_displacement=punch,
+        contact_displacement=contact_displacement(data, machine),
         force=_forces(model, curve, data),
         band=_forces(band, curve, data),
         area=_areas(model, curve, data),
         rms_error=float(error.pooled.rms),
         events=tuple(x.with_strength(machine, data.radius) for x in record.events),
-        recorded=record.recorded if record.events else None,
+        recorded=record.recorded if record.events or record.dense_rows else None,
         flat_errors=tuple(flat_errors[_places(curve.displacement, data)].tolist()),
-        relative_density=_relative_density(_path(punch, curve, data) / data.radius, curve.cell),
+        dense_rows=record.dense_rows,
     )
     return fit, error.pooled
-
-
-def _relative_density(path: np.ndarray, cell: Cell | None) -> np.ndarray | None:
-    """The undeformed sphere over its cell, from δ_o/R_o."""
-    if cell is None or not cell.is_closed:
-        return None
-    return np.asarray(4 / 3 * np.pi / _volumes(cell, 1 - as_columns(path)))
-
-
-@jax.jit
-def _volumes(cell: Cell, distances: jax.Array) -> jax.Array:
-    return jax.vmap(cell.volume)(distances)
 
 
 def _band(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -109,11 +95,12 @@ def _band(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
 
 def _as_fitted(curve: Curve, data: Data, machine: Machine) -> Curve:
     """The curve with its rows averaged as they were for the fit, and the machine as fitted."""
+    path = np.column_stack([data.reading, data.displacement[:, 1:]])
     is_fitted = data.weight > 0
     unmeasured = ~is_fitted & (is_fitted[:, :1] | ~is_fitted.any(axis=0))
     measured = np.where(unmeasured, np.nan, data.target)
     return curve.replace(
-        displacement=_path(data.reading, curve, data),
+        displacement=_shaped_like(curve.displacement, path, data),
         force=_forces(measured, curve, data),
         area=_areas(measured, curve, data),
         weight=data.weight[:, 0],
@@ -140,11 +127,6 @@ def _places(array: np.ndarray, data: Data) -> np.ndarray:
 def _shaped_like(array: np.ndarray, flats: np.ndarray, data: Data) -> np.ndarray:
     """`flats[rows, n]`, in the order and the shape of one of the curve's own arrays."""
     return flats[:, _places(array, data)].reshape(-1, *array.shape[1:])
-
-
-def _path(punch: np.ndarray, curve: Curve, data: Data) -> np.ndarray:
-    flats = np.column_stack([punch, data.displacement[:, 1:]])
-    return _shaped_like(curve.displacement, flats, data)
 
 
 def _forces(targets: np.ndarray, curve: Curve, data: Data) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from mdr_jax.fitting.assessment import Assessment
 from mdr_jax.fitting.data import Data, Machine
+from mdr_jax.fitting.events.cleaning import Cleaned
 from mdr_jax.fitting.events.event import BREAK, Event
 from mdr_jax.fitting.force_error import contact_error
 from mdr_jax.fitting.result import describes_data
@@ -21,11 +22,13 @@ Events = Mapping[int, tuple[Event, ...]]  # of the particles that had any
 
 
 def table_of_fits(
-    data: Data, found: Assessment, events: Events, names: Sequence[str] | None
+    data: Data, found: Assessment, events: Events, records: Sequence[Cleaned]
 ) -> xarray.Dataset:
+    """`records` is empty if the data came as arrays."""
     import xarray
 
-    columns = {} if names is None else {"name": np.array(_distinct(names))}
+    names = [record.curve.name for record in records]
+    columns = {"name": np.array(_distinct(names))} if names else {}
     columns["radius"] = data.radius
     for i, name in enumerate(found.names):
         columns[name], columns[f"{name}_stderr"] = found.values[:, i], found.stderr[:, i]
@@ -40,6 +43,8 @@ def table_of_fits(
     columns["describes_data"] = describes_data(found.misfit, error.rms.max(axis=-1))
     columns |= {f"{n}_total_error": found.total_error[:, i] for i, n in enumerate(found.names)}
     columns |= _event_columns(events, found.machine, data.radius)
+    if any(record.dense_rows for record in records):
+        columns["dense_rows"] = np.array([record.dense_rows for record in records])
     variables = {name: ("particle", column) for name, column in columns.items()}
     return xarray.Dataset(variables, coords={"particle": np.arange(len(data.radius))})
 

@@ -35,7 +35,8 @@ def plot_fit(
         _draw_model(ax, each, across, up, "C1" if is_alone else colour, is_alone)
 
     # The band can be vast where a parameter is undetermined, so it has no say in the limits.
-    forces = np.concatenate([x.of(y) for x in series for y in (x.fit.curve.force, x.fit.force)])
+    data = [each.of(each.fit.with_dense_rows.force) for each in series]
+    forces = np.concatenate(data + [each.of(each.fit.force) for each in series])
     low, high = np.nanmin(forces) / up.size, np.nanmax(forces) / up.size
     ax.set(xlabel=across.label, ylabel=label("Force", up))
     if high > low:
@@ -133,15 +134,16 @@ def _draw_model(
 
 
 def _draw_events(ax: Axes, series: Series, across: Abscissa, up: Unit, is_labelled: bool) -> None:
-    """Events are the punch's, and have a place only on an axis of displacement."""
     recorded = series.fit.recorded
-    if recorded is None or across.unit.kind != "length":
+    if recorded is None:
         return
     every = slice(None, None, len(recorded.force) // MAX_POINTS + 1)
     x = across.of(series.fit.replace(curve=recorded))[every]
     force = series.of(recorded.force)[every] / up.size
     ax.plot(x, force, ".", ms=3, color=LEFT_OUT, label="whole record" if is_labelled else None)
-    for event in series.fit.events if series.column == recorded.punch else ():
+    # Events are the punch's, and have a place only on an axis of displacement.
+    is_marked = series.column == recorded.punch and across.unit.kind == "length"
+    for event in series.fit.events if is_marked else ():
         place = event.displacement / across.unit.size, event.force / up.size
         ax.plot(*place, "o", ms=8, color="0.2", mfc="none", zorder=3)
         ax.annotate(event.kind, place, (-6, 6), textcoords="offset points", ha="right")

@@ -11,6 +11,11 @@ from mdr_jax.model.particle.loading import CUBE
 
 def arrange(columns: list[Column], picks: Picks, setup: Setup) -> Flats:
     """What the user says goes before what the headings say."""
+    if setup.are_counted and not picks["force"] and _has_several_forces(columns):
+        raise ValueError(
+            "it names its flats: leave out --flats, or name one flat's --displacement-column "
+            "and --force-column"
+        )
     if setup.is_single:
         return Flats({"": choose(columns, picks)})
     if cell := _named_cell(columns, picks, setup):
@@ -29,6 +34,12 @@ def holds_several_flats(columns: list[Column], setup: Setup) -> bool:
     """If so, a second displacement and force are no second specimen."""
     kinds = {kind_and_role(column.label)[0] for column in columns} - {""}
     return bool(setup.wall_force_column) or len(kinds) > 1 or shows_a_die(columns, None)
+
+
+def _has_several_forces(columns: list[Column]) -> bool:
+    forces = [x for x in columns if kind_and_role(x.label)[1] == "force"]
+    active = [x for x in forces if x.spread > IDLE * max(force.spread for force in forces)]
+    return len(active) > 1 or shows_a_die(columns, None)
 
 
 def _named_cell(columns: list[Column], picks: Picks, setup: Setup) -> Flats | None:

@@ -17,6 +17,7 @@ class Cleaned(NamedTuple):
     curve: Curve  # to be fitted
     events: tuple[Event, ...]
     recorded: Curve  # as it came
+    dense_rows: int = 0  # at the end, which were dropped since the model cannot follow them
 
 
 def untouched(curve: Curve) -> Cleaned:
@@ -84,9 +85,4 @@ def _force_dips(steps: np.ndarray, force: np.ndarray) -> np.ndarray:
 def _edited(curve: Curve, kept: np.ndarray, shift: np.ndarray) -> Curve:
     displacement = as_columns(curve.displacement).copy()
     displacement[:, curve.punch] -= shift
-    return curve.replace(
-        displacement=displacement.reshape(curve.displacement.shape)[kept],
-        force=curve.force[kept],
-        area=None if curve.area is None else curve.area[kept],
-        weight=curve.weight[kept] if curve.weight.ndim else curve.weight,
-    )
+    return curve.replace(displacement=displacement.reshape(curve.displacement.shape)).take(kept)
