@@ -143,6 +143,11 @@ def from_arrays(displacement: Any, force: Any, radius: Any, area_weight: float) 
 
 def check_fittable(curve: Curve) -> None:
     name, force = curve.name or "a curve", as_columns(curve.force)
+    if force.shape[1] == 1 and curve.moves.any() and not curve.moves[0]:
+        raise ValueError(
+            f"{name}: a single force is the first flat's, which never moves; "
+            "give force a column for each flat, with NaN for what was not measured"
+        )
     if not curve.moves[curve.punch] or np.ptp(force[:, curve.punch]) == 0:
         raise ValueError(f"{name}: displacement or force never changes")
     chosen = np.broadcast_to(curve.weight > 0, len(force))

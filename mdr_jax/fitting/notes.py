@@ -128,7 +128,7 @@ def _on_confinement(result: FitResult) -> Iterator[str]:
         if isinstance(result.params.closure, PaperClosure):
             remedy = (
                 "The paper's model treats each contact alone, while a confined particle yields as "
-                "a whole: try the refined model, or free confinement_ratio"
+                "a whole: try the refined model"
             )
         yield f"The curves depart from the data by {result.misfit:.1%} of the peak. {remedy}."
 

@@ -42,7 +42,8 @@ def plot_fit(
     if high > low:
         ax.set_ylim(low - 0.05 * (high - low), high + 0.1 * (high - low))
     if len(series) <= MAX_LEGEND:
-        ax.legend(frameon=False, loc="upper left")
+        # A wall can stay loaded while the punch goes back, and then crosses the usual corner.
+        ax.legend(frameon=False, loc="best" if series[0].flat else "upper left")
     return ax
 
 

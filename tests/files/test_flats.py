@@ -118,6 +118,16 @@ def test_what_lacks_is_said(read):
         read("displacement_xy,displacement_xz,force_xy,force_xz", D, D, F, F)
 
 
+def test_a_column_without_numbers_is_not_taken_for_absent(tmp_path):
+    box = table(KINDS, D, D, D, F, F, F).splitlines()
+    in_cells = [box[0], *(row.replace(",", " mm,", 1) for row in box[1:])]
+    with pytest.raises(ValueError, match="'displacement_x' has no plain numbers"):
+        mdr.read_curve(write(tmp_path, "\n".join(in_cells)))
+    empty = table("displacement_z,force_z,force_x", D, F, np.nan * W).replace("nan", "")
+    with pytest.warns(UserWarning, match="'force_x' has no plain numbers"):
+        mdr.read_curve(write(tmp_path, empty))
+
+
 def test_rows_and_contact_point_are_the_punchs(read):
     curve = read(KINDS, ZERO, ZERO, 2 - D, W, W, F, contact_point=2.0, rows=(3, 30)).curve
     assert (curve.punch, curve.contact_point, len(curve.force)) == (2, -2.0, 30)

@@ -1,4 +1,4 @@
-"""Curves of several flats. All but one of the fits are in a box, and so share a compilation."""
+"""Curves of several flats. The quick fits are all in a box, and so share a compilation."""
 
 import numpy as np
 import pytest
@@ -39,6 +39,11 @@ def test_a_cell_or_a_path_brings_its_multiplicity():
         mdr.Curve(die.displacement[:, 0], force[:, 0], cell=die.cell)
     with pytest.raises(ValueError, match="must be a mdr"):
         mdr.Curve(die.displacement, force, cell="die")
+
+
+def test_a_single_force_is_not_guessed_to_be_the_punchs():
+    with pytest.raises(ValueError, match="a column for each flat"):
+        mdr.fit((mdr.loading.cell(np.eye(3), PRESSED), PRESSED[:, 2]), 1.0, UNKNOWN)
 
 
 def test_flats_that_are_no_kinds_are_numbered():

@@ -1,15 +1,28 @@
 """Whether a table is of two platens, of a die or of a cell, and so which columns to read."""
 
+from collections.abc import Sequence
+
 from mdr_jax.files.reading.column import Column
 from mdr_jax.files.reading.columns import Picks, choose
 from mdr_jax.files.reading.die import choose_die, shows_a_die
 from mdr_jax.files.reading.flats import Choices, Flats, Setup
 from mdr_jax.files.reading.kinds import IDLE, cell_of, kinds_in, shows_a_cell
-from mdr_jax.files.reading.vocabulary import CONFINED, is_of_wall, kind_and_role, mentions
+from mdr_jax.files.reading.vocabulary import CONFINED, is_of_wall, kind_and_role, mentions, role_of
 from mdr_jax.model.particle.loading import CUBE
 
 
-def arrange(columns: list[Column], picks: Picks, setup: Setup) -> Flats:
+def arrange(columns: list[Column], unread: Sequence[str], picks: Picks, setup: Setup) -> Flats:
+    """`unread` labels columns without numbers, which must not pass for columns that are absent."""
+    flats = _flats_in(columns, picks, setup)
+    lost = [] if setup.is_single else [x for x in unread if is_of_wall(x) or kind_and_role(x)[0]]
+    for label in lost:
+        if flats.cell is not None and role_of(label) == "displacement":
+            raise ValueError(f"{label!r} has no plain numbers; units belong in the heading")
+    doubts = [f"{x!r} has no plain numbers, so is not read" for x in lost if role_of(x) == "force"]
+    return flats._replace(doubts=(*doubts, *flats.doubts))
+
+
+def _flats_in(columns: list[Column], picks: Picks, setup: Setup) -> Flats:
     """What the user says goes before what the headings say."""
     if setup.are_counted and not picks["force"] and _has_several_forces(columns):
         raise ValueError(
@@ -72,7 +85,8 @@ def _suggests_walls(column: Column, force: Column, columns: list[Column]) -> boo
     if mentions(column.label, CONFINED):
         return True
     if is_of_wall(column.label):
-        return not is_of_wall(force.label) and not mentions(column.label, "disp|strain")
+        is_load = role_of(column.label) == "force" or mentions(column.label, "stress|pressure")
+        return is_load and not is_of_wall(force.label)
     kind, own_kind = kind_and_role(column.label)[0], kind_and_role(force.label)[0]
     if not (kind and own_kind) or kind == own_kind:
         return False

@@ -58,7 +58,9 @@ class Block:
         worded = [
             self._column_of_words(place, kept, lines) for place in self._words if self._words[place]
         ]
-        return Table(columns, worded, self.text, notes)
+        places = {column.number - 1 for column in columns}
+        unread = [label for place, label in enumerate(self.heading.labels) if place not in places]
+        return Table(columns, worded, self.text, notes, unread=unread)
 
     def _number(self, line: Line, place: int) -> float:
         """The number in a cell, or else NaN, with the reason kept for when the cell is used."""

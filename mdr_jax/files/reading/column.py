@@ -65,6 +65,7 @@ class Table(NamedTuple):
     text: list[Line]  # the titles, comments and headings above its rows and among them
     notes: list[str]  # on what was not read as data
     statements: Sequence[Statement] = ()  # of scale factors, anywhere on its sheet
+    unread: Sequence[str] = ()  # the labels of columns without numbers
 
     @property
     def lines(self) -> np.ndarray:

@@ -63,7 +63,7 @@ def parts_of(sheet: Sheet, table: Table, picks: Picks, setup: Setup) -> list[Par
     for group in groups:
         try:
             check_length(len(table.lines))
-            flats = arrange(group, picks, setup)
+            flats = arrange(group, table.unread, picks, setup)
             whole = Part(sheet, table, flats.lead, flats)
         except ValueError as error:
             parts.append(Part(sheet, table, {}, Flats({}), problem=str(error)))
