@@ -12,7 +12,7 @@ from mdr_jax.model.contact.params import Params
 from mdr_jax.model.particle.cell import Cell
 
 # Without the bulk response, the paper's particle grows until it has no free surface left.
-# A rigid-plastic one in a die gets there soonest, just above this density.
+# A rigid-plastic one in a die gets there just above this density, and in most other paths later.
 LAST_WITH_PORES = 0.94
 
 
