@@ -10,6 +10,7 @@ import numpy as np
 
 from mdr_jax.fitting.assessment import Assessment
 from mdr_jax.fitting.data import Data, Machine
+from mdr_jax.fitting.events.cleaning import Cleaned
 from mdr_jax.fitting.events.event import BREAK, Event
 from mdr_jax.fitting.force_error import contact_error
 from mdr_jax.fitting.result import describes_data
@@ -21,25 +22,29 @@ Events = Mapping[int, tuple[Event, ...]]  # of the particles that had any
 
 
 def table_of_fits(
-    data: Data, found: Assessment, events: Events, names: Sequence[str] | None
+    data: Data, found: Assessment, events: Events, records: Sequence[Cleaned]
 ) -> xarray.Dataset:
+    """`records` is empty if the data came as arrays."""
     import xarray
 
-    columns = {} if names is None else {"name": np.array(_distinct(names))}
+    names = [record.curve.name for record in records]
+    columns = {"name": np.array(_distinct(names))} if names else {}
     columns["radius"] = data.radius
     for i, name in enumerate(found.names):
         columns[name], columns[f"{name}_stderr"] = found.values[:, i], found.stderr[:, i]
         columns[f"{name}_status"] = found.status[:, i]
 
     baseline = found.machine.baselines(data.reading[:, None])[:, 0]
-    force, model = data.force, found.model[:, 0, :, 0]
-    rms_error = contact_error(force, model, baseline, used=data.force_weight > 0).rms
-    columns |= {"rms_error": rms_error, "converged": found.converged}
+    force, model, weight = map(data.by_flat, (data.target, found.model[:, 0], data.weight))
+    error = contact_error(force, model, baseline, used=weight > 0)
+    columns |= {"rms_error": error.pooled.rms, "converged": found.converged}
     columns |= {"in_range": found.in_range, "correlated": found.correlated}
     # Programs may count columns, so new ones go after the old.
-    columns["describes_data"] = describes_data(found.misfit, rms_error)
+    columns["describes_data"] = describes_data(found.misfit, error.rms.max(axis=-1))
     columns |= {f"{n}_total_error": found.total_error[:, i] for i, n in enumerate(found.names)}
     columns |= _event_columns(events, found.machine, data.radius)
+    if any(record.dense_rows for record in records):
+        columns["dense_rows"] = np.array([record.dense_rows for record in records])
     variables = {name: ("particle", column) for name, column in columns.items()}
     return xarray.Dataset(variables, coords={"particle": np.arange(len(data.radius))})
 
