@@ -4,8 +4,10 @@ Lengths are in units of the apparent radius R, and stresses in E*. `docs/refined
 formulas, and `calibration/closure.py` fits their constants.
 """
 
+import functools
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
@@ -15,15 +17,15 @@ from mdr_jax.model.contact.flow import Flow
 from mdr_jax.model.contact.indenter import Indenter, elastic_indenter, submerged_indenter
 from mdr_jax.model.contact.params import Params, check
 from mdr_jax.model.contact.refined_constants import FITTED, Constants
-from mdr_jax.model.numerics import at_most, safe_inverse, safe_sqrt
+from mdr_jax.model.numerics import at_least, at_most, safe_inverse, safe_sqrt
 from mdr_jax.model.pytree import Pytree
 
 
 def refined(params: Params, flow: Flow | None = None) -> Params:
-    """The same material under the closure fitted to FEM, which ignores `params.hardening`.
+    """The same material under the closure fitted to FEM, from two flats to full density.
 
     `flow` is a `PowerLawFlow` or a `LinearFlow`; without one the material is perfectly plastic.
-    The closure was fitted to uniaxial compression only.
+    The closure has its own pressures, and so ignores `hardening` and `confinement_ratio`.
     """
     check(params)
     if not isinstance(flow, Flow | None):
@@ -82,6 +84,12 @@ class RefinedLaw(Pytree):
     def force_curvature(self) -> Array:
         return jnp.full_like(self.yield_overlap, 30)  # just after yield it bends as Hertz does
 
+    def flow_stress(self, strain: Array) -> tuple[Array, Array]:
+        """σ/Y at a plastic strain, and the local exponent."""
+        if self.closure.flow is None:
+            return jnp.ones_like(strain), jnp.zeros_like(strain)
+        return self.closure.flow.stress(strain, self.solid.youngs_modulus, self.solid.yield_stress)
+
     def imprint(self, overlap: Array, yield_radius: Array) -> Imprint:
         solid, closure = self.solid, self.closure
         c = closure.constants or FITTED
@@ -90,9 +98,7 @@ class RefinedLaw(Pytree):
 
         # The flow stress and its local exponent, at a strain that stands for the whole particle.
         strain = c.strain_shallow * spread + c.strain_deep * crush**2
-        stress, n = jnp.ones_like(m), jnp.zeros_like(m)
-        if closure.flow is not None:
-            stress, n = closure.flow.stress(strain, solid.youngs_modulus, solid.yield_stress)
+        stress, n = self.flow_stress(strain)
         elastic_strain = solid.yield_strain * stress
 
         # Beyond yield, an elastic and a fully plastic rise in pressure act in series.
@@ -124,6 +130,18 @@ class RefinedLaw(Pytree):
 
         submersion = m / 4 + yielding**2 * (c.flatness + c.flatness_deep * crush)
         return Imprint(squared_radius, pressure, spring_back, submersion)
+
+    def imprint_or_hertz(self, overlap: Array, yield_radius: Array) -> Imprint:
+        """A contact at a positive δ_max, whether or not it has yielded."""
+        onset, elastic = self.yield_overlap * yield_radius, elastic_indenter(overlap)
+        submersion = elastic.submersion(overlap)
+        squared_radius = overlap * (1 - submersion)
+        pressure = elastic.force(submersion) * safe_inverse(jnp.pi * squared_radius)
+        return jax.tree.map(
+            functools.partial(jnp.where, overlap > onset),
+            self.imprint(at_least(overlap, onset), yield_radius),
+            Imprint(squared_radius, pressure, overlap, submersion),
+        )
 
     def flow_force(self, overlap: Array, yield_radius: Array) -> Array:
         imprint = self.imprint(overlap, yield_radius)

@@ -101,6 +101,17 @@ def _loading_force(
     return jnp.where(overlap_max > onset, flow, elastic.force(elastic.submersion(overlap)))
 
 
+def dry_bond(indenter: Indenter, submersion: Array) -> Bond:
+    return Bond(indenter.force(submersion), indenter.contact_radius(submersion), jnp.bool(False))
+
+
+def regime_of(bond: Bond, yielded: Array, unloaded: Array, material: Material) -> Int[Array, "..."]:
+    regime = jnp.where(unloaded, Regime.UNLOADING, Regime.PLASTIC)
+    peeling = bond.peeling & (material.adhesion_length > 0)
+    regime = jnp.where(peeling, Regime.PEELING, jnp.where(yielded, regime, Regime.ELASTIC))
+    return jnp.where(bond.contact_radius > 0, regime, Regime.GAP).astype(jnp.int8)
+
+
 def respond(
     delta: Array,
     delta_max: Array,
@@ -121,9 +132,7 @@ def respond(
         force = _loading_force(delta * inverse, overlap_max, yield_radius, law)
         bond = Bond(force, indenter.contact_radius(submersion), jnp.bool(False))
     elif case is Case.DRY:
-        bond = Bond(
-            indenter.force(submersion), indenter.contact_radius(submersion), jnp.bool(False)
-        )
+        bond = dry_bond(indenter, submersion)
     else:
         length = material.adhesion_length * inverse
         if bonded is None:
@@ -133,9 +142,6 @@ def respond(
         bond = adhere(indenter, submersion, stuck, length, remembered=bonded is not None)
 
     area = jnp.pi * bond.contact_radius**2
-    regime = jnp.where(delta < delta_max, Regime.UNLOADING, Regime.PLASTIC)
-    peeling = bond.peeling & (material.adhesion_length > 0)
-    regime = jnp.where(peeling, Regime.PEELING, jnp.where(yielded, regime, Regime.ELASTIC))
     converged = all_hold(material.physical, radius > 0, jnp.isfinite(bond.force + delta))
     return Contact(
         force=material.modulus * radius**2 * bond.force,
@@ -143,7 +149,7 @@ def respond(
         area=radius**2 * area,
         pressure=material.modulus * bond.force * safe_inverse(area),
         plastic_displacement=radius * indenter.overlap(0.0),
-        regime=jnp.where(area > 0, regime, Regime.GAP).astype(jnp.int8),
+        regime=regime_of(bond, yielded, delta < delta_max, material),
         in_range=all_hold(converged, material.covered),
         converged=converged,
     )

@@ -75,13 +75,14 @@ def simulate(
     >>> round(float(history.radius[-1]), 3)
     1.179
     """
-    cell = None
+    cell: Cell | None = None
     if isinstance(displacement, Path):
         if not _is_default(multiplicity):
             raise ValueError(
                 "a Path has its own multiplicity; to change it, pass path.displacement"
             )
-        (displacement, multiplicity), cell = displacement, displacement.cell
+        cell = displacement.cell
+        displacement, multiplicity = displacement
     displacement, multiplicity = as_array(displacement), as_array(multiplicity)
     if jnp.ndim(displacement) != 2 or 0 in jnp.shape(displacement):
         raise ValueError(

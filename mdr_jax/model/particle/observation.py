@@ -96,10 +96,18 @@ def _respond(state: State, particle: Particle, case: Case) -> Contact:
 
 
 def _report(state: State, particle: Particle, contacts: Contact) -> History:
+    if particle.material.confinement_ratio is None:
+        return report(state, particle, contacts, *[jnp.zeros_like(contacts.force)] * 2)
+    bulk_force, bulk_pressure = confinement.bulk_load(state, particle)
+    regime = jnp.where(bulk_force > 0, jnp.int8(Regime.BULK), contacts.regime)
+    return report(state, particle, contacts.replace(regime=regime), bulk_force, bulk_pressure)
+
+
+def report(
+    state: State, particle: Particle, contacts: Contact, bulk_force: Array, bulk_pressure: Array
+) -> History:
+    """The contacts and the bulk's load on them, from units of R_o and E* to the user's."""
     size, material = state.initial_radius, particle.material
-    bulk_force = bulk_pressure = jnp.zeros_like(contacts.force)
-    if material.confinement_ratio is not None:
-        bulk_force, bulk_pressure = confinement.bulk_load(state, particle)
     force = contacts.force + bulk_force
     virial = particle.total(force * (1 - state.displacement))
     return History(
@@ -108,7 +116,7 @@ def _report(state: State, particle: Particle, contacts: Contact) -> History:
         area=size**2 * contacts.area,
         pressure=material.modulus * (contacts.pressure + bulk_pressure),
         plastic_displacement=size * (contacts.plastic_displacement - state.growth),
-        regime=jnp.where(bulk_force > 0, jnp.int8(Regime.BULK), contacts.regime),
+        regime=contacts.regime,
         delta=size * state.overlap,
         delta_max=size * state.overlap_max,
         yield_radius=size * state.yield_radius,

@@ -31,6 +31,7 @@ class State(Pytree):
     converged: Bool[Array, ""]
     bulk_overlap: Any = None  # δ_B, [n]; None, here and below, stands for a fresh particle's
     trend: Any = None  # a `Trend`
+    activity: Any = None  # [n]: each flat's part in the recent advance, less a fresh particle's
 
     @property
     def radius(self) -> Float[Array, ""]:
@@ -54,15 +55,16 @@ class State(Pytree):
 
     def completed(self) -> "State":
         """With a fresh particle's values in the optional fields that were left out."""
-        no_bulk, no_trend = jnp.zeros_like(self.displacement), jnp.ones_like(self.growth)
+        zeros, no_trend = jnp.zeros_like(self.displacement), jnp.ones_like(self.growth)
         return self.replace(
-            bulk_overlap=no_bulk if self.bulk_overlap is None else self.bulk_overlap,
+            bulk_overlap=zeros if self.bulk_overlap is None else self.bulk_overlap,
+            activity=zeros if self.activity is None else self.activity,
             trend=Trend(no_trend, no_trend) if self.trend is None else self.trend,
         )
 
     def map_contacts(self, function: Callable[[Array], Array]) -> "State":
         names = ("displacement", "displacement_max", "overlap_max", "yield_radius", "bonded_radius")
-        values = {name: getattr(self, name) for name in (*names, "bulk_overlap")}
+        values = {name: getattr(self, name) for name in (*names, "bulk_overlap", "activity")}
         return self.replace(**jax.tree.map(function, values))
 
     def has_yielded(self, yield_overlap: Array) -> Bool[Array, " n"]:

@@ -5,15 +5,20 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from mdr_jax.model.checks import is_traced
 from mdr_jax.model.contact.params import Params, may_adhere, prepare
+from mdr_jax.model.contact.refined import RefinedClosure
 from mdr_jax.model.control import batched_as, recomputed, varying_together
 from mdr_jax.model.derivatives import differentiated_forward
 from mdr_jax.model.numerics import as_floats, at_least
 from mdr_jax.model.particle import bulk, confinement, growth, growth_alike
 from mdr_jax.model.particle.cell import Cell
+from mdr_jax.model.particle.crowding.constants import FITTED, Constants
+from mdr_jax.model.particle.crowding.response import advancer
 from mdr_jax.model.particle.flats import Particle, is_written_out, padded
 from mdr_jax.model.particle.observation import observe, observe_alike, rebonded, within_cell
 from mdr_jax.model.particle.state import PER_CONTACT, History, State
@@ -25,9 +30,60 @@ def follow(
     state: State, path: Array, params: Params, multiplicity: Array, cell: Cell | None = None
 ) -> tuple[State, History]:
     """`simulate` from any state, unchecked, and with the state that it ends in."""
-    alike = path.shape[1] == 1 and params.confinement_ratio is None
-    end, history = _compiled(alike, may_adhere(params))(state, path, params, multiplicity)
+    if isinstance(params.closure, RefinedClosure) and params.confinement_ratio is not None:
+        params = params.replace(confinement_ratio=None)
+    if is_crowded(params, path.shape[1], multiplicity):
+        end, history = _compiled_crowded(may_adhere(params))(
+            state, path, params, multiplicity, cell
+        )
+    else:
+        alike = path.shape[1] == 1 and params.confinement_ratio is None
+        end, history = _compiled(alike, may_adhere(params))(state, path, params, multiplicity)
     return end, history if cell is None else within_cell(history, path, end.initial_radius, cell)
+
+
+def is_crowded(params: Params, columns: int, multiplicity: Array) -> bool:
+    """Whether contacts may feel each other. Between two like flats both ways agree."""
+    two_like_flats = (
+        columns == 1 and not is_traced(multiplicity) and np.max(np.asarray(multiplicity)) <= 2
+    )
+    return isinstance(params.closure, RefinedClosure) and not two_like_flats
+
+
+@functools.cache
+def _compiled_crowded(adhesive: bool) -> Callable[..., tuple[State, History]]:
+    plain, tuned = (
+        functools.partial(scan_crowded, adhesive=adhesive, tuned=tuned) for tuned in (False, True)
+    )
+    return differentiated_forward(plain, jax.jit(batched_as(tuned, plain)))
+
+
+def scan_crowded(
+    state: State,
+    path: Array,
+    params: Params,
+    multiplicity: Array,
+    cell: Cell | None,
+    adhesive: bool = False,
+    tuned: bool = False,
+    constants: Constants = FITTED,
+) -> tuple[State, History]:
+    """The refined closure's loop. It takes other `constants` while they are being fitted."""
+    state, path, params, multiplicity = _aligned(state, path, params, multiplicity)
+    particle = Particle(prepare(params), multiplicity, tuned)
+    advance = advancer(particle, cell, adhesive, constants)
+    next_row = recomputed(lambda state, row: advance(state, row / state.initial_radius))
+    end, history = lax.scan(next_row, state.replace(bulk_overlap=None), path)
+    return end.completed(), history
+
+
+def _aligned(
+    state: State, path: Array, params: Params, multiplicity: Array
+) -> tuple[State, Array, Params, Array]:
+    """The inputs in one floating type, and with one multiplicity a column."""
+    memory, path, params = as_floats((state.completed().replace(converged=None), path, params))
+    multiplicity = jnp.broadcast_to(jnp.asarray(multiplicity, path.dtype), path.shape[1])
+    return varying_together((memory.replace(converged=state.converged), path, params, multiplicity))
 
 
 @functools.cache
@@ -51,11 +107,8 @@ def _scan(
     adhesive: bool,
     tuned: bool,
 ) -> tuple[State, History]:
-    memory, path, params = as_floats((state.completed().replace(converged=None), path, params))
-    contacts, state = path.shape[1], memory.replace(converged=state.converged)
-    multiplicity = jnp.broadcast_to(jnp.asarray(multiplicity, path.dtype), contacts)
-    state, path, params, multiplicity = varying_together((state, path, params, multiplicity))
-
+    state, path, params, multiplicity = _aligned(state, path, params, multiplicity)
+    contacts, state = path.shape[1], state.replace(activity=None)
     if params.confinement_ratio is None:
         state = state.replace(bulk_overlap=None)
     if contacts == 1:  # an axis of length one would split the kernels

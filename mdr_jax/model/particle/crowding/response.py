@@ -1,0 +1,105 @@
+"""A crowded particle's forces, from its springs and where its flats are now."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from mdr_jax.model.checks import all_hold, within
+from mdr_jax.model.contact.adhesion import adhere
+from mdr_jax.model.contact.response import Contact, Regime, dry_bond, regime_of
+from mdr_jax.model.contact.single import MAX_DISPLACEMENT
+from mdr_jax.model.numerics import at_least, at_most, safe_inverse, safe_sqrt
+from mdr_jax.model.particle import observation
+from mdr_jax.model.particle.cell import Cell
+from mdr_jax.model.particle.crowding import spreading
+from mdr_jax.model.particle.crowding.constants import FITTED, Constants
+from mdr_jax.model.particle.crowding.shape import Shape, shape_of
+from mdr_jax.model.particle.crowding.springs import Pores, springs_of
+from mdr_jax.model.particle.flats import Particle
+from mdr_jax.model.particle.state import History, State
+
+MAX_FLATS = 18
+
+
+def advancer(
+    particle: Particle, cell: Cell | None, adhesive: bool, constants: Constants = FITTED
+) -> Callable[[State, Array], tuple[State, History]]:
+    """The function that moves the flats to a row of displacements, and gives the response."""
+    move = spreading.mover(particle, constants)
+    return lambda state, row: _observe(move(state, row), particle, cell, adhesive, constants)
+
+
+def _observe(
+    state: State, particle: Particle, cell: Cell | None, adhesive: bool, c: Constants
+) -> tuple[State, History]:
+    shape = shape_of(state, particle, cell, c)
+    state = state.replace(converged=state.converged & jnp.all(shape.distance > 0))
+    indenter, pores = springs_of(shape, 1 + state.growth, particle.material, c)
+    bulge = spreading.bulge(state, particle, c)
+    overlap = state.overlap + bulge
+
+    if adhesive:
+        length = particle.material.adhesion_length / state.initial_radius
+        stuck = indenter.submersion_at(state.bonded_radius)
+        own = adhere(indenter, indenter.submersion(overlap), stuck, length, remembered=True)
+        state = state.replace(bonded_radius=own.contact_radius)
+    else:
+        own = dry_bond(indenter, indenter.submersion(overlap))
+    pore_force, drained_at = pore_load(shape.depth - overlap, shape, pores, particle)
+
+    # The pore pressure can keep a face in contact after the contact's own force has gone.
+    pressed = pore_force * safe_inverse(pores.pressure * shape.bearing + spreading.TINY)
+    widest = indenter.contact_radius(indenter.anchor_submersion)
+    radius = at_least(own.contact_radius, widest * safe_sqrt(pressed))
+    yielded = state.has_yielded(particle.material.law.yield_overlap)
+    regime = regime_of(own, yielded, overlap < state.overlap_max, particle.material)
+    contacts = Contact(
+        force=own.force,
+        contact_radius=radius,
+        area=jnp.pi * radius**2,
+        pressure=own.force * safe_inverse(jnp.pi * radius**2),
+        plastic_displacement=at_most(indenter.overlap(0.0), shape.depth - drained_at) - bulge,
+        regime=jnp.where((regime == Regime.GAP) & (radius > 0), jnp.int8(Regime.BULK), regime),
+        in_range=state.converged & _is_covered(state, shape, particle),
+        converged=state.converged,
+    )
+    pore_pressure = pore_force * safe_inverse(contacts.area)
+    history = observation.report(state, particle, contacts, pore_force, pore_pressure)
+    in_range = history.converged & contacts.in_range
+    return state, history.replace(delta=state.initial_radius * overlap, in_range=in_range)
+
+
+def pore_load(
+    retreat: Array, shape: Shape, pores: Pores, particle: Particle
+) -> tuple[Array, Array]:
+    """Each flat's force from the pore pressure, and the retreat at which it alone would end it.
+
+    A face follows its flat at first, and has let go by the time the flat leaves the sphere.
+    """
+    retreat = at_most(retreat, shape.depth)
+    letting_go = at_least(2 * retreat * safe_inverse(shape.depth) - 1, 0.0)
+    given_back = shape.bearing * (retreat - letting_go**2 * shape.depth / 4)
+    pressure = pores.pressure - pores.stiffness * particle.totals(lambda x: x, given_back)
+
+    slope = pores.stiffness * particle.multiplicity * shape.bearing
+    alone = pressure + pores.stiffness * particle.multiplicity * given_back
+    drained_at = at_most(alone * safe_inverse(slope + spreading.TINY), shape.depth)
+    return at_least(pressure, 0.0) * shape.bearing * (1 - letting_go), drained_at
+
+
+def _is_covered(state: State, shape: Shape, particle: Particle) -> Array:
+    """Inside the campaign between two flats, and once crowded, inside the confined one too."""
+    solid = particle.material.law.solid
+    ratio = solid.youngs_modulus / solid.yield_stress
+    density = safe_inverse(1 + shape.void_ratio)
+    # A flat that has never touched counts as a tangent plane, which matters once pores are small.
+    stand_in = jnp.any((state.overlap_max <= 0) & (shape.face > 0)) & (density > 0.9)
+    confined = all_hold(
+        within(ratio, 20, 300),
+        density <= 1.02 + 3 / ratio,
+        particle.multiplicity.sum() <= MAX_FLATS,
+        ~stand_in,
+    )
+    uniaxial = particle.material.covered & jnp.all(state.displacement_max <= MAX_DISPLACEMENT)
+    return uniaxial & (confined | (shape.lateral * shape.coverage < 1e-4))

@@ -1,0 +1,91 @@
+"""The shape that flow has left: how crowded each contact is, and how far the pores have closed.
+
+All of it is memory. It does not change while the flats move elastically, so such a move conserves
+energy.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from mdr_jax.model.numerics import at_least, safe_inverse, safe_sqrt
+from mdr_jax.model.particle.cell import Cell
+from mdr_jax.model.particle.crowding.constants import Constants
+from mdr_jax.model.particle.crowding.spreading import TINY, bulge, opposed
+from mdr_jax.model.particle.flats import Particle
+from mdr_jax.model.particle.state import State
+from mdr_jax.model.particle.volume import SPHERE
+
+SHALLOWEST = 1e-6  # an imprint that can still be divided by, in float32 too
+CLOSED_VOLUME = 0.85  # over V_o: beyond the campaign, so `closing` rises all through it
+
+
+class Shape(NamedTuple):
+    # Of each contact
+    depth: Array  # δ_max
+    distance: Array  # of its imprint from the centre
+    disc: Array  # the area that it cuts from the sphere
+    face: Array  # its face of the cell that the imprints enclose
+    bearing: Array  # the part of that face which carries the pore pressure
+    drive: Array  # its activity over the mean
+    others: Array  # how deep the other contacts have flowed
+    crowding: Array  # from 0, as between two flats, to 1
+    # Of the particle
+    flow_depth: Array  # √Σ(δ_max − δ_Y)²
+    lateral: Array  # the share of that sum beyond one pair of flats: 2/3 in a cube
+    coverage: Array  # the share of the sphere that the caps take
+    mean_face: Array
+    void_ratio: Array  # the cell's volume over V_o, less one
+    closing: Array  # from 0, with wide pores, to 1
+
+
+def shape_of(state: State, particle: Particle, cell: Cell | None, c: Constants) -> Shape:
+    radius, depth = 1 + state.growth, at_least(state.overlap_max, SHALLOWEST)
+    distance = radius + bulge(state, particle, c) - depth
+    volume, face = _enclosed(distance, radius + c.bulge * state.growth, particle, cell)
+    flowed = at_least(depth - particle.material.law.yield_overlap, 0.0) ** 2
+    activity = state.activity + c.fresh_activity
+
+    def terms(depth: Array, flowed: Array, face: Array, activity: Array) -> tuple[Array, ...]:
+        return depth, flowed, flowed**2, depth * face, depth * activity
+
+    depths, flows, squares, faces, activities = particle.totals(
+        terms, depth, flowed, face, activity
+    )
+    pair, confines = opposed(particle), jnp.clip(particle.multiplicity.sum() - 2, 0, 1)
+    flow_depth = safe_sqrt(flows)
+    by_others = confines * at_least(flows - pair * flowed, 0.0)
+    looseness = at_least(volume * (1 / SPHERE) - CLOSED_VOLUME, 0.0) * (1 / c.closing_porosity)
+    return Shape(
+        depth=depth,
+        distance=distance,
+        disc=jnp.pi * depth * (2 * radius - depth),
+        face=face,
+        bearing=face * state.overlap_max**2 * safe_inverse(depth**2 + c.bearing_depth**2),
+        drive=activity * depths * safe_inverse(activities),
+        others=by_others * safe_inverse(flow_depth + TINY**0.5),
+        crowding=by_others * safe_inverse(by_others + c.crowding_onset),
+        flow_depth=flow_depth,
+        lateral=confines * at_least(flows**2 - pair * squares, 0.0) * safe_inverse(flows**2 + TINY),
+        coverage=depths * safe_inverse(2 * radius),
+        mean_face=faces * safe_inverse(depths),
+        void_ratio=volume * (1 / SPHERE) - 1,
+        closing=safe_inverse(1 + looseness**2),
+    )
+
+
+def _enclosed(
+    distance: Array, untouched: Array, particle: Particle, cell: Cell | None
+) -> tuple[Array, Array]:
+    """The volume inside the imprints, and their faces. An `untouched` flat lies that far out."""
+    if cell is not None and cell.is_closed:
+        return cell.volume_and_faces(distance)
+    # Without directions, the flats are taken to be spread evenly, and to be six at least.
+    given = particle.multiplicity.sum()
+    flats = at_least(given, 6.0)
+    logs = particle.totals(jnp.log, distance) + (flats - given) * jnp.log(untouched)
+    mean_distance = jnp.exp(logs / flats)
+    touching_density = (flats - 2.24) / (flats + 1.18)  # exact for a cube and for fcc
+    volume = SPHERE / touching_density * mean_distance**3
+    return volume, 3 * volume / flats * safe_inverse(distance)
