@@ -4,12 +4,16 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from calibration.fem.cells.geometry import FLATS
-from calibration.runs import DATA
+import mdr_jax as mdr
+from calibration.fem.cells.geometry import FLATS, mirror_images, normals
+from calibration.runs import DATA, read_material, with_flow
 
 CELL_DATA = DATA / "cells"
+DIE_DENSITIES = np.array([0.8, 0.9])  # where the punch and the wall are compared one by one
+ROWS = 128  # a run is padded to a multiple of this, so that a cell is compiled for once
 
 
 class CellRun(NamedTuple):
@@ -17,6 +21,9 @@ class CellRun(NamedTuple):
 
     name: str
     facts: dict[str, str]  # the first word of each entry in the heading
+    params: mdr.Params
+    exponent: float
+    modulus: float
     displacement: np.ndarray  # [rows, kinds]
     force: np.ndarray  # [rows, kinds]
     relative_density: np.ndarray  # [rows]
@@ -33,13 +40,93 @@ class CellRun(NamedTuple):
         advance = np.diff(furthest, axis=0, prepend=0)
         return advance.max(axis=1) > 1e-5
 
+    @property
+    def compacting(self) -> np.ndarray:
+        """The rows of loading to a density of 0.98, but for those under 15% of their peak force."""
+        rows, greatest = self.loading & (self.relative_density <= 0.98), self.force.max(axis=1)
+        return rows & (greatest >= 0.15 * greatest[rows].max())
+
+    @property
+    def last_unloading(self) -> np.ndarray:
+        """The rows of unloading from the greatest density, while some flat still has a force."""
+        density, rows = self.relative_density, np.arange(len(self.force))
+        peak = np.argmax(density > density.max() - 1e-6)
+        end = peak + np.argmin(density[peak:])
+        return (rows > peak) & (rows <= end) & (self.force.max(axis=1) > 0)
+
+    @property
+    def is_box_die(self) -> bool:
+        return self.name.startswith("box_die")
+
+    @property
+    def refined(self) -> mdr.Params:
+        """The true material, flow curve included."""
+        return with_flow(self.params, self.exponent, self.modulus)
+
+    @property
+    def path(self) -> mdr.loading.Path:
+        kinds = [mirror_images(normal) for normal in normals(self.facts["cell"])]
+        pairs = [images[len(images) // 2 :] for images in kinds]  # the rest are their opposites
+        columns = [column for column, each in enumerate(pairs) for _ in each]
+        return mdr.loading.cell(np.concatenate(pairs), self.displacement, 1.0, columns=columns)
+
+    def simulate(self, params: mdr.Params, directions: bool = True) -> mdr.History:
+        rows = len(self.force)
+        path = self.path._replace(
+            displacement=np.pad(self.displacement, ((0, -rows % ROWS), (0, 0)), "edge")
+        )
+        history = mdr.simulate(path if directions else mdr.loading.Path(*path), 1.0, params)
+        return jax.tree.map(lambda x: np.asarray(x)[:rows], history)
+
+    def loading_error(self, force: np.ndarray) -> float:
+        """The RMS error while `compacting`, as a share of each row's greatest force."""
+        model, data = force[self.compacting], self.force[self.compacting]
+        return _rms((model - data) / data.max(axis=1, keepdims=True))
+
+    def unloading_error(self, force: np.ndarray) -> float:
+        """The RMS error in the `last_unloading`, as a share of the peak force."""
+        return _rms((force - self.force)[self.last_unloading] / self.force.max())
+
+    def area_error(self, area: np.ndarray) -> float:
+        """As `loading_error`, for a run that has areas."""
+        return self._replace(force=self.area).loading_error(area)
+
+    def die_errors(self, force: np.ndarray) -> np.ndarray:
+        """`[punch and wall, DIE_DENSITIES]`: the relative errors while loading."""
+
+        def at_densities(force: np.ndarray) -> np.ndarray:
+            density, (wall, _, punch) = self.relative_density[self.loading], force[self.loading].T
+            return np.array([np.interp(DIE_DENSITIES, density, flat) for flat in (punch, wall)])
+
+        return at_densities(force) / at_densities(self.force) - 1
+
+    def fit(self) -> mdr.FitResult:
+        """E and Y from the forces alone, given ν and the flow curve's parameter."""
+        padding = ((0, -len(self.force) % ROWS), (0, 0))
+        displacement, force = (np.pad(x, padding, "edge") for x in (self.displacement, self.force))
+        used = np.arange(len(force)) < len(self.force)
+        curve = mdr.Curve(displacement, force, cell=self.path.cell, weight=used)
+        return mdr.fit(curve, 1.0, self.refined.replace(youngs_modulus=1.0, yield_stress=1.0))
+
+    def recovery_errors(self) -> np.ndarray:
+        """The relative errors in E and Y of a `fit`."""
+        result = self.fit()
+        if not result.converged:
+            raise RuntimeError(f"the fit to {self.name} did not converge")
+        names = ("youngs_modulus", "yield_stress")
+        return np.array([getattr(result.params, n) / getattr(self.params, n) - 1 for n in names])
+
+
+def _rms(errors: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
+
 
 def load_cell_run(path: Path) -> CellRun:
     facts = dict(re.findall(r"(\w+)=([^\s;]+)", path.read_text().partition("\n")[0]))
     kinds = len(FLATS[facts["cell"]])
     table = np.loadtxt(path, delimiter=",", skiprows=2, ndmin=2)
     displacement, force, density, area = np.hsplit(table, [kinds, 2 * kinds, 2 * kinds + 1])
-    return CellRun(path.stem, facts, displacement, force, density[:, 0], area)
+    return CellRun(path.stem, facts, *read_material(path), displacement, force, density[:, 0], area)
 
 
 def load_cell_runs(folder: str) -> list[CellRun]:

@@ -7,17 +7,15 @@ so it is held during each round of L-BFGS, and found again by `simulate` between
 """
 
 import itertools
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 
 import mdr_jax as mdr
+from calibration.descent import descent, write_constants
 from calibration.runs import Run, load_runs
-from mdr_jax.files.output import write_files
 from mdr_jax.model.contact import refined_constants
 from mdr_jax.model.contact.refined import RefinedClosure
 from mdr_jax.model.contact.refined_constants import Constants
@@ -69,7 +67,7 @@ class States(NamedTuple):
     radius: Any
 
 
-def material_of(values: Any, constants: Constants) -> mdr.Params:
+def material_of(values: Any, constants: Constants | None) -> mdr.Params:
     log_modulus, log_stress, exponent, nu, modulus = values
     flow: Any = EitherFlow(mdr.PowerLawFlow(exponent), mdr.LinearFlow(modulus))
     closure = RefinedClosure(flow, constants)
@@ -170,34 +168,7 @@ def fit_constants(runs: list[Run]) -> Constants:
         )
         return jnp.concatenate([part.ravel() for part in parts])
 
-    optimizer, linearise = (
-        optax.lbfgs(),
-        jax.jit(jax.jacfwd(lambda *x: (residuals(*x),) * 2, has_aux=True)),
-    )
-
-    @jax.jit
-    def descend(z: Any, state: Any, origin: Any, axes: Any, *held: Any) -> tuple[Any, Any]:
-        def loss(z: Any) -> Any:
-            return jnp.sum(residuals(origin + axes @ z, *held) ** 2) / 2
-
-        value, gradient = (optax.tree.get(state, name) for name in ("value", "grad"))
-        change, state = optimizer.update(
-            gradient, state, z, value=value, grad=gradient, value_fn=loss
-        )
-        return z + change, state
-
-    def improve(values: Any, *held: Any) -> tuple[Any, Any]:
-        """L-BFGS, in coordinates z in which the Gauss-Newton Hessian starts as the identity."""
-        jacobian, misfit = map(np.asarray, linearise(values, *held))
-        axes, z = np.linalg.inv(np.linalg.cholesky(jacobian.T @ jacobian)).T, np.zeros(len(values))
-        state = optax.tree.set(
-            optimizer.init(z), value=misfit @ misfit / 2, grad=misfit @ jacobian @ axes
-        )
-        for _ in range(ITERATIONS):
-            z, state = jax.device_get(descend(z, jax.device_get(state), values, axes, *held))
-        return values + axes @ z, optax.tree.get(state, "value")
-
-    values = np.array(START, float)
+    values, improve = np.array(START, float), descent(residuals, ITERATIONS)
     for round_number in range(1, ROUNDS + 1):
         constants = Constants(*values)
         states, guards = (
@@ -206,19 +177,9 @@ def fit_constants(runs: list[Run]) -> Constants:
         )
         values, loss = improve(values, states, guards, recovery_map(runs, states, constants, used))
         print(f"Round {round_number} of {ROUNDS}: loss {loss:.6f}", flush=True)
-    if not np.isfinite(values).all():
-        raise RuntimeError("the fit diverged; the shipped constants are unchanged")
     return Constants(*values.tolist())
-
-
-def main() -> None:
-    constants, module = fit_constants(load_runs("training")), Path(refined_constants.__file__)
-    lines = "".join(f"    {name}={value:.5g},\n" for name, value in constants._asdict().items())
-    declaration = module.read_text().partition("FITTED = ")[0]
-    write_files(module.parent, {module.name: f"{declaration}FITTED = Constants(\n{lines})\n"})
-    print(f"Wrote {module}")
 
 
 if __name__ == "__main__":
     with jax.enable_x64(True):
-        main()
+        write_constants(refined_constants, fit_constants(load_runs("training"))._asdict())

@@ -31,9 +31,7 @@ class Run(NamedTuple):
     @property
     def refined(self) -> mdr.Params:
         """The true material, flow curve included."""
-        if self.exponent:
-            return mdr.refined(self.params, mdr.PowerLawFlow(self.exponent))
-        return mdr.refined(self.params, mdr.LinearFlow(self.modulus) if self.modulus else None)
+        return with_flow(self.params, self.exponent, self.modulus)
 
     @property
     def curve(self) -> mdr.Curve:
@@ -74,13 +72,23 @@ class Run(NamedTuple):
         return np.array(errors)
 
 
-def load_run(path: Path) -> Run:
-    facts = {
-        k: float(v) for k, v in re.findall(r"(\w+)=([\d.e+-]+)", path.read_text().splitlines()[0])
-    }
+def with_flow(params: mdr.Params, exponent: float, modulus: float) -> mdr.Params:
+    """The refined material with a power law, a linear flow curve or neither."""
+    if exponent:
+        return mdr.refined(params, mdr.PowerLawFlow(exponent))
+    return mdr.refined(params, mdr.LinearFlow(modulus) if modulus else None)
+
+
+def read_material(path: Path) -> tuple[mdr.Params, float, float]:
+    """From a curve's heading: the material, its power law's exponent and its linear modulus."""
+    heading = path.read_text().partition("\n")[0]
+    facts = {name: float(x) for name, x in re.findall(r"(\w+)=(\d[\d.e+-]*)", heading)}
     params = mdr.Params(facts["youngs_modulus"], facts["poisson_ratio"], facts["yield_stress"])
-    flow = facts.get("power_exponent", 0.0), facts.get("linear_modulus", 0.0)
-    return Run(path.stem, params, *flow, *np.loadtxt(path, delimiter=",", skiprows=2).T)
+    return params, facts.get("power_exponent", 0.0), facts.get("linear_modulus", 0.0)
+
+
+def load_run(path: Path) -> Run:
+    return Run(path.stem, *read_material(path), *np.loadtxt(path, delimiter=",", skiprows=2).T)
 
 
 def load_runs(folder: str) -> list[Run]:

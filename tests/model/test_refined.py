@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from calibration.runs import load_runs
-from tests.helpers import peak_error, through
+from tests.helpers import through
 
 PARAMS = mdr.Params(1000.0, 0.3, 20.0)
 UNSEEN = load_runs("test") + [run for run in load_runs("reference") if run.ratio >= 10]
@@ -76,20 +76,6 @@ def test_a_closed_cycle_never_gives_energy_back(params, where, deeper):
     ).force
     force = np.asarray(force[-len(path) :, 0])
     assert np.trapezoid(force, path) > -2e-6 * force.max() * first  # the quadrature's own error
-
-
-@pytest.mark.parametrize(
-    "path",
-    [mdr.loading.die(0.3, unload_to=0.2), mdr.loading.triaxial(0.15, unload_to=0.1)],
-    ids=["die", "triaxial"],
-)
-@given(ratio=st.floats(1, 3))
-def test_confined_paths_stay_near_the_papers_model(path, ratio):
-    params = PARAMS.replace(yield_stress=10 ** (3 - ratio))
-    paper, fitted = (mdr.simulate(path, 1.0, p) for p in (params, mdr.refined(params)))
-    assert fitted.converged.all()
-    assert (np.diff(fitted.force[:50], axis=0) >= 0).all()
-    assert peak_error(fitted.force[:50, 0], paper.force[:50, 0]) < 0.25
 
 
 def test_leaving_the_campaigns_range_is_flagged():

@@ -5,7 +5,7 @@ formulas, and `calibration/closure.py` fits their constants.
 """
 
 import functools
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from mdr_jax.model.checks import all_hold, within
 from mdr_jax.model.contact.closure import Solid
 from mdr_jax.model.contact.flow import Flow
 from mdr_jax.model.contact.indenter import Indenter, elastic_indenter, submerged_indenter
-from mdr_jax.model.contact.params import Params, check
+from mdr_jax.model.contact.params import Material, Params, check
 from mdr_jax.model.contact.refined_constants import FITTED, Constants
 from mdr_jax.model.numerics import at_least, at_most, safe_inverse, safe_sqrt
 from mdr_jax.model.pytree import Pytree
@@ -151,3 +151,8 @@ class RefinedLaw(Pytree):
         squared_radius, pressure, spring_back, submersion = self.imprint(overlap, yield_radius)
         force, radius = jnp.pi * squared_radius * pressure, safe_sqrt(squared_radius)
         return submerged_indenter(overlap, force, radius, submersion, spring_back)
+
+
+def refined_law(material: Material) -> RefinedLaw:
+    """The law of a material that is known to be refined."""
+    return cast(RefinedLaw, material.law)

@@ -9,13 +9,15 @@ class Constants(NamedTuple):
     fresh_activity: float
     waking_travel: float
     fading_travel: float
+    fading_softness: float
     # When contacts stop being alone, and when the pores count as closing
     crowding_onset: float
+    crowding_drive: float
     closing_porosity: float
     bearing_depth: float
+    bearing_standing: float
     # The strain that hardens the whole particle
     strain: float
-    strain_closing: float
     # A contact's own force
     pressure: float
     pressure_idle: float
@@ -23,11 +25,10 @@ class Constants(NamedTuple):
     pressure_relief: float
     pressure_closing: float
     pile_up: float
-    pile_up_softness: float
+    shallow_softness: float
     # The pressure that closes the pores
     pore_pressure: float
     pore_scale: float
-    pore_softness: float
     last_pores: float
     solid_pressure: float
     porosity_offset: float
@@ -46,36 +47,37 @@ class Constants(NamedTuple):
 
 
 FITTED = Constants(
-    bulge=0.9508,
-    fresh_activity=2.373,
-    waking_travel=0.02075,
-    fading_travel=0.06203,
-    crowding_onset=0.00866,
-    closing_porosity=0.2267,
-    bearing_depth=0.04163,
-    strain=0.2952,
-    strain_closing=0.8184,
-    pressure=1.246,
-    pressure_idle=0.3299,
-    pressure_saturation=0.2498,
-    pressure_relief=1.68,
-    pressure_closing=1.12,
-    pile_up=0.4259,
-    pile_up_softness=21.01,
-    pore_pressure=0.756,
-    pore_scale=0.1263,
-    pore_softness=1.179,
-    last_pores=0.03094,
-    solid_pressure=1.307,
-    porosity_offset=0.004402,
-    pore_compliance=55.11,
-    pore_compliance_poisson=5.458,
-    locked_poisson=11.24,
-    locked_limit=3.054,
-    punch_compliance=1.149,
-    column_compliance=1.865,
-    compliance_crowding=0.882,
-    area=0.9,
-    area_closing=1,
-    area_softness=3,
+    bulge=0.75798,
+    fresh_activity=5.8559,
+    waking_travel=0.03059,
+    fading_travel=0.040071,
+    fading_softness=0.88733,
+    crowding_onset=0.013158,
+    crowding_drive=1.1845,
+    closing_porosity=0.47928,
+    bearing_depth=0.018784,
+    bearing_standing=0.02792,
+    strain=0.38204,
+    pressure=0.81354,
+    pressure_idle=0.42548,
+    pressure_saturation=0.5747,
+    pressure_relief=1.5837,
+    pressure_closing=1.3015,
+    pile_up=0.1059,
+    shallow_softness=16.284,
+    pore_pressure=1.2062,
+    pore_scale=0.12831,
+    last_pores=0.036598,
+    solid_pressure=1.3242,
+    porosity_offset=0.0055044,
+    pore_compliance=53.756,
+    pore_compliance_poisson=5.6372,
+    locked_poisson=10.067,
+    locked_limit=3.1029,
+    punch_compliance=0.94834,
+    column_compliance=2.1339,
+    compliance_crowding=0.95449,
+    area=0.74107,
+    area_closing=0.481,
+    area_softness=11.403,
 )

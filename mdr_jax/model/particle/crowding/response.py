@@ -7,6 +7,7 @@ from jaxtyping import Array
 
 from mdr_jax.model.checks import all_hold, within
 from mdr_jax.model.contact.adhesion import adhere
+from mdr_jax.model.contact.refined import refined_law
 from mdr_jax.model.contact.response import Contact, Regime, dry_bond, regime_of
 from mdr_jax.model.contact.single import MAX_DISPLACEMENT
 from mdr_jax.model.numerics import at_least, at_most, safe_inverse, safe_sqrt
@@ -90,7 +91,7 @@ def pore_load(
 
 def _is_covered(state: State, shape: Shape, particle: Particle) -> Array:
     """Inside the campaign between two flats, and once crowded, inside the confined one too."""
-    solid = particle.material.law.solid
+    solid = refined_law(particle.material).solid
     ratio = solid.youngs_modulus / solid.yield_stress
     density = safe_inverse(1 + shape.void_ratio)
     # A flat that has never touched counts as a tangent plane, which matters once pores are small.

@@ -29,6 +29,7 @@ class Shape(NamedTuple):
     face: Array  # its face of the cell that the imprints enclose
     bearing: Array  # the part of that face which carries the pore pressure
     drive: Array  # its activity over the mean
+    standing: Array  # how deep it has flowed, over the depth of the leading contacts
     others: Array  # how deep the other contacts have flowed
     crowding: Array  # from 0, as between two flats, to 1
     # Of the particle
@@ -57,21 +58,27 @@ def shape_of(state: State, particle: Particle, cell: Cell | None, c: Constants) 
     flow_depth = safe_sqrt(flows)
     by_others = confines * at_least(flows - pair * flowed, 0.0)
     looseness = at_least(volume * (1 / SPHERE) - CLOSED_VOLUME, 0.0) * (1 / c.closing_porosity)
+    closing = safe_inverse(1 + looseness**2)
+    standing = safe_sqrt(flowed * flows * safe_inverse(squares + TINY**1.5))
+    drive = activity * depths * safe_inverse(activities)
+    onset = c.crowding_onset * jnp.exp(c.crowding_drive * (drive - 1))
+    slack = (c.bearing_depth + c.bearing_standing * standing) ** 2
     return Shape(
         depth=depth,
         distance=distance,
         disc=jnp.pi * depth * (2 * radius - depth),
         face=face,
-        bearing=face * state.overlap_max**2 * safe_inverse(depth**2 + c.bearing_depth**2),
-        drive=activity * depths * safe_inverse(activities),
+        bearing=face * state.overlap_max**2 * safe_inverse(depth**2 + slack),
+        drive=drive,
+        standing=standing,
         others=by_others * safe_inverse(flow_depth + TINY**0.5),
-        crowding=by_others * safe_inverse(by_others + c.crowding_onset),
+        crowding=by_others * safe_inverse(by_others + onset),
         flow_depth=flow_depth,
         lateral=confines * at_least(flows**2 - pair * squares, 0.0) * safe_inverse(flows**2 + TINY),
         coverage=depths * safe_inverse(2 * radius),
         mean_face=faces * safe_inverse(depths),
         void_ratio=volume * (1 / SPHERE) - 1,
-        closing=safe_inverse(1 + looseness**2),
+        closing=closing,
     )
 
 

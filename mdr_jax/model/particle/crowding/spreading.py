@@ -5,6 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from mdr_jax.model.contact.refined import refined_law
 from mdr_jax.model.numerics import at_least, at_most, between, exp_minus, safe_inverse, safe_sqrt
 from mdr_jax.model.particle import growth_alike
 from mdr_jax.model.particle.crowding.constants import Constants
@@ -27,7 +28,7 @@ def squared_norm(per_contact: Array, particle: Particle) -> Array:
 def bulge(state: State, particle: Particle, c: Constants) -> Array:
     """How much further than R the surface comes out toward a flat that has pressed little."""
     whole = squared_norm(state.displacement_max, particle) + TINY
-    by_others = 1 - state.displacement_max * safe_inverse(safe_sqrt(whole))
+    by_others = 1 - state.displacement_max**2 * safe_inverse(whole)
     return c.bulge * state.growth * at_least(by_others, 0.0)
 
 
@@ -35,6 +36,11 @@ def mover(particle: Particle, c: Constants) -> Callable[[State, Array], State]:
     """The function that moves the flats. R grows as it would between two flats."""
     onset = growth_alike.onset_of_growth(opposed(particle), particle.material)
     move_alike = growth_alike.mover(opposed(particle), particle.material)
+
+    # A flat that stops is relieved once the flow has used up its elastic strain.
+    law = refined_law(particle.material)
+    elastic_strain = law.solid.yield_strain * law.flow_stress(jnp.full_like(onset, 0.1))[0]
+    fading_rate = 1 / (c.fading_travel + c.fading_softness * elastic_strain)
 
     def uniaxial_depth(deepest: Array) -> Array:
         """The depth at which two flats would have displaced as much."""
@@ -48,7 +54,7 @@ def mover(particle: Particle, c: Constants) -> Callable[[State, Array], State]:
             growth=alike.growth,
             displacement=displacement,
             displacement_max=deepest,
-            activity=_activity(state, deepest - state.displacement_max, particle, c),
+            activity=_activity(state, deepest - state.displacement_max, fading_rate, particle, c),
             converged=alike.converged & jnp.isfinite(displacement).all(),
         )
         overlap = moved.overlap + bulge(moved, particle, c)
@@ -57,9 +63,11 @@ def mover(particle: Particle, c: Constants) -> Callable[[State, Array], State]:
     return move
 
 
-def _activity(state: State, advance: Array, particle: Particle, c: Constants) -> Array:
+def _activity(
+    state: State, advance: Array, fading_rate: Array, particle: Particle, c: Constants
+) -> Array:
     """Each flat's part in the recent advance. The update is exact for a straight move."""
     travel = safe_sqrt(squared_norm(advance, particle) + TINY**2)
     now = advance * safe_inverse(travel) - c.fresh_activity
-    waking, fading = (exp_minus(travel * (1 / x)) for x in (c.waking_travel, c.fading_travel))
+    waking, fading = exp_minus(travel * (1 / c.waking_travel)), exp_minus(travel * fading_rate)
     return between(now, state.activity, jnp.where(now > state.activity, waking, fading))

@@ -8,13 +8,13 @@ from jaxtyping import Array
 
 from mdr_jax.model.contact.indenter import Indenter, submerged_indenter
 from mdr_jax.model.contact.params import Material
-from mdr_jax.model.contact.refined import RefinedLaw
+from mdr_jax.model.contact.refined import refined_law
 from mdr_jax.model.numerics import at_least, at_most, between, safe_inverse, safe_sqrt
 from mdr_jax.model.particle.crowding.constants import Constants
 from mdr_jax.model.particle.crowding.shape import Shape
 
 LEAST_COMPRESSIBILITY = 1e-3  # E*/3κ, so that ν = 0.5 has a finite pressure
-PILE_UP_DEPTH = 0.03
+SHALLOW_DEPTH = 0.03
 FLAT_SUBMERSION = 0.6  # a crowded contact unloads much as a flat punch does
 
 
@@ -29,9 +29,8 @@ class Springs(NamedTuple):
 
 
 def springs_of(shape: Shape, radius: Array, material: Material, c: Constants) -> Springs:
-    law = material.law
-    assert isinstance(law, RefinedLaw)
-    strain = c.strain * shape.flow_depth * (1 + c.strain_closing * shape.closing)
+    law = refined_law(material)
+    strain = c.strain * shape.flow_depth
     stress = law.solid.yield_strain * law.flow_stress(strain)[0]
     pores = _pores(shape, stress, material, law.solid.poisson_ratio, c)
     locked = _locked_pressure(pores.pressure, shape, stress, law.solid.poisson_ratio, c)
@@ -58,10 +57,13 @@ def springs_of(shape: Shape, radius: Array, material: Material, c: Constants) ->
 def _own_force(shape: Shape, stress: Array, c: Constants) -> Array:
     """The force that a flat needs beyond the pore pressure. One that only resists needs little."""
     area = shape.disc * shape.face * safe_inverse(shape.disc + shape.face)
-    drive = c.pressure_idle + shape.drive * safe_inverse(1 + c.pressure_saturation * shape.drive)
-    shallow = safe_inverse(1 + shape.depth * (1 / PILE_UP_DEPTH))
+    drive = c.pressure_idle + shape.drive * safe_inverse(
+        1 + c.pressure_saturation * shape.lateral * shape.drive
+    )
+    shallow = safe_inverse(1 + shape.depth * (1 / SHALLOW_DEPTH))
     constraint = jnp.exp(
-        (c.pile_up - c.pile_up_softness * stress) * shallow
+        c.pile_up * shallow
+        - c.shallow_softness * stress * (shallow + 1 - shape.standing)
         - c.pressure_relief * shape.others
         + c.pressure_closing * shape.closing * shape.lateral
     )
@@ -80,8 +82,14 @@ def _pores(shape: Shape, stress: Array, material: Material, nu: Array, c: Consta
     closure = jnp.where(
         unpressed > 0, last * safe_inverse(porosity), (root - unpressed) / (2 * solid_compliance)
     )
-    width = 1 + (porosity + c.pore_softness * stress) * (1 / c.pore_scale)
-    early = stress * shape.lateral * shape.coverage * shape.mean_face * safe_inverse(width)
+    width = 1 + (porosity + stress) * (1 / c.pore_scale)
+    early = (
+        stress
+        * shape.lateral
+        * shape.coverage
+        * shape.mean_face
+        * safe_inverse(width * (1 + shape.lateral))
+    )
 
     softness = c.pore_compliance * jnp.exp(c.pore_compliance_poisson * (0.3 - nu))
     compliance = solid_compliance + softness * porosity * safe_inverse(1 + 3 * porosity)

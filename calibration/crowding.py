@@ -1,0 +1,150 @@
+"""Fit the crowded particle's constants to the confined runs: `python -m calibration.crowding`.
+
+Each run has several measures of error, and each measure a size that counts as one. The loss is the
+sum of their fourth powers, so the worst runs count most. The test runs play no part.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import mdr_jax as mdr
+from calibration.cell_runs import DIE_DENSITIES, CellRun, load_cell_runs
+from calibration.closure import material_of
+from calibration.descent import descent, write_constants
+from mdr_jax.model.particle.crowding import constants as shipped
+from mdr_jax.model.particle.crowding.constants import Constants
+from mdr_jax.model.particle.stepping import scan_crowded
+
+START = Constants(
+    bulge=0.75, fresh_activity=4, waking_travel=0.03, fading_travel=0.04, fading_softness=1,
+    crowding_onset=0.01, crowding_drive=1, closing_porosity=0.35, bearing_depth=0.02,
+    bearing_standing=0.03, strain=0.4, pressure=0.9, pressure_idle=0.3, pressure_saturation=0.5,
+    pressure_relief=1.4, pressure_closing=1.2, pile_up=0.6, shallow_softness=20, pore_pressure=1.1,
+    pore_scale=0.15, last_pores=0.04, solid_pressure=1.3, porosity_offset=0.005,
+    pore_compliance=50, pore_compliance_poisson=5.5, locked_poisson=10, locked_limit=3,
+    punch_compliance=1.2, column_compliance=2, compliance_crowding=0.8,
+    area=0.9, area_closing=1, area_softness=3,
+)  # fmt: skip
+ROUNDS, ITERATIONS = 5, 20
+LOADING, UNLOADING, OTHER_ROWS, AREA, PUNCH, WALL = 0.04, 0.06, 0.07, 0.15, 0.045, 0.075
+RECOVERY = np.array([0.1, 0.05])  # in ln E and ln Y, from a fit to a die
+RESTRAINT = 0.1  # for a factor of e from the start, so that no constant drifts far for little
+
+
+class Batch(NamedTuple):
+    """The runs of one cell, padded to one length."""
+
+    material: np.ndarray  # [runs, 5], as `material_of` takes it
+    displacement: np.ndarray  # [runs, rows, kinds], as are the next two
+    force: np.ndarray
+    area: np.ndarray
+    force_weights: np.ndarray  # [runs, measures, rows, kinds]
+    area_weights: np.ndarray  # [runs, rows, kinds]
+
+
+def force_weights(run: CellRun) -> np.ndarray:
+    """`[measures, rows, kinds]`: the norm of the weighted errors is the measure over its unit."""
+    greatest = run.force.max(axis=1, keepdims=True)
+    so_far = np.maximum(np.maximum.accumulate(greatest), greatest[run.compacting].min())
+    others = ~run.compacting & ~run.last_unloading & (greatest[:, 0] > 0)
+    near = np.abs(run.relative_density[:, None] - DIE_DENSITIES).min(axis=1) < 0.025
+    in_die = (run.loading & near & run.is_box_die)[:, None]
+    measures = (
+        (run.compacting[:, None], greatest * LOADING),
+        (run.last_unloading[:, None], greatest.max() * UNLOADING),
+        (others[:, None], so_far * OTHER_ROWS),
+        (in_die & (run.force == greatest), run.force * PUNCH),
+        (in_die & (run.force < greatest), run.force * WALL),
+    )
+    return np.array([_rms_weights(chosen, unit, run) for chosen, unit in measures])
+
+
+def area_weights(run: CellRun) -> np.ndarray:
+    if not run.area.size:
+        return np.zeros_like(run.force)
+    return _rms_weights(run.compacting[:, None], run.area.max(axis=1, keepdims=True) * AREA, run)
+
+
+def _rms_weights(chosen: np.ndarray, unit: np.ndarray, run: CellRun) -> np.ndarray:
+    chosen = np.broadcast_to(chosen, run.force.shape)
+    return chosen / np.where(chosen, unit * np.sqrt(chosen.sum()), 1)
+
+
+def batch_of(runs: list[CellRun]) -> Batch:
+    rows = max(len(run.force) for run in runs)
+
+    def padded(array: np.ndarray, mode: Any = "edge") -> np.ndarray:
+        widths = [(0, 0)] * (array.ndim - 2) + [(0, rows - array.shape[-2]), (0, 0)]
+        return np.pad(array, widths, mode)
+
+    def fields(run: CellRun) -> tuple[np.ndarray, ...]:
+        logs = np.log([run.params.youngs_modulus, run.params.yield_stress])
+        return (
+            np.array([*logs, run.exponent, run.params.poisson_ratio, run.modulus]),
+            *map(padded, (run.displacement, run.force, run.area if run.area.size else run.force)),
+            padded(force_weights(run), "constant"),
+            padded(area_weights(run), "constant"),
+        )
+
+    return Batch(*map(np.array, zip(*map(fields, runs), strict=True)))
+
+
+def simulate(material: Any, path: Any, cell: mdr.loading.Cell, logs: Any) -> mdr.History:
+    fresh, constants = mdr.init(1.0, path.shape[1]), Constants(*jnp.exp(logs))
+    params = material_of(material, None)
+    return scan_crowded(fresh, path, params, cell.multiplicity, cell, constants=constants)[1]
+
+
+def recovery_maps(runs: list[CellRun], batch: Batch, logs: Any) -> np.ndarray:
+    """`[runs, 2, rows, kinds]`: from errors in force to those of a fit to a die, in their units."""
+    maps = np.zeros((len(runs), 2, *batch.force.shape[1:]))
+    for i, run in enumerate(runs):
+        if run.is_box_die:
+            slopes = _slopes(batch.material[i], batch.displacement[i], run.path.cell, logs)
+            used = np.asarray(slopes)[: len(run.force), :, :2] * RECOVERY
+            inverse = np.linalg.pinv(used.reshape(-1, 2))
+            maps[i, :, : len(run.force)] = inverse.reshape(2, *run.force.shape)
+    return maps
+
+
+_slopes = jax.jit(jax.jacfwd(lambda *arguments: simulate(*arguments).force))
+
+
+def batch_residuals(logs: Any, batch: Batch, cell: mdr.loading.Cell, recovery: Any) -> list[Any]:
+    history = jax.vmap(simulate, (0, 0, None, None))(batch.material, batch.displacement, cell, logs)
+    error = (history.force - batch.force)[:, None]
+    measures = (
+        batch.force_weights * error,
+        (batch.area_weights * (history.area - batch.area))[:, None],
+        jnp.sum(recovery * error, axis=(2, 3), keepdims=True),
+    )
+    # Times its own norm, a measure's sum of squares is its fourth power.
+    return [x * jnp.sqrt(jnp.sum(x**2, axis=(2, 3), keepdims=True) + 1e-6) for x in measures]
+
+
+def fit_constants(runs: list[CellRun]) -> Constants:
+    cells = list(dict.fromkeys(run.path.cell for run in runs))
+    groups = [[run for run in runs if run.path.cell == cell] for cell in cells]
+    batches, start = list(map(batch_of, groups)), np.log(START)
+
+    def residuals(logs: Any, recoveries: list[Any]) -> Any:
+        parts = [RESTRAINT * (logs - start)]
+        for batch, cell, recovery in zip(batches, cells, recoveries, strict=True):
+            parts += batch_residuals(logs, batch, cell, recovery)
+        return jnp.concatenate([part.ravel() for part in parts])
+
+    logs, improve = start, descent(residuals, ITERATIONS)
+    for round_number in range(1, ROUNDS + 1):
+        recoveries = [recovery_maps(*each, logs) for each in zip(groups, batches, strict=True)]
+        logs, loss = improve(logs, recoveries)
+        print(f"Round {round_number} of {ROUNDS}: loss {loss:.4f}", flush=True)
+    return Constants(*np.exp(logs).tolist())
+
+
+if __name__ == "__main__":
+    with jax.enable_x64(True):
+        fitted = fit_constants(load_cell_runs("training") + load_cell_runs("reference"))
+        write_constants(shipped, fitted._asdict())
