@@ -32,6 +32,7 @@ class State(Pytree):
     bulk_overlap: Any = None  # δ_B, [n]; None, here and below, stands for a fresh particle's
     trend: Any = None  # a `Trend`
     activity: Any = None  # [n]: each flat's part in the recent advance, less a fresh particle's
+    density_max: Any = None  # the greatest density that the refined closure's pores have felt
 
     @property
     def radius(self) -> Float[Array, ""]:
@@ -59,6 +60,7 @@ class State(Pytree):
         return self.replace(
             bulk_overlap=zeros if self.bulk_overlap is None else self.bulk_overlap,
             activity=zeros if self.activity is None else self.activity,
+            density_max=0 * no_trend if self.density_max is None else self.density_max,
             trend=Trend(no_trend, no_trend) if self.trend is None else self.trend,
         )
 

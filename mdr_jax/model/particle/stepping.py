@@ -108,7 +108,7 @@ def _scan(
     tuned: bool,
 ) -> tuple[State, History]:
     state, path, params, multiplicity = _aligned(state, path, params, multiplicity)
-    contacts, state = path.shape[1], state.replace(activity=None)
+    contacts, state = path.shape[1], state.replace(activity=None, density_max=None)
     if params.confinement_ratio is None:
         state = state.replace(bulk_overlap=None)
     if contacts == 1:  # an axis of length one would split the kernels

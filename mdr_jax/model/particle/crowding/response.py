@@ -15,7 +15,7 @@ from mdr_jax.model.particle import observation
 from mdr_jax.model.particle.cell import Cell
 from mdr_jax.model.particle.crowding import spreading
 from mdr_jax.model.particle.crowding.constants import FITTED, Constants
-from mdr_jax.model.particle.crowding.shape import Shape, shape_of
+from mdr_jax.model.particle.crowding.shape import Shape, following, shape_of
 from mdr_jax.model.particle.crowding.springs import Pores, springs_of
 from mdr_jax.model.particle.flats import Particle
 from mdr_jax.model.particle.state import History, State
@@ -35,7 +35,8 @@ def _observe(
     state: State, particle: Particle, cell: Cell | None, adhesive: bool, c: Constants
 ) -> tuple[State, History]:
     shape = shape_of(state, particle, cell, c)
-    state = state.replace(converged=state.converged & jnp.all(shape.distance > 0))
+    has_room = jnp.all(shape.distance > 0)
+    state = state.replace(density_max=shape.density, converged=state.converged & has_room)
     indenter, pores = springs_of(shape, 1 + state.growth, particle.material, c)
     bulge = spreading.bulge(state, particle, c)
     overlap = state.overlap + bulge
@@ -74,31 +75,24 @@ def _observe(
 def pore_load(
     retreat: Array, shape: Shape, pores: Pores, particle: Particle
 ) -> tuple[Array, Array]:
-    """Each flat's force from the pore pressure, and the retreat at which it alone would end it.
-
-    A face follows its flat at first, and has let go by the time the flat leaves the sphere.
-    """
-    retreat = at_most(retreat, shape.depth)
-    letting_go = at_least(2 * retreat * safe_inverse(shape.depth) - 1, 0.0)
-    given_back = shape.bearing * (retreat - letting_go**2 * shape.depth / 4)
-    pressure = pores.pressure - pores.stiffness * particle.totals(lambda x: x, given_back)
-
+    """Each flat's force from the pore pressure, and the retreat at which it alone would end it."""
+    followed, share = following(retreat, shape.depth)
+    given_back = particle.totals(jnp.multiply, shape.bearing, followed) - shape.shortfall
+    pressure = pores.pressure - pores.stiffness * given_back
     slope = pores.stiffness * particle.multiplicity * shape.bearing
-    alone = pressure + pores.stiffness * particle.multiplicity * given_back
-    drained_at = at_most(alone * safe_inverse(slope + spreading.TINY), shape.depth)
-    return at_least(pressure, 0.0) * shape.bearing * (1 - letting_go), drained_at
+    drained_at = at_most(followed + pressure * safe_inverse(slope + spreading.TINY), shape.depth)
+    return at_least(pressure, 0.0) * shape.bearing * share, drained_at
 
 
 def _is_covered(state: State, shape: Shape, particle: Particle) -> Array:
     """Inside the campaign between two flats, and once crowded, inside the confined one too."""
     solid = refined_law(particle.material).solid
     ratio = solid.youngs_modulus / solid.yield_stress
-    density = safe_inverse(1 + shape.void_ratio)
     # A flat that has never touched counts as a tangent plane, which matters once pores are small.
-    stand_in = jnp.any((state.overlap_max <= 0) & (shape.face > 0)) & (density > 0.9)
+    stand_in = jnp.any((state.overlap_max <= 0) & (shape.face > 0)) & (shape.density > 0.9)
     confined = all_hold(
         within(ratio, 20, 300),
-        density <= 1.02 + 3 / ratio,
+        shape.density <= 1.02 + 3 / ratio,
         particle.multiplicity.sum() <= MAX_FLATS,
         ~stand_in,
     )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from mdr_jax.model.numerics import at_least, safe_inverse, safe_sqrt
+from mdr_jax.model.numerics import at_least, at_most, safe_inverse, safe_sqrt
 from mdr_jax.model.particle.cell import Cell
 from mdr_jax.model.particle.crowding.constants import Constants
 from mdr_jax.model.particle.crowding.spreading import TINY, bulge, opposed
@@ -37,13 +37,15 @@ class Shape(NamedTuple):
     lateral: Array  # the share of that sum beyond one pair of flats: 2/3 in a cube
     coverage: Array  # the share of the sphere that the caps take
     mean_face: Array
-    void_ratio: Array  # the cell's volume over V_o, less one
+    density: Array  # the greatest so far
+    shortfall: Array  # by how much the cell at that density was greater than the imprints' own
     closing: Array  # from 0, with wide pores, to 1
 
 
 def shape_of(state: State, particle: Particle, cell: Cell | None, c: Constants) -> Shape:
     radius, depth = 1 + state.growth, at_least(state.overlap_max, SHALLOWEST)
-    distance = radius + bulge(state, particle, c) - depth
+    further = bulge(state, particle, c)
+    distance = radius + further - depth
     volume, face = _enclosed(distance, radius + c.bulge * state.growth, particle, cell)
     flowed = at_least(depth - particle.material.law.yield_overlap, 0.0) ** 2
     activity = state.activity + c.fresh_activity
@@ -55,20 +57,27 @@ def shape_of(state: State, particle: Particle, cell: Cell | None, c: Constants) 
         terms, depth, flowed, face, activity
     )
     pair, confines = opposed(particle), jnp.clip(particle.multiplicity.sum() - 2, 0, 1)
-    flow_depth = safe_sqrt(flows)
-    by_others = confines * at_least(flows - pair * flowed, 0.0)
-    looseness = at_least(volume * (1 / SPHERE) - CLOSED_VOLUME, 0.0) * (1 / c.closing_porosity)
-    closing = safe_inverse(1 + looseness**2)
+    flow_depth, by_others = safe_sqrt(flows), confines * at_least(flows - pair * flowed, 0.0)
     standing = safe_sqrt(flowed * flows * safe_inverse(squares + TINY**1.5))
     drive = activity * depths * safe_inverse(activities)
     onset = c.crowding_onset * jnp.exp(c.crowding_drive * (drive - 1))
-    slack = (c.bearing_depth + c.bearing_standing * standing) ** 2
+
+    # The pores close only as far as the flats have ever been in together.
+    young = c.bearing_depth + c.bearing_standing * standing
+    bearing = face * state.overlap_max**2 * safe_inverse(depth**2 + young**2)
+    followed, _ = following(depth - state.overlap - further, depth)
+    density_now = SPHERE * safe_inverse(volume + particle.totals(jnp.multiply, bearing, followed))
+    density = at_least(density_now, state.density_max)
+    least_volume = SPHERE * safe_inverse(density)
+    looseness = at_least(least_volume * (1 / SPHERE) - CLOSED_VOLUME, 0.0) * (
+        1 / c.closing_porosity
+    )
     return Shape(
         depth=depth,
         distance=distance,
         disc=jnp.pi * depth * (2 * radius - depth),
         face=face,
-        bearing=face * state.overlap_max**2 * safe_inverse(depth**2 + slack),
+        bearing=bearing,
         drive=drive,
         standing=standing,
         others=by_others * safe_inverse(flow_depth + TINY**0.5),
@@ -77,9 +86,20 @@ def shape_of(state: State, particle: Particle, cell: Cell | None, c: Constants) 
         lateral=confines * at_least(flows**2 - pair * squares, 0.0) * safe_inverse(flows**2 + TINY),
         coverage=depths * safe_inverse(2 * radius),
         mean_face=faces * safe_inverse(depths),
-        void_ratio=volume * (1 / SPHERE) - 1,
-        closing=closing,
+        density=density,
+        shortfall=least_volume - volume,
+        closing=safe_inverse(1 + looseness**2),
     )
+
+
+def following(retreat: Array, depth: Array) -> tuple[Array, Array]:
+    """How far a face follows a flat that retreats from its imprint, and the slope of that.
+
+    It follows fully at first, and has let go by the time the flat leaves the sphere.
+    """
+    retreat = at_most(retreat, depth)
+    letting_go = at_least(2 * retreat * safe_inverse(depth) - 1, 0.0)
+    return retreat - letting_go**2 * depth / 4, 1 - letting_go
 
 
 def _enclosed(

@@ -76,7 +76,8 @@ def _pores(shape: Shape, stress: Array, material: Material, nu: Array, c: Consta
     solid_compliance = 3 * at_least(material.compressibility, LEAST_COMPRESSIBILITY)  # 1/κ
     # The pressure last/f shrinks the solid too, which leaves a quadratic for the porosity f.
     last = c.last_pores * stress * shape.lateral
-    unpressed = shape.void_ratio + c.porosity_offset + c.solid_pressure * stress * solid_compliance
+    void_ratio = safe_inverse(shape.density) - 1
+    unpressed = void_ratio + c.porosity_offset + c.solid_pressure * stress * solid_compliance
     root = safe_sqrt(unpressed**2 + 4 * last * solid_compliance)
     porosity = (root + unpressed) / 2
     closure = jnp.where(
