@@ -28,7 +28,7 @@ START = Constants(
     punch_compliance=1.2, column_compliance=2, compliance_crowding=0.8,
     area=0.9, area_closing=1, area_softness=3,
 )  # fmt: skip
-ROUNDS, ITERATIONS = 5, 20
+ROUNDS, ITERATIONS = 3, 20
 LOADING, UNLOADING, OTHER_ROWS, AREA, PUNCH, WALL = 0.04, 0.06, 0.07, 0.15, 0.045, 0.075
 RECOVERY = np.array([0.1, 0.05])  # in ln E and ln Y, from a fit to a die
 RESTRAINT = 0.1  # for a factor of e from the start, so that no constant drifts far for little

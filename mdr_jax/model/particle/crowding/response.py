@@ -3,14 +3,23 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array
 
 from mdr_jax.model.checks import all_hold, within
 from mdr_jax.model.contact.adhesion import adhere
 from mdr_jax.model.contact.refined import refined_law
-from mdr_jax.model.contact.response import Contact, Regime, dry_bond, regime_of
+from mdr_jax.model.contact.response import (
+    Case,
+    Contact,
+    Regime,
+    branch_on_adhesion,
+    dry_bond,
+    regime_of,
+)
 from mdr_jax.model.contact.single import MAX_DISPLACEMENT
-from mdr_jax.model.numerics import at_least, at_most, safe_inverse, safe_sqrt
+from mdr_jax.model.control import anywhere
+from mdr_jax.model.numerics import at_least, at_most, safe_inverse, safe_sqrt, stored
 from mdr_jax.model.particle import observation
 from mdr_jax.model.particle.cell import Cell
 from mdr_jax.model.particle.crowding import spreading
@@ -28,26 +37,50 @@ def advancer(
 ) -> Callable[[State, Array], tuple[State, History]]:
     """The function that moves the flats to a row of displacements, and gives the response."""
     move = spreading.mover(particle, constants)
-    return lambda state, row: _observe(move(state, row), particle, cell, adhesive, constants)
+
+    def advance(state: State, row: Array) -> tuple[State, History]:
+        moved = move(state, row)
+
+        def in_case(case: Case) -> tuple[State, History]:
+            return _observe(moved, particle, cell, case, constants)
+
+        def unless_loading(case: Case) -> tuple[State, History]:
+            if case is Case.ADHESIVE:
+                return in_case(case)
+            unloaded = anywhere(stored(_retreat(moved, particle, constants)) > 0)
+            return lax.cond(unloaded, lambda: in_case(case), lambda: in_case(Case.LOADING))
+
+        if not particle.tuned:
+            return in_case(Case.ADHESIVE if adhesive else Case.DRY)
+        return branch_on_adhesion(unless_loading, particle.material, adhesive)
+
+    return advance
+
+
+def _retreat(state: State, particle: Particle, c: Constants) -> Array:
+    """How far each flat that has touched is back from its imprint, beyond rounding."""
+    overlap = at_least(state.overlap + spreading.bulge(state, particle, c), 0.0)
+    return state.overlap_max * (1 - 8 * jnp.finfo(overlap.dtype).eps) - overlap
 
 
 def _observe(
-    state: State, particle: Particle, cell: Cell | None, adhesive: bool, c: Constants
+    state: State, particle: Particle, cell: Cell | None, case: Case, c: Constants
 ) -> tuple[State, History]:
     shape = shape_of(state, particle, cell, c)
     has_room = jnp.all(shape.distance > 0)
     state = state.replace(density_max=shape.density, converged=state.converged & has_room)
-    indenter, pores = springs_of(shape, 1 + state.growth, particle.material, c)
+    indenter, pores, flow_force = springs_of(shape, 1 + state.growth, particle.material, c)
     bulge = spreading.bulge(state, particle, c)
     overlap = state.overlap + bulge
 
-    if adhesive:
+    own = dry_bond(indenter, indenter.submersion(overlap))
+    if case is Case.LOADING:
+        own = own._replace(force=jnp.where(overlap > 0, flow_force, 0))
+    elif case is Case.ADHESIVE:
         length = particle.material.adhesion_length / state.initial_radius
         stuck = indenter.submersion_at(state.bonded_radius)
         own = adhere(indenter, indenter.submersion(overlap), stuck, length, remembered=True)
         state = state.replace(bonded_radius=own.contact_radius)
-    else:
-        own = dry_bond(indenter, indenter.submersion(overlap))
     pore_force, drained_at = pore_load(shape.depth - overlap, shape, pores, particle)
 
     # The pore pressure can keep a face in contact after the contact's own force has gone.

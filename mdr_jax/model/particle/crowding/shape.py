@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from mdr_jax.model.numerics import at_least, at_most, safe_inverse, safe_sqrt
+from mdr_jax.model.numerics import at_least, at_most, safe_inverse, safe_sqrt, stored
 from mdr_jax.model.particle.cell import Cell
 from mdr_jax.model.particle.crowding.constants import Constants
 from mdr_jax.model.particle.crowding.spreading import TINY, bulge, opposed
@@ -53,8 +53,8 @@ def shape_of(state: State, particle: Particle, cell: Cell | None, c: Constants) 
     def terms(depth: Array, flowed: Array, face: Array, activity: Array) -> tuple[Array, ...]:
         return depth, flowed, flowed**2, depth * face, depth * activity
 
-    depths, flows, squares, faces, activities = particle.totals(
-        terms, depth, flowed, face, activity
+    depths, flows, squares, faces, activities = map(
+        stored, particle.totals(terms, depth, flowed, face, activity)
     )
     pair, confines = opposed(particle), jnp.clip(particle.multiplicity.sum() - 2, 0, 1)
     flow_depth, by_others = safe_sqrt(flows), confines * at_least(flows - pair * flowed, 0.0)

@@ -9,7 +9,7 @@ from jaxtyping import Array
 from mdr_jax.model.contact.indenter import Indenter, submerged_indenter
 from mdr_jax.model.contact.params import Material
 from mdr_jax.model.contact.refined import refined_law
-from mdr_jax.model.numerics import at_least, at_most, between, safe_inverse, safe_sqrt
+from mdr_jax.model.numerics import at_least, at_most, between, safe_inverse, safe_sqrt, stored
 from mdr_jax.model.particle.crowding.constants import Constants
 from mdr_jax.model.particle.crowding.shape import Shape
 
@@ -26,14 +26,15 @@ class Pores(NamedTuple):
 class Springs(NamedTuple):
     indenter: Indenter
     pores: Pores
+    flow_force: Array  # the indenter's, at δ_max
 
 
 def springs_of(shape: Shape, radius: Array, material: Material, c: Constants) -> Springs:
     law = refined_law(material)
     strain = c.strain * shape.flow_depth
-    stress = law.solid.yield_strain * law.flow_stress(strain)[0]
-    pores = _pores(shape, stress, material, law.solid.poisson_ratio, c)
-    locked = _locked_pressure(pores.pressure, shape, stress, law.solid.poisson_ratio, c)
+    stress = stored(law.solid.yield_strain * law.flow_stress(strain)[0])
+    pores = jax.tree.map(stored, _pores(shape, stress, material, law.solid.poisson_ratio, c))
+    locked = stored(_locked_pressure(pores.pressure, shape, stress, law.solid.poisson_ratio, c))
 
     # A contact goes over from what it would be between two flats to what it is in a crowd.
     alone = law.imprint_or_hertz(shape.depth * safe_inverse(radius), safe_inverse(radius))
@@ -51,7 +52,7 @@ def springs_of(shape: Shape, radius: Array, material: Material, c: Constants) ->
         submersion=between(alone.submersion, 1.0, FLAT_SUBMERSION * shape.crowding),
         spring_back=at_most(force * compliance, shape.depth),
     )
-    return Springs(indenter, pores._replace(pressure=pores.pressure - locked))
+    return Springs(indenter, pores._replace(pressure=pores.pressure - locked), force)
 
 
 def _own_force(shape: Shape, stress: Array, c: Constants) -> Array:
