@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import jax
 import numpy as np
 import pytest
 import xarray
@@ -10,6 +11,9 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from mdr_jax.sweeps import identity
+from mdr_jax.sweeps.experiment import Experiment
+from mdr_jax.sweeps.loadings import standard_loading
+from mdr_jax.sweeps.space import make_space
 from tests.helpers import DATA, peak_error
 
 RELEASED = DATA / "released"
@@ -81,6 +85,27 @@ def test_a_triaxial_sweep_over_depth_keeps_its_released_fingerprint():
     """The default depth of this loading is not the first release's, but no point here uses it."""
     table = mdr.sweep(PARAMS, RADIUS, {"relative_depth": [0.1, 0.2]}, loading="triaxial")
     assert table.attrs["fingerprint"].startswith("08ebc36b01")
+
+
+@pytest.mark.parametrize(
+    ("params", "loading", "released", "is_kept"),
+    [
+        (PARAMS, "die", "ad4603f020", True),
+        (mdr.refined(PARAMS), "uniaxial", "80df1dc62c", True),
+        (mdr.refined(PARAMS), "die", "5a60d1c08a", False),
+    ],
+    ids=["paper's die", "refined uniaxial", "refined die"],
+)
+def test_a_fingerprint_changes_only_with_the_results(params, loading, released, is_kept):
+    space = make_space({"relative_depth": [0.1, 0.2]}, paired=False, samples=None, seed=0)
+    path, outputs = (
+        standard_loading(loading, 0.3, 50, False),
+        ("peak_force", "plastic_displacement"),
+    )
+    experiment = Experiment(params, RADIUS, path, outputs, (), tuple(space.axes))
+    variables = jax.eval_shape(experiment, {"relative_depth": 0.1})
+    fingerprint = identity.identify(experiment, space, variables, (2,))["fingerprint"]
+    assert fingerprint.startswith(released) == is_kept
 
 
 @pytest.mark.parametrize("lost", ["force/c/0/0/0", "yield_stress/c/0"])

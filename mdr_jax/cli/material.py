@@ -12,7 +12,7 @@ from mdr_jax.fitting.result import AT_BOUND
 from mdr_jax.model.contact.closure import PaperClosure
 from mdr_jax.model.contact.flow import LinearFlow, PowerLawFlow
 from mdr_jax.model.contact.params import Params
-from mdr_jax.model.contact.refined import RefinedClosure, refined
+from mdr_jax.model.contact.refined import IDLE_RATIO, has_idle_ratio, is_refined, refined
 
 FLOW_CURVES: dict[str, Any] = {"flow_exponent": PowerLawFlow, "flow_modulus": LinearFlow}
 REQUIRED = ("youngs_modulus", "poisson_ratio", "yield_stress")
@@ -35,7 +35,10 @@ def material_from(
     if missing := [flag(name) for name in REQUIRED if name not in values]:
         raise ValueError(f"the material needs {' and '.join(missing)}")
     flow = {name: values.pop(name) for name in FLOW_CURVES if name in values}
-    return _with_closure(Params(**values), options.model, flow)
+    params = _with_closure(Params(**values), options.model, flow)
+    if has_idle_ratio(params):
+        say(f"Note: {IDLE_RATIO}.")
+    return params
 
 
 def particle_from(
@@ -73,7 +76,7 @@ def _check_usable(saved: SavedFit, path: Path, replaced: set[str]) -> None:
 
 def _with_closure(params: Params, model: str | None, flow: dict[str, float]) -> Params:
     """A saved fit keeps its model and its flow curve, unless options name others."""
-    was_refined = isinstance(params.closure, RefinedClosure)
+    was_refined = is_refined(params)
     if model == "paper" or (model is None and not was_refined):
         if flow:
             raise ValueError(f"{next(iter(flow))} needs --model refined")

@@ -47,7 +47,7 @@ class MaterialOptions:
         str | None, option("The work of adhesion, such as 0.1J/m^2.", "ENERGY")
     ] = None
     confinement_ratio: Annotated[
-        float | None, option("ψ_b, from 0 to 1, which turns the bulk response on.", "NUMBER")
+        float | None, option("Paper's model: ψ_b, 0 to 1, turns the bulk response on.", "NUMBER")
     ] = None
     model: Annotated[
         Literal["paper", "refined"] | None, option("The closure; the paper's by default.")

@@ -1,5 +1,8 @@
 """`mdr-jax simulate`."""
 
+from typing import Any
+
+import jax
 import numpy as np
 
 from mdr_jax.cli.console import say
@@ -7,38 +10,51 @@ from mdr_jax.cli.material import particle_from
 from mdr_jax.cli.options import SimulateOptions
 from mdr_jax.cli.quantities import Quantities
 from mdr_jax.files.output import check_destination, csv_text, with_unit, write_files
-from mdr_jax.files.units import kind_of
+from mdr_jax.files.units import kind_of, readable_unit
 from mdr_jax.model.contact.params import Params
+from mdr_jax.model.contact.refined import CONFINED_RANGE, is_refined, without_idle_ratio
 from mdr_jax.model.contact.response import Regime
 from mdr_jax.model.particle import loading
 from mdr_jax.model.particle.history import simulate
 from mdr_jax.model.particle.state import History
+from mdr_jax.model.particle.stepping import is_crowded
 from mdr_jax.plots import curves, style
 
 MAX_STEPS = 100_000
 PER_CONTACT = ("force", "area", "pressure", "plastic_displacement")
 BULK = ("bulk_force", "bulk_share")
+FLATS = {"die": ["punch", "wall"]}
 
 
 def run(options: SimulateOptions) -> None:
     quantities = Quantities()
     params, radius = particle_from(options.particle, quantities)
+    params = without_idle_ratio(params)
     check_destination(options.out, ("history.csv", "history.png"))
     path = _path(options, params, radius, quantities)
-    history, has_bulk = simulate(path, radius, params), params.confinement_ratio is not None
+    history = simulate(path, radius, params)
     if not history.converged[-1]:
         reached = float(path.displacement[history.converged.argmin(), 0]) / radius
-        lack, remedy = ("volume", "") if has_bulk else ("free surface", ", or --confinement-ratio")
+        lack, remedy = "volume", ""
+        if params.confinement_ratio is None and not is_refined(params):
+            lack, remedy = "free surface", ", or --confinement-ratio, or --model refined"
         raise ValueError(
             f"the particle has no {lack} left at {reached:.2f}R: give a smaller --depth{remedy}"
         )
 
-    flats, is_si = ["punch", "wall"] if options.loading == "die" else [""], bool(quantities.is_si)
+    flats, is_si = FLATS.get(options.loading, [""]), bool(quantities.is_si)
     units = "SI" if is_si else None
-    figure = curves.history_figure(path, history, flats, units, params.confinement_ratio)
-    table = _table(path, history, flats, is_si, has_bulk)
+    stress = _stress_on_faces(path, history, radius)
+    figure = curves.history_figure(path, history, flats, units, params.confinement_ratio, stress)
+    columns = _columns(path, history, flats, is_si, params)
+    if stress is not None:
+        columns |= _columns_of_cell(history, stress, flats, is_si)
+    table = csv_text(columns)
     write_files(options.out, {"history.csv": table, "history.png": style.png(figure)})
-    _say_outcome(history, radius, is_si, has_bulk)
+    _say_outcome(history, radius, is_si)
+    if stress is not None:
+        _say_densest(history, stress, flats, is_si)
+    _say_bulk_and_range(history, params, _is_crowded(path, params))
     say(f"Wrote history.csv and history.png to {options.out}")
 
 
@@ -60,32 +76,74 @@ def _path(
     return build(depths if is_cyclic else depths[0], options.steps, unload_to=unload_to)
 
 
-def _say_outcome(history: History, radius: float, is_si: bool, has_bulk: bool) -> None:
+def _is_crowded(path: loading.Path, params: Params) -> bool:
+    return is_crowded(params, path.displacement.shape[1], path.multiplicity)
+
+
+def _stress_on_faces(path: loading.Path, history: History, radius: float) -> np.ndarray | None:
+    """Each force over its whole face of the cell, as a press measures it; None without a cell."""
+    if path.cell is None:
+        return None
+    _, faces = jax.vmap(path.cell.volume_and_faces)(radius - path.displacement)
+    return np.asarray(history.force / faces)
+
+
+def _say_outcome(history: History, radius: float, is_si: bool) -> None:
     say(
         f"Peak force {float(history.force.max()):.5g}{' N' * is_si}, final radius "
         f"{float(history.radius[-1]) / radius:.4f} times the initial"
     )
-    if has_bulk:
+
+
+def _say_densest(history: History, stress: np.ndarray, flats: list[str], is_si: bool) -> None:
+    row = int(history.relative_density.argmax())
+    unit = readable_unit("stress" if is_si else None, stress[row].max())
+    on_flats = " and ".join(
+        f"{value / unit.size:.4g}{f' {unit.symbol}' * is_si} on each {flat or 'flat'}"
+        for flat, value in zip(flats, stress[row], strict=True)
+    )
+    say(f"Relative density {float(history.relative_density[row]):.3f}, at a stress of {on_flats}")
+
+
+def _say_bulk_and_range(history: History, params: Params, has_pores: bool) -> None:
+    share = float(history.bulk_share.ravel()[history.force.argmax()])
+    if has_pores:
+        say(f"The pressure that closes the pores carries {share:.0%} of the peak force")
+    elif params.confinement_ratio is not None:
         least = float(history.confinement.min())
-        share = float(history.bulk_share.ravel()[history.force.argmax()])
         say(f"ψ falls to {least:.3f}, and the bulk response carries {share:.0%} of the peak force")
     if not history.in_range[-1]:
-        say("Note: the material or the depth is outside the model's validated range.")
+        confined = f" For a confined particle that is {CONFINED_RANGE}." * has_pores
+        say(f"Note: the material or the depth is outside the model's validated range.{confined}")
 
 
-def _table(
-    path: loading.Path, history: History, flats: list[str], is_si: bool, has_bulk: bool
-) -> str:
+def _columns(
+    path: loading.Path, history: History, flats: list[str], is_si: bool, params: Params
+) -> dict[str, Any]:
+    has_bulk = params.confinement_ratio is not None or _is_crowded(path, params)
     regimes = np.array([regime.name.lower() for regime in Regime])[np.asarray(history.regime)]
     columns = {with_unit("displacement", "length", is_si): path.displacement[:, 0]}
     for i, flat in enumerate(flats):
-        prefix = f"{flat}_" if flat else ""
         for field in PER_CONTACT + BULK * has_bulk:
-            heading = with_unit(prefix + field, kind_of(field), is_si)
+            heading = with_unit(_of(flat, field), kind_of(field), is_si)
             columns[heading] = getattr(history, field)[:, i]
-        columns[f"{prefix}regime"] = regimes[:, i]
+        columns[_of(flat, "regime")] = regimes[:, i]
     columns[with_unit("radius", "length", is_si)] = history.radius
     columns[with_unit("volume", "volume", is_si)] = history.volume
-    if has_bulk:
+    if params.confinement_ratio is not None:
         columns["confinement"] = history.confinement
-    return csv_text(columns | {"in_range": history.in_range.astype(int)})
+    return columns | {"in_range": history.in_range.astype(int)}
+
+
+def _columns_of_cell(
+    history: History, stress: np.ndarray, flats: list[str], is_si: bool
+) -> dict[str, Any]:
+    """The flats lie along the axes, so the mean stress has no shear."""
+    on_flats = {_of(flat, "stress"): stress[:, i] for i, flat in enumerate(flats)}
+    mean = {f"mean_stress_{axis * 2}": history.mean_stress[:, i, i] for i, axis in enumerate("xyz")}
+    stresses = {with_unit(name, "stress", is_si): x for name, x in (on_flats | mean).items()}
+    return {"relative_density": history.relative_density} | stresses
+
+
+def _of(flat: str, field: str) -> str:
+    return f"{flat}_{field}" if flat else field

@@ -14,7 +14,9 @@ from mdr_jax.cli.quantities import Quantities, split_names
 from mdr_jax.cli.runtime import NoSoundResult
 from mdr_jax.files.output import check_destination, write_files
 from mdr_jax.files.sweep_csv import sweep_csv
+from mdr_jax.model.contact.refined import without_idle_ratio
 from mdr_jax.plots import style, sweeps
+from mdr_jax.sweeps.outputs import spelled_out
 from mdr_jax.sweeps.sweep import sweep
 
 MAX_AXIS = 10**8
@@ -30,7 +32,7 @@ def run(options: SweepOptions) -> None:
     params, radius = particle_from(options.particle, quantities, varied=over)
     check_destination(options.out, ())
     table = sweep(
-        params,
+        without_idle_ratio(params),  # the user has been told
         radius,
         over,
         outputs=split_names(options.outputs),
@@ -65,7 +67,7 @@ def _deliver(table: xarray.Dataset, varied: list[str], is_si: bool, options: Swe
     elif options.csv is None:
         say(f"There would be over {MAX_CSV_ROWS:,} rows, so no CSV was written; --csv forces it.")
     if good:
-        shown = split_names(options.outputs)[0]
+        shown = spelled_out(split_names(options.outputs))[0]
         figure = sweeps.sweep_figure(table, shown, varied, "SI" if is_si else None)
         contents["sweep.png"] = style.png(figure)
     write_files(options.out, contents)

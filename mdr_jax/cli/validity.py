@@ -5,8 +5,8 @@ from mdr_jax.cli.material import particle_from
 from mdr_jax.cli.options import ValidityOptions
 from mdr_jax.cli.quantities import Quantities
 from mdr_jax.files.units import readable_unit
-from mdr_jax.model.contact.closure import PaperClosure
 from mdr_jax.model.contact.params import MAX_CONFINEMENT_RATIO
+from mdr_jax.model.contact.refined import CONFINED_RANGE, is_refined, without_idle_ratio
 from mdr_jax.theory.validity import adhesion_validity, fracture_toughness, peak_height
 
 PAPER_RANGE = "E/Y of 10 or more, ν up to 0.45"
@@ -18,6 +18,7 @@ REFINED_RANGE = (
 def run(options: ValidityOptions) -> None:
     quantities = Quantities()
     params, radius = particle_from(options.particle, quantities)
+    params = without_idle_ratio(params)
     travel = quantities.parse_depth(options.depth, radius)
     if not 0 < travel < radius:
         raise ValueError("--depth must lie between zero and the radius")
@@ -49,9 +50,11 @@ def run(options: ValidityOptions) -> None:
             ),
         ]
     show_table(("Quantity", "Value"), rows)
-    limits = PAPER_RANGE if isinstance(params.closure, PaperClosure) else REFINED_RANGE
+    limits = REFINED_RANGE if is_refined(params) else PAPER_RANGE
     if params.confinement_ratio is not None:
         limits += f", ψ_b up to {MAX_CONFINEMENT_RATIO}"
     place = "inside" if verdict.in_range else "OUTSIDE"
     say(f"Compression is {place} the validated range: {limits}, and a depth up to 0.5R.")
+    if is_refined(params):
+        say(f"That is between two flats. In a die or a cell, the range is {CONFINED_RANGE}.")
     say(verdict.explain())

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from mdr_jax.model.contact.closure import PaperClosure
 from mdr_jax.model.contact.hardening import ExponentialHardening
 from mdr_jax.model.contact.params import Params, check_single
+from mdr_jax.model.contact.refined import has_idle_ratio
 
 WALL_FACTOR = (
     "LAMMPS multiplies forces on walls by 1 + exp(10.7·δ/R − 10), which is 1% at δ = 0.5R. "
@@ -112,6 +113,8 @@ def _differences(params: Params, variables: list[str]) -> list[str]:
             "LAMMPS's hardening constants are fixed at 1.75 and 4.4, "
             "so it will not reproduce this curve."
         )
+    if has_idle_ratio(params):
+        warnings.append("LAMMPS will use the line's ψ_b, which the refined model ignores.")
     if params.surface_energy > 0 or "surface_energy" in variables:
         warnings.append(
             "LAMMPS's adhesion depends on its time step, so check its pull-off force. Between two "

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 SI = {"length": "m", "force": "N", "area": "m^2", "stress": "Pa", "energy per area": "J/m^2"}
 SI |= {"compliance": "m/N", "stiffness": "N/m", "volume": "m^3", "energy": "J"}
 NAMED = {
-    "stress": "youngs_modulus yield_stress flow_modulus pressure strength",
+    "stress": "youngs_modulus yield_stress flow_modulus pressure strength "
+    "mean_stress_xx mean_stress_yy mean_stress_zz mean_stress_xy mean_stress_xz mean_stress_yz",
     "length": "radius apparent_radius contact_radius contact_point depth displacement "
     "plastic_displacement delta delta_max delta_bulk yield_radius",
     "force": "force bulk_force peak_force pull_off_force baseline_offset",

@@ -16,6 +16,7 @@ from mdr_jax.fitting.least_squares.problem import Problem
 from mdr_jax.fitting.starts import estimate
 from mdr_jax.fitting.unknowns import Unknown, with_values
 from mdr_jax.model.contact.params import Params, check_single
+from mdr_jax.model.contact.refined import is_refined
 from mdr_jax.model.particle.history import simulate
 from mdr_jax.model.particle.loading import CellPath
 
@@ -65,7 +66,8 @@ def _response(path: Array, data: Data, params: Params) -> Response:
 def _response_in(layout: Layout, path: Array, data: Data, params: Params) -> Response:
     own = slice(layout.columns)
     if layout.cell is None:
-        history = simulate(path[:, own], data.radius, params, data.multiplicity[own])
+        multiplicity = layout.like_flats or data.multiplicity[own]
+        history = simulate(path[:, own], data.radius, params, multiplicity)
     else:  # a cell knows the columns in the curve's own order
         as_given = path[:, jnp.argsort(data.order)[own]]
         history = simulate(CellPath.through(layout.cell, as_given), data.radius, params)
@@ -120,7 +122,7 @@ def _guesses(
 ) -> np.ndarray:
     """`[starts, curves, unknowns]`: read off the data, or else the user's `given` values."""
     names = [unknown.name for unknown in unknowns]
-    has_bulk = inputs.params.confinement_ratio is not None
+    has_bulk = inputs.params.confinement_ratio is not None and not is_refined(inputs.params)
     read_off = estimate(inputs.data, set(names), inputs.params.poisson_ratio, starts, has_bulk)
     guesses = np.tile(given, (starts, 1, 1))
     for i, name in enumerate(names):

@@ -31,10 +31,12 @@ class Machine(NamedTuple):
 
 
 class Layout(Pytree):
-    """The flats that the model is compiled for. Curves without a cell all share one layout."""
+    """The flats that the model is compiled for. Curves without a cell mostly share one layout."""
 
     cell: Cell | None = static()
     columns: int = static()
+    # At most two, which cannot crowd a particle. Knowing that keeps the refined model fast.
+    like_flats: float | None = static(default=None)
 
 
 class Data(NamedTuple):
@@ -100,8 +102,12 @@ def from_curves(curves: list[Curve], radius: Any, area_weight: float) -> Data:
         raise ValueError("area_weight is set, but no curve has an area")
     for curve in curves:
         check_fittable(curve)
-    layouts = _layouts(curves)
-    each = [_conditioned(c, r, layouts, area_weight) for c, r in zip(curves, radii, strict=True)]
+    own_layouts = _layout_of_each(curves)
+    layouts = tuple(dict.fromkeys(own_layouts))
+    each = [
+        _conditioned(curve, radius, layout, layouts, area_weight)
+        for curve, radius, layout in zip(curves, radii, own_layouts, strict=True)
+    ]
     rows = max(len(data.reading) for data in each)
     if len(each) < 32:  # compiling costs more than running, so let similar curves share a size
         rows = max(256, 1 << (rows - 1).bit_length())
@@ -137,7 +143,7 @@ def from_arrays(displacement: Any, force: Any, radius: Any, area_weight: float) 
         denoised=zeros > 0,
         order=np.zeros((count, 1), int),
         layout=np.zeros(count, int),
-        layouts=(Layout(None, 1),),
+        layouts=(Layout(None, 1, like_flats=2.0),),
     )
 
 
@@ -165,15 +171,21 @@ def radii_of(radius: Any, count: int) -> np.ndarray:
     return np.broadcast_to(radius, count).astype(float)
 
 
-def _layouts(curves: list[Curve]) -> tuple[Layout, ...]:
-    columns: dict[Cell | None, int] = {}
-    for curve in curves:
-        columns[curve.cell] = max(columns.get(curve.cell, 1), len(curve.moves))
-    return tuple(Layout(*pair) for pair in columns.items())
+def _layout_of_each(curves: list[Curve]) -> list[Layout]:
+    bare = [curve for curve in curves if curve.cell is None]
+    columns = max((len(curve.moves) for curve in bare), default=1)
+    are_uniaxial = columns == 1 and all(np.max(curve.multiplicity) <= 2 for curve in bare)
+
+    def layout_of(curve: Curve) -> Layout:
+        if curve.cell is not None:
+            return Layout(curve.cell, len(curve.moves))
+        return Layout(None, columns, float(np.max(curve.multiplicity)) if are_uniaxial else None)
+
+    return [layout_of(curve) for curve in curves]
 
 
 def _conditioned(
-    curve: Curve, radius: float, layouts: tuple[Layout, ...], area_weight: float
+    curve: Curve, radius: float, own: Layout, layouts: tuple[Layout, ...], area_weight: float
 ) -> Data:
     """One curve, with as many flats as the others. Those that it lacks are far off, unmeasured."""
     flats = max(layout.columns for layout in layouts)
@@ -212,7 +224,7 @@ def _conditioned(
         machine=Machine(*(float(getattr(curve, name)) for name in Machine._fields)),
         denoised=bool(jittery),
         order=order,
-        layout=[layout.cell for layout in layouts].index(curve.cell),
+        layout=layouts.index(own),
         layouts=layouts,
     )
     bins = MAX_ROWS if len(reading) <= MAX_ROWS else MAX_ROWS // len(driven)

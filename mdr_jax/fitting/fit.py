@@ -56,7 +56,7 @@ def fit(
             are shared by all curves and start from the data, so their values here hardly matter.
         free: any of "youngs_modulus", "yield_stress", "surface_energy", "confinement_ratio",
             "hardening", "flow_exponent", "flow_modulus", and for each curve "contact_point" and
-            "baseline".
+            "baseline". "confinement_ratio" and "hardening" belong to the paper's model.
         bounds: (low, high) by name, with None for no bound.
         area_weight: the weight of area against force, each in units of its peak.
         loss: "linear", or "soft_l1", "huber" or "cauchy" to resist outliers.

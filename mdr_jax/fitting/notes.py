@@ -6,6 +6,7 @@ from mdr_jax.fitting.curve import Curve
 from mdr_jax.fitting.density import LAST_WITH_PORES, relative_density
 from mdr_jax.fitting.result import MAX_MISFIT, CurveFit, FitResult
 from mdr_jax.model.contact.closure import PaperClosure
+from mdr_jax.model.contact.refined import CONFINED_RANGE, is_refined
 from mdr_jax.theory.validity import adhesion_validity
 
 # Misfits, over the peak force, above any that FEM shows for a material that the model suits.
@@ -67,7 +68,8 @@ def _on_adhesion(result: FitResult) -> Iterator[str]:
     is_known = not {"youngs_modulus", "yield_stress", "surface_energy"} & set(result.undetermined)
     if result.params.surface_energy > 0 and is_known and _depth(deepest) > 0:
         travel = deepest.contact_displacement.max()
-        yield adhesion_validity(travel, deepest.radius, result.params).explain()
+        verdict = adhesion_validity(travel, deepest.radius, result.params).explain()
+        yield verdict + " That is judged as between two flats." * _is_confined(result)
 
 
 def _on_failure(result: FitResult, is_solved: bool) -> Iterator[str]:
@@ -78,9 +80,10 @@ def _on_failure(result: FitResult, is_solved: bool) -> Iterator[str]:
             "choose the rows to fit."
         )
     if not is_solved:
+        further = " The paper's model goes further with confinement_ratio free."
         yield (
             "The model's particle runs out of room before the record ends. Check the radius, or "
-            "fit only the earlier rows. The paper's model goes further with confinement_ratio free."
+            f"fit only the earlier rows.{'' if is_refined(result.params) else further}"
         )
     if not result.converged:
         yield "The fit did not converge, so its numbers mean little."
@@ -92,10 +95,17 @@ def _on_range(result: FitResult) -> Iterator[str]:
     params, depth = result.params, max(map(_depth, result.curves))
     is_known = not {"youngs_modulus", "yield_stress"} & set(result.undetermined)
     ratio = f"{params.youngs_modulus / params.yield_stress:.3g}" if is_known else "unknown"
-    yield (
+    note = (
         f"Outside the model's validated range, with E/Y = {ratio}, "
         f"ν = {params.poisson_ratio:g} and a depth of {depth:.4g}R."
     )
+    densities = [x.relative_density.max() for x in result.curves if x.relative_density is not None]
+    if densities and is_refined(params):
+        note += (
+            f" The relative density reaches {max(densities):.3f}, "
+            f"and the range for a confined particle is {CONFINED_RANGE}."
+        )
+    yield note
 
 
 def _on_undetermined(result: FitResult) -> Iterator[str]:

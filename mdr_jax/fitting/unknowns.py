@@ -13,7 +13,7 @@ from mdr_jax.model.contact.closure import PaperClosure
 from mdr_jax.model.contact.flow import LinearFlow, PowerLawFlow
 from mdr_jax.model.contact.hardening import ExponentialHardening, SplineHardening
 from mdr_jax.model.contact.params import Params, named_leaves
-from mdr_jax.model.contact.refined import RefinedClosure
+from mdr_jax.model.contact.refined import IDLE_RATIO, RefinedClosure, is_refined
 
 # The names that `free` takes, and the leaves of (Params, Machine) that each one frees.
 GROUPS = {
@@ -65,6 +65,8 @@ def find_unknowns(free: Sequence[str], params: Params) -> tuple[Unknown, ...]:
         raise ValueError(f"cannot fit {wrong}: free takes {', '.join(GROUPS)}")
     if "hardening" in free and not isinstance(params.closure, PaperClosure):
         raise ValueError("the refined model has no hardening curve: free the flow curve instead")
+    if "confinement_ratio" in free and is_refined(params):
+        raise ValueError(f"{IDLE_RATIO}: do not free it, or fit the paper's model")
     positive: tuple[str, ...] = ("youngs_modulus", "yield_stress", "surface_energy")
     if isinstance(params.hardening, ExponentialHardening | SplineHardening):
         positive += ("hardening",)

@@ -37,16 +37,28 @@ def plot_history(
 
 
 def history_figure(
-    path: Path, history: History, names: list[str], units: Units, confinement_ratio: float | None
+    path: Path,
+    history: History,
+    names: list[str],
+    units: Units,
+    confinement_ratio: float | None,
+    stress: np.ndarray | None = None,
 ) -> Figure:
+    """With the `stress` on a cell's faces, a last panel shows that against the density."""
     quantities = ["force", "area", "radius", *["confinement"] * (confinement_ratio is not None)]
-    figure = Figure(figsize=(11 / 3 * len(quantities), 3.5), layout="constrained")
-    for ax, quantity in zip(figure.subplots(1, len(quantities)), quantities, strict=True):
+    panels = len(quantities) + (stress is not None)
+    figure = Figure(figsize=(11 / 3 * panels, 3.5), layout="constrained")
+    axes = figure.subplots(1, panels)
+    for ax, quantity in zip(axes, quantities, strict=False):
         plot_history(path, history, quantity, ax=ax, units=units)
     if confinement_ratio is not None:
         ax.axhline(confinement_ratio, color="0.5", ls="--", lw=1, label="bulk response below")
         ax.set_ylabel("Free share of the surface ψ")
         ax.legend(frameon=False)
+    if stress is not None:
+        unit = display_unit("stress", stress, units)
+        axes[-1].plot(history.relative_density, stress / unit.size)
+        axes[-1].set(xlabel="Relative density", ylabel=label("Stress on the cell's face", unit))
     if len(names) > 1:
         figure.axes[0].legend(names, frameon=False)
     return figure

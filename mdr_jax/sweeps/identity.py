@@ -8,7 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from mdr_jax.model.contact.refined import has_idle_ratio
+from mdr_jax.model.particle.crowding.constants import FITTED
 from mdr_jax.sweeps.experiment import Experiment
+from mdr_jax.sweeps.outputs import OF_A_CELL
 from mdr_jax.sweeps.space import Space
 from mdr_jax.version import __version__
 
@@ -16,6 +19,8 @@ FORMAT = 1
 # The first release that gave today's results. Raise it when they change, so that no store holds
 # blocks of two models; until then, a later release resumes an earlier one's stores.
 SAME_RESULTS_SINCE = "0.1.0"
+# The same for the refined model's crowded particle alone. Raise it when its formulas change.
+CROWDING_REVISION = 1
 
 
 def identify(
@@ -32,6 +37,7 @@ def identify(
         "loading": getattr(experiment.loading, "__name__", "custom"),
         "variables": {name: [*x.shape, x.dtype.name] for name, x in sorted(variables.items())},
         "block_shape": block_shape,
+        **_confinement(experiment),
     }
     # A user's functions cannot be compared, so what they return stands in for them.
     elsewhere = {name: 0.7 * x + 0.01 for name, x in experiment.loading_defaults.items()}
@@ -58,8 +64,28 @@ def differences(stored: str, asked: str) -> list[str]:
     """In words, where two `settings` differ. The lists of values are only in the fingerprint."""
     old, new = (json.loads(text) for text in (stored, asked))
     old, new = (each | each["fixed"] for each in (old, new))
-    return [
+    unsaid = ("fixed", "variables", "version", "crowding", "cell")
+    found = [
         f"{name} is {old[name]} there and {new[name]} here"
         for name in old
-        if name in new and name not in ("fixed", "variables", "version") and old[name] != new[name]
+        if name in new and name not in unsaid and old[name] != new[name]
     ]
+    if not found and "crowding" in new and old.get("crowding") != new["crowding"]:
+        return ["its blocks are not from this release's refined model of a confined particle"]
+    if not found and old.get("cell") != new.get("cell"):
+        return ["the flats' directions differ"]
+    return found
+
+
+def _confinement(experiment: Experiment) -> dict[str, Any]:
+    """Only the settings that change the results, so that other sweeps keep their fingerprints."""
+    settings: dict[str, Any] = {}
+    # The refined model once treated each contact alone, and took its bulk response from ψ_b.
+    if experiment.is_crowded or has_idle_ratio(experiment.params):
+        constants = hashlib.sha256(np.array(FITTED, float).tobytes()).hexdigest()[:12]
+        settings["crowding"] = f"{CROWDING_REVISION}-{constants}"
+    if (cell := experiment.flats.cell) is not None:
+        shapes_forces = experiment.is_crowded and cell.is_closed
+        if shapes_forces or set(experiment.outputs) & set(OF_A_CELL):
+            settings["cell"] = [np.round(cell.normals, 12).tolist(), cell.columns]
+    return settings

@@ -5,7 +5,7 @@ from typing import Any
 
 from mdr_jax.model.contact.hardening import ExponentialHardening
 from mdr_jax.model.contact.params import Params
-from mdr_jax.model.contact.refined import RefinedClosure
+from mdr_jax.model.contact.refined import IDLE_RATIO, has_idle_ratio, is_refined
 
 # An option at its default cannot be told from one that was left out.
 DEFAULT_SEED, DEFAULT_STEPS = 0, 50
@@ -34,8 +34,13 @@ def idle_seed(seed: int, samples: int | None) -> Iterator[str]:
         yield "seed has no effect without samples, since no points are drawn."
 
 
+def idle_ratio(params: Params) -> Iterator[str]:
+    if has_idle_ratio(params):
+        yield f"{IDLE_RATIO}."
+
+
 def idle_hardening(params: Params, varied_or_differentiated: Collection[str]) -> Iterator[str]:
-    if not isinstance(params.closure, RefinedClosure):
+    if not is_refined(params):
         return
     names = sorted({name for name in varied_or_differentiated if name.startswith("hardening")})
     if not names and params.hardening != ExponentialHardening():

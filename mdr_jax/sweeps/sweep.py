@@ -16,17 +16,20 @@ from mdr_jax.model.checks import POSITIVE, require
 from mdr_jax.model.contact.params import Params, check_single
 from mdr_jax.model.particle.loading import Path
 from mdr_jax.sweeps.execution import compile_blocks, in_parallel
-from mdr_jax.sweeps.experiment import Experiment, Loading, standard_loading
+from mdr_jax.sweeps.experiment import Experiment
 from mdr_jax.sweeps.identity import identify
 from mdr_jax.sweeps.idle_options import (
     DEFAULT_SEED,
     DEFAULT_STEPS,
     idle_hardening,
     idle_loading_options,
+    idle_ratio,
     idle_seed,
 )
 from mdr_jax.sweeps.layout import Layout, point_bytes
+from mdr_jax.sweeps.loadings import Loading, standard_loading
 from mdr_jax.sweeps.memory import InMemory
+from mdr_jax.sweeps.outputs import spelled_out
 from mdr_jax.sweeps.space import Block, Space, make_space
 from mdr_jax.sweeps.store import OnDisk
 
@@ -76,7 +79,8 @@ def sweep(
         outputs: summaries ("peak_force", "plastic_displacement" and "pull_off_force" of the first
             contact, "dissipated_work" of the particle) or histories ("displacement", "force",
             "area", "contact_radius", "pressure", "apparent_radius", "volume", "confinement",
-            "bulk_force", "bulk_share").
+            "bulk_force", "bulk_share"). A path with a cell also has "relative_density" and
+            "mean_stress", which stands for "mean_stress_xx" and the five other components.
         sensitivities: names to differentiate by, which gives `d_<output>_d_<name>`.
         store: a local folder to stream a Zarr store to. The same call resumes it after an
             interruption, and recomputes any block that has lost a file.
@@ -103,12 +107,15 @@ def sweep(
         raise ValueError(f"dtype must be float32 or float64, not {dtype}")
     plain = jax.tree.map(lambda x: np.asarray(x, dtype) if np.ndim(x) else float(x), params)
     shape = _as_loading(loading, relative_depth, steps, unload, over)
-    experiment = Experiment(plain, float(radius), shape, _names(outputs), _names(sensitivities))
-    experiment.check(tuple(space.axes))
+    outputs, sensitivities = spelled_out(_names(outputs)), _names(sensitivities)
+    experiment = Experiment(plain, float(radius), shape, outputs, sensitivities, tuple(space.axes))
+    with jax.enable_x64(dtype == np.float64), jax.set_mesh(None):  # this traces the loading
+        experiment.check()
     for complaint in (
         *idle_loading_options(loading, relative_depth, steps, unload, varied=over),
         *idle_seed(seed, samples),
-        *idle_hardening(params, [*over, *experiment.sensitivities]),
+        *idle_hardening(params, experiment.changing),
+        *idle_ratio(params),
     ):
         warnings.warn(complaint, UserWarning, stacklevel=2)
 

@@ -74,3 +74,36 @@ def test_bad_options_name_their_cause(fit, options, cause):
     code, printed = fit("displacement (m),punch force (N),wall force (N)", die(), *options)
     assert code == 2
     assert cause in printed
+
+
+MATERIAL = (*KNOWN, "--youngs-modulus", "1GPa", "--yield-stress", "20MPa")
+
+
+def test_a_simulated_die_has_its_density_and_stresses(run, tmp_path):
+    options = ("--model", "refined", "--confinement-ratio", "0.3", "--depth", "0.48R")
+    code, printed = run("simulate", *MATERIAL, "--loading", "die", *options, "--out", tmp_path)
+    assert code == 0
+    assert printed.count("confinement_ratio has no effect") == 1
+    assert "Relative density 1.007" in printed
+    assert "ψ" not in printed
+    assert "outside" not in printed
+
+    rows = np.genfromtxt(tmp_path / "history.csv", delimiter=",", names=True)
+    expected = mdr.simulate(mdr.loading.die(0.48e-3, 100, unload_to=0.0), 1e-3, mdr.refined(TRUE))
+    punch, wall = np.asarray(expected.force).T
+    height = 2 * (1e-3 - rows["displacement_m"])
+    assert_allclose(rows["relative_density"], np.pi / 6 * 2e-3 / height, rtol=1e-6)
+    assert_allclose(rows["punch_stress_Pa"], punch / 2e-3**2, rtol=1e-6)
+    assert_allclose(rows["wall_stress_Pa"], wall / (2e-3 * height), rtol=1e-6)
+    assert_allclose(rows["mean_stress_zz_Pa"], expected.mean_stress[:, 2, 2], rtol=1e-6)
+    assert_allclose(mdr.read_curve(tmp_path / "history.csv").curve.force, expected.force, rtol=1e-6)
+
+
+def test_a_swept_cell_writes_its_stresses(run, tmp_path):
+    options = ("--loading", "triaxial", "--steps", "3", "--outputs", "mean_stress,relative_density")
+    code, _ = run("sweep", *MATERIAL, "--vary", "radius=1mm,2mm", *options, "--out", tmp_path)
+    assert code == 0
+    rows = np.genfromtxt(tmp_path / "sweep.csv", delimiter=",", names=True)
+    assert_allclose(rows["relative_density"][-1], np.pi / 6 / 0.85**3)
+    assert_allclose(rows["mean_stress_xx_Pa"], rows["mean_stress_zz_Pa"])
+    assert not rows["mean_stress_xy_Pa"].any()

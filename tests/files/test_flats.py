@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 CELLS = FEM / "cells"
 RUNS = sorted([*CELLS.glob("reference/*.csv"), *CELLS.glob("training/*.csv")])
+SIZES = {"box": (3, 6), "fcc": (3, 12), "prism": (4, 10), "chamfered": (6, 18)}  # kinds and flats
 DIE = np.loadtxt(CELLS / "reference" / "box_die_ey50.csv", delimiter=",", skiprows=2)
 D, F, W, ZERO = DIE[:, 2], DIE[:, 5], DIE[:, 3], DIE[:, 0]
 KINDS = "displacement_x,displacement_y,displacement_z,force_x,force_y,force_z"
@@ -39,19 +40,21 @@ def assert_is_the_die(curve, wall_force=W, gap=0.0):
     assert_allclose(curve.force, np.c_[F, wall_force])
 
 
+@pytest.mark.filterwarnings("ignore:.*no column names yz or xz")  # a prism has no such flats
 @pytest.mark.parametrize("path", RUNS, ids=lambda path: path.stem)
 def test_every_run_is_read_whole_without_its_comment(path, tmp_path):
     numbers = np.loadtxt(path, delimiter=",", skiprows=2)
-    has_areas = numbers.shape[1] > 7
+    kinds, flats = SIZES[path.name.partition("_")[0]]
+    has_areas = numbers.shape[1] > 2 * kinds + 1
     bare = write(tmp_path, path.read_text().partition("\n")[2])
     curve, same = (mdr.read_curve(x, area_column=has_areas, name="").curve for x in (path, bare))
     assert curve == same
-    assert_allclose(np.c_[curve.displacement * 1e3, curve.force], numbers[:, :6])
-    assert curve.multiplicity.sum() == {"box": 6, "fcc": 12}[path.name[:3]]
-    volume = curve.cell.volume(1 - numbers[-1, :3])
-    assert_allclose(4 / 3 * np.pi / volume, numbers[-1, 6], rtol=1e-4)
+    assert_allclose(np.c_[curve.displacement * 1e3, curve.force], numbers[:, : 2 * kinds])
+    assert curve.multiplicity.sum() == flats
+    volume = curve.cell.volume(1 - numbers[-1, :kinds])
+    assert_allclose(4 / 3 * np.pi / volume, numbers[-1, 2 * kinds], rtol=1e-4)
     if has_areas:
-        assert_allclose(curve.area * 1e6, numbers[:, 7:])
+        assert_allclose(curve.area * 1e6, numbers[:, 2 * kinds + 1 :])
 
 
 def test_fourteen_flats_in_pairs_of_columns(read):

@@ -140,3 +140,9 @@ def test_lammps_warnings():
     assert "hardening" in hardening
     assert "adhesion" in adhesion
     assert "will not reproduce" in mdr.to_lammps(mdr.refined(PARAMS)).warnings[0]
+
+
+def test_a_refined_material_keeps_its_ratio_and_says_who_uses_it():
+    text = mdr.to_lammps(mdr.refined(PARAMS).replace(confinement_ratio=0.25))
+    assert text.line.split()[8] == "0.25"
+    assert "which the refined model ignores" in text.warnings[1]

@@ -1,13 +1,16 @@
 """Curves of several flats. The quick fits are all in a box, and so share a compilation."""
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mdr_jax as mdr
+from mdr_jax.fitting.compression import Compression, Inputs
 from mdr_jax.fitting.data import from_curves
 from mdr_jax.fitting.events.cleaning import clean
 from mdr_jax.fitting.starts import estimate
+from mdr_jax.model.particle import stepping
 from tests.helpers import FEM, through
 
 TRUE, UNKNOWN = mdr.Params(1000.0, 0.3, 20.0), mdr.Params(1.0, 0.3, 1.0)
@@ -128,6 +131,33 @@ def test_the_papers_model_stops_before_the_pores_close():
     assert f"the last {fit.dense_rows} rows were not fitted" in " ".join(result.notes)
     with pytest.raises(ValueError, match="Check the radius"):
         mdr.fit(curve, 1e-5, UNKNOWN)
+
+
+@pytest.mark.parametrize(
+    ("counts", "is_crowded"), [([2], False), ([1, 2], False), ([2, 6], True)], ids=str
+)
+def test_only_more_than_two_flats_take_the_crowded_loop(counts, is_crowded, monkeypatch):
+    calls, compiled = [], stepping._compiled_crowded
+    monkeypatch.setattr(stepping, "_compiled_crowded", lambda x: calls.append(x) or compiled(x))
+    ramp = np.linspace(0, 0.1, 10)
+    data = from_curves([mdr.Curve(ramp, ramp, multiplicity=n) for n in counts], 1.0, 0)
+    residual = Compression(unknowns=(), adhesive=False)
+    jax.eval_shape(jax.vmap(lambda one: residual([], Inputs(one, mdr.refined(TRUE)))), data)
+    assert bool(calls) == is_crowded
+
+
+def test_the_refined_model_has_no_confinement_ratio_to_fit():
+    with pytest.raises(ValueError, match="no effect under the refined model"):
+        mdr.fit(in_a_box(PRESSED), 1.0, mdr.refined(UNKNOWN), ["confinement_ratio"])
+
+
+@pytest.mark.exhaustive
+def test_the_refined_model_is_recovered_from_a_die_past_full_density():
+    path = mdr.loading.die(0.49, steps=25, unload_to=0.44)
+    force = mdr.simulate(path, 1.0, mdr.refined(TRUE)).force
+    result = mdr.fit((path, force), 1.0, mdr.refined(UNKNOWN))
+    assert_recovers(result)
+    assert result.curves[0].relative_density.max() > 1
 
 
 def assert_good_starts(curve, radius, params):

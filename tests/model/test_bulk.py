@@ -91,6 +91,15 @@ def test_a_loose_particle_has_no_bulk_response():
     assert not plain.bulk_share.any()
 
 
+def test_the_refined_model_ignores_the_ratio():
+    path = mdr.loading.triaxial(0.2, steps=5)
+    given, left_out = (
+        mdr.simulate(path, 1.0, mdr.refined(PARAMS).replace(confinement_ratio=ratio))
+        for ratio in (0.9, None)
+    )
+    assert given == left_out
+
+
 def test_the_reported_parts_add_up():
     history = in_a_box(through([0, 0.1, 0.45], [0, 0.1, 0.44]))
     own = mdr.force(

@@ -35,6 +35,11 @@ def sweep(**options):
             {"params": REFINED.replace(hardening=mdr.SplineHardening([0, 1], [3, 2]))},
             ["hardening"],
         ),
+        (
+            {"params": REFINED, "loading": PATH},
+            {"params": REFINED.replace(confinement_ratio=0.9)},
+            ["confinement_ratio"],
+        ),
     ],
 )
 def test_an_idle_option_is_named_and_does_change_nothing(options, idle, named):

@@ -7,7 +7,7 @@ import numpy as np
 
 from mdr_jax.files.reading.column import Column
 from mdr_jax.files.reading.labels import parse_label
-from mdr_jax.files.reading.vocabulary import is_anonymous, is_clock, is_component, role_of
+from mdr_jax.files.reading.vocabulary import is_anonymous, is_clock, is_component, mentions, role_of
 
 Picks = dict[str, str | None]  # for each role that is wanted, the user's name or number, if any
 
@@ -71,8 +71,14 @@ def _untaken(columns: list[Column], found: dict[str, Choice]) -> list[Column]:
     return [column for column in columns if column.number not in taken]
 
 
-def _by_label(columns: list[Column], role: str) -> Choice | None:
+def claimants_of(columns: list[Column], role: str) -> list[Column]:
+    """Those whose labels claim a role. A simulation's bulk force is only a part of its force."""
     claimants = [column for column in columns if role_of(column.label) == role]
+    return [column for column in claimants if not mentions(column.label, "bulk force")] or claimants
+
+
+def _by_label(columns: list[Column], role: str) -> Choice | None:
+    claimants = claimants_of(columns, role)
     with_unit = [column for column in claimants if parse_label(column.label).unit]
     matches = _without_idle_components(with_unit or claimants)
     if len(matches) > 1:

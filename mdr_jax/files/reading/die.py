@@ -1,7 +1,7 @@
 """A die from a table of a punch's displacement and force, and perhaps a wall's."""
 
 from mdr_jax.files.reading.column import Column
-from mdr_jax.files.reading.columns import Choice, Picks, choose, matching, picked
+from mdr_jax.files.reading.columns import Choice, Picks, choose, claimants_of, matching, picked
 from mdr_jax.files.reading.flats import Choices, Flats
 from mdr_jax.files.reading.vocabulary import is_of_wall, mentions, role_of
 from mdr_jax.fitting.flats import PUNCH, WALL
@@ -40,7 +40,7 @@ def choose_die(columns: list[Column], picks: Picks, wall_force_pick: str | None)
 
 
 def _only_one(of_wall: list[Column], role: str) -> Column | None:
-    claimants = [column for column in of_wall if role_of(column.label) == role]
+    claimants = claimants_of(of_wall, role)
     if len(claimants) > 1:
         remedy = "choose one with --wall-force-column" if role == "force" else "keep only one"
         listed = " and ".join(map(str, claimants))

@@ -20,6 +20,12 @@ class Bond(NamedTuple):
     peeling: Array
 
 
+class Peeling(NamedTuple):
+    tension: Array
+    contact_radius: Array
+    overlap: Array
+
+
 def stability_of(control: str) -> int:
     """The paper's ξ."""
     if control not in ("force", "displacement"):
@@ -97,6 +103,18 @@ def outer_root_sine(depth: Array, sticky: Array) -> tuple[Array, Array]:
         root = jnp.sqrt(at_least(discriminant, 0.0))
         u = (4 * sine * u + pull + root) * safe_inverse(6 * sine + square)
     return u, discriminant >= 0
+
+
+def about_to_peel(indenter: Indenter, edge: Array, sticky: Array) -> Peeling:
+    """The contact when the springs at this edge are at full stretch."""
+    submersion, radius = peeling_depth(edge, sticky) / 2, indenter.contact_radius(edge / 2)
+    tension = 0 - stuck_force(indenter, submersion, edge, radius)
+    return Peeling(tension, radius, indenter.overlap(submersion))
+
+
+def last_stable_edge(stuck: Array, sticky: Array, stability: int) -> Array:
+    """The critical edge, unless the contact is `stuck` only up to a smaller submersion."""
+    return at_most(critical_edge(sticky, stability), 2 * at_least(stuck, 0.0))
 
 
 def critical_edge(sticky: Array, stability: int) -> Array:

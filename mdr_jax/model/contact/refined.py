@@ -20,6 +20,9 @@ from mdr_jax.model.contact.refined_constants import FITTED, Constants
 from mdr_jax.model.numerics import at_least, at_most, safe_inverse, safe_sqrt
 from mdr_jax.model.pytree import Pytree
 
+IDLE_RATIO = "confinement_ratio has no effect under the refined model, which has its own pores"
+CONFINED_RANGE = "E/Y from 20 to 300, up to full density"
+
 
 def refined(params: Params, flow: Flow | None = None) -> Params:
     """The same material under the closure fitted to FEM, from two flats to full density.
@@ -31,6 +34,19 @@ def refined(params: Params, flow: Flow | None = None) -> Params:
     if not isinstance(flow, Flow | None):
         raise ValueError(f"flow must be a PowerLawFlow or a LinearFlow, not {flow!r}")
     return params.replace(closure=RefinedClosure(flow))
+
+
+def is_refined(params: Params) -> bool:
+    return isinstance(params.closure, RefinedClosure)
+
+
+def has_idle_ratio(params: Params) -> bool:
+    """Whether the material has a ψ_b that its closure ignores."""
+    return is_refined(params) and params.confinement_ratio is not None
+
+
+def without_idle_ratio(params: Params) -> Params:
+    return params.replace(confinement_ratio=None) if has_idle_ratio(params) else params
 
 
 class RefinedClosure(Pytree):

@@ -27,7 +27,7 @@ from mdr_jax.model.contact.response import (
     respond,
 )
 from mdr_jax.model.control import varying_together
-from mdr_jax.model.numerics import as_array, as_floats, at_least, at_most
+from mdr_jax.model.numerics import as_array, as_floats, at_least
 from mdr_jax.model.pytree import Pytree
 
 MAX_DISPLACEMENT = 0.502  # δ_o/R_o is validated to 0.5; the rest is room for a fitted contact point
@@ -152,13 +152,10 @@ def _pull_off(
     )
     indenter, _ = current_indenter(delta_max / radius, yield_radius / radius, material.law)
     sticky = adhesion.stickiness(indenter, material.adhesion_length / radius)
-    widest = 2 * at_least(indenter.submersion(delta_max / radius), 0.0)
-    edge = at_most(adhesion.critical_edge(sticky, stability), widest)
-    submersion = adhesion.peeling_depth(edge, sticky) / 2
-    contact_radius = indenter.contact_radius(edge / 2)
-    tension = 0 - adhesion.stuck_force(indenter, submersion, edge, contact_radius)
+    edge = adhesion.last_stable_edge(indenter.submersion(delta_max / radius), sticky, stability)
+    last = adhesion.about_to_peel(indenter, edge, sticky)
     return PullOff(
-        force=material.modulus * radius**2 * tension,
-        critical_radius=radius * contact_radius,
-        delta=radius * indenter.overlap(submersion),
+        force=material.modulus * radius**2 * last.tension,
+        critical_radius=radius * last.contact_radius,
+        delta=radius * last.overlap,
     )
