@@ -79,7 +79,7 @@ def dissipated_work(outcome: Outcome) -> Array:
 def _loaded(outcome: Outcome) -> Loaded:
     end, particle = outcome.end, outcome.particle
     shape = shape_of(end, particle, outcome.cell, FITTED)
-    indenter, pores = springs_of(shape, 1 + end.growth, particle.material, FITTED)
+    indenter, pores, _ = springs_of(shape, 1 + end.growth, particle.material, FITTED)
     overlap = end.overlap + bulge(end, particle, FITTED)
     length = particle.material.adhesion_length / end.initial_radius
     return Loaded(shape, indenter, pores, overlap, length)
