@@ -1,0 +1,103 @@
+"""The input that makes LAMMPS press a packing through a history of relative density."""
+
+import dataclasses
+from collections.abc import Iterable
+from importlib import resources
+from typing import Any, NamedTuple
+
+import jinja2
+import numpy as np
+
+from mdr_jax.model.contact.params import Params
+from mdr_jax.powder.lammps.packing import Packing, random_packing
+from mdr_jax.version import __version__
+
+DECK, DATA, CURVE = "in.powder", "packing.data", "curve.csv"
+DAMPING = 0.2
+SOLID_DENSITY = 1500.0  # kg/m³
+STEPS_A_ROW = 200
+STEPS = 17_000  # for a stroke that changes the volume by a factor of e
+DIE_ASPECT = 1.6  # so that the box ends near a cube
+
+
+@dataclasses.dataclass(frozen=True)
+class Sample:
+    """The particles that LAMMPS presses. Their radii are even over `radius` · (1 ± `spread`)."""
+
+    particles: int = 300
+    radius: float = 100e-6
+    spread: float = 0.1
+    seed: int = 0
+
+
+class Stroke(NamedTuple):
+    density: float  # at its end
+    travel: float  # the change in the box's height
+    steps: int
+
+
+def deck_files(
+    turns: Any,
+    params: Params,
+    friction: float,
+    loading: str,
+    sample: Sample,
+    undetermined: Iterable[str] = (),
+) -> dict[str, str]:
+    """The deck and its packing, by name. `turns` are the fill, and then where each stroke ends."""
+    axes = "z" if loading == "die" else "xyz"
+    aspect = DIE_ASPECT if loading == "die" else 1.0
+    packing = random_packing(sample.particles, turns[0], sample.spread, aspect, sample.seed)
+    packing = Packing(*(lengths * sample.radius for lengths in packing))
+
+    material = params.scalars() | {"surface_energy": params.surface_energy / 2}
+    material.setdefault("confinement_ratio", 0.0)  # the nearest that LAMMPS has to none
+    material["friction"] = friction
+    least_radius = packing.radii.min()
+    deck = _template().render(
+        version=__version__,
+        deck=DECK,
+        data=DATA,
+        curve=CURVE,
+        particles=sample.particles,
+        axes=axes,
+        material=material | dict.fromkeys(undetermined),
+        damping=DAMPING,
+        fill=turns[0],
+        radius=sample.radius,
+        least_radius=least_radius,
+        least_mass=SOLID_DENSITY * 4 / 3 * np.pi * least_radius**3,
+        solid_volume=packing.solid_volume,
+        steps_a_row=STEPS_A_ROW,
+        strokes=strokes(turns, packing.box[2], len(axes), float(params.poisson_ratio)),
+    )
+    return {DATA: _data_file(packing), DECK: deck}
+
+
+def strokes(turns: Any, height: float, axes: int, poisson_ratio: float) -> list[Stroke]:
+    turns = np.asarray(turns, float)
+    heights = height * (turns[0] / turns) ** (1 / axes)
+    # A stiffer bulk shortens the time step, and more steps keep the stroke as slow.
+    slowness = np.sqrt(max(0.4 / (1 - 2 * poisson_ratio), 1))
+    steps = STEPS * slowness * np.sqrt(abs(np.diff(np.log(turns))))
+    rows = np.maximum(np.round(steps / STEPS_A_ROW), 5).astype(int)
+    return list(map(Stroke, turns[1:], np.diff(heights), STEPS_A_ROW * rows))
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["g"] = lambda number: f"{float(number):.10g}"
+    return environment.from_string((resources.files(__package__) / f"{DECK}.jinja").read_text())
+
+
+def _data_file(packing: Packing) -> str:
+    bounds = (f"0 {side:.12g} {x}lo {x}hi" for x, side in zip("xyz", packing.box, strict=True))
+    atoms = (
+        f"{i} 1 {2 * radius:.12g} {SOLID_DENSITY:g} {x:.12g} {y:.12g} {z:.12g}"
+        for i, (radius, (x, y, z)) in enumerate(zip(packing.radii, packing.centres, strict=True), 1)
+    )
+    heading = "Spheres that do not touch: id, type, diameter, density, x, y, z"
+    counts = [f"{len(packing.radii)} atoms", "1 atom types"]
+    return "\n".join([heading, "", *counts, *bounds, "", "Atoms # sphere", "", *atoms, ""])

@@ -1,0 +1,63 @@
+"""The record of one tablet, as a press or a many-particle simulation gives it."""
+
+from typing import Any
+
+import numpy as np
+
+from mdr_jax.model.checks import FINITE, NON_NEGATIVE, Rule, require
+from mdr_jax.model.pytree import Pytree, static
+
+MIN_ROWS = 6
+# Past 1 the solid itself shrinks. A punch that starts far above the powder gives tiny values.
+DENSITY = Rule("between 0 and 1.3, and not a percentage", lambda x: (x > 0) & (x < 1.3))
+
+
+class Tablet(Pytree):
+    """Stress against density, in the order recorded. Compression is positive.
+
+    Attributes:
+        relative_density: `[rows]`, in the die and under load: the unloaded solid's volume over the
+            tablet's. It can pass 1. The machine's own deflection must be taken out already.
+        axial_stress: `[rows]`, the punch's force over its area.
+        radial_stress: `[rows]`, on the die's wall; None or NaN where it was not measured.
+        weight: of the squared residuals in a fit; a scalar or `[rows]`. A mask chooses rows.
+    """
+
+    relative_density: Any
+    axial_stress: Any
+    radial_stress: Any = None
+    weight: Any = 1.0
+    name: str = static(default="")
+
+    def __post_init__(self) -> None:
+        require(DENSITY, relative_density=self.relative_density)
+        require(FINITE, axial_stress=self.axial_stress)
+        shape = np.shape(self.relative_density)
+        if len(shape) != 1 or shape[0] < MIN_ROWS:
+            raise ValueError(f"relative_density must be a list of {MIN_ROWS} rows or more")
+        radial = np.full(shape, np.nan) if self.radial_stress is None else self.radial_stress
+        weight = self.weight if np.ndim(self.weight) else np.full(shape, self.weight)
+        for name, values in (vars(self) | {"radial_stress": radial, "weight": weight}).items():
+            if name != "name":
+                if np.shape(values) != shape:
+                    raise ValueError(f"{name} must have shape {shape}, not {np.shape(values)}")
+                vars(self)[name] = np.asarray(values, float)  # the class is frozen
+        require(NON_NEGATIVE, weight=self.weight)
+        require(FINITE, radial_stress=self.radial_stress[~np.isnan(self.radial_stress)])
+        if self.axial_stress.max() <= 0:
+            raise ValueError("axial_stress is never positive, and compression must be")
+
+    @property
+    def has_wall_stress(self) -> bool:
+        return not np.isnan(self.radial_stress).all()
+
+    @property
+    def stress(self) -> np.ndarray:
+        """`[2, rows]`: axial and radial."""
+        return np.array([self.axial_stress, self.radial_stress])
+
+    def take(self, rows: slice | np.ndarray) -> "Tablet":
+        """Some of the rows, by a slice or a mask."""
+        return Tablet(
+            self.relative_density[rows], *self.stress[:, rows], self.weight[rows], self.name
+        )
