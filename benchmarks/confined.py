@@ -24,7 +24,7 @@ def die(depth: float, columns: int = 3) -> tuple[np.ndarray, np.ndarray]:
     return np.linspace(0, depth, 51)[1:, None] * is_punch, multiplicity
 
 
-def forces(path: np.ndarray, multiplicity: np.ndarray, params: mdr.Params = BASE) -> Callable:
+def forces(path: Any, multiplicity: Any, params: mdr.Params = BASE) -> Callable:
     return lambda y: mdr.simulate(path, 1.0, params.replace(yield_stress=y), multiplicity).force
 
 
@@ -58,12 +58,28 @@ def against_scalar_code() -> None:
         | batch("  in a batch of 2,000", plain, 2000)
         | batch("  in a batch of 100,000", plain, 100_000)
         | batch("  with the bulk response", forces(path, multiplicity, BULK))
-        | batch("  refined", forces(path, multiplicity, mdr.refined(BASE, mdr.PowerLawFlow(0.2))))
         | batch("  adhesive, with flats that take turns", mixed)
         | batch(
             "value and gradient of the last force", jax.value_and_grad(lambda y: plain(y)[-1, 0])
         )
     )
+
+
+def refined_against_the_paper() -> None:
+    pressed = mdr.loading.die(DEEPER)
+    released = mdr.loading.die(DEEPER, steps=25, unload_to=DEEPER - 0.05)
+    uneven = mdr.loading.cell(np.eye(3), np.linspace(0, 1, 51)[1:, None] * [0.07, 0.17, 0.28])
+    materials = {
+        "the paper's model": BASE,
+        "  refined": mdr.refined(BASE),
+        "  refined, with a power law": mdr.refined(BASE, mdr.PowerLawFlow(0.2)),
+    }
+    for title, path in {"Die": pressed, "Die, and back": released, "Uneven box": uneven}.items():
+        print(f" {title}")
+        jobs: dict[str, Job] = {}
+        for name, params in materials.items():
+            jobs |= batch(name, forces(path, 1, params))
+        race(jobs)
 
 
 def past_the_trigger() -> None:
@@ -100,6 +116,8 @@ def main() -> None:
     against_scalar_code()
     print(f"The cost of the bulk response, to {DEEPER}R")
     past_the_trigger()
+    print("The cost of the refined closure, to a relative density of 0.95")
+    refined_against_the_paper()
     print("The time for a contact and a step, by the number of columns")
     by_contacts()
     print("Between two platens, by the general solver and by that for like flats")

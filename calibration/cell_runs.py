@@ -109,12 +109,13 @@ class CellRun(NamedTuple):
         return mdr.fit(curve, 1.0, self.refined.replace(youngs_modulus=1.0, yield_stress=1.0))
 
     def recovery_errors(self) -> np.ndarray:
-        """The relative errors in E and Y of a `fit`."""
+        """The relative errors in E and Y of a `fit`, and below them its own total errors."""
         result = self.fit()
         if not result.converged:
             raise RuntimeError(f"the fit to {self.name} did not converge")
         names = ("youngs_modulus", "yield_stress")
-        return np.array([getattr(result.params, n) / getattr(self.params, n) - 1 for n in names])
+        fitted, true = ([getattr(x, name) for name in names] for x in (result.params, self.params))
+        return np.array([np.subtract(fitted, true), [*map(result.total_error.get, names)]]) / true
 
 
 def _rms(errors: np.ndarray) -> float:

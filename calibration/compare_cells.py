@@ -62,7 +62,7 @@ def print_dies(runs: list[CellRun]) -> None:
                 errors = (f"{a:+.1%} / {b:+.1%}" for a, b in run.die_errors(force).T)
                 print(row(label(run), model, *errors))
         if run.facts["path"] == "die":
-            print(label(run), *(f"{error:+.1%}" for error in run.recovery_errors()))
+            print(label(run), *(f"{x:+.1%} ± {y:.1%}" for x, y in run.recovery_errors().T))
 
 
 def print_worst(runs: list[CellRun]) -> None:

@@ -1,7 +1,7 @@
 """Fit the crowded particle's constants to the confined runs: `python -m calibration.crowding`.
 
 Each run has several measures of error, and each measure a size that counts as one. The loss is the
-sum of their fourth powers, so the worst runs count most. The test runs play no part.
+sum of their fifth powers, so the worst runs count most. The test runs play no part.
 """
 
 from typing import Any, NamedTuple
@@ -19,16 +19,17 @@ from mdr_jax.model.particle.crowding.constants import Constants
 from mdr_jax.model.particle.stepping import scan_crowded
 
 START = Constants(
-    bulge=0.75, fresh_activity=4, waking_travel=0.03, fading_travel=0.04, fading_softness=1,
-    crowding_onset=0.01, crowding_drive=1, closing_porosity=0.35, bearing_depth=0.02,
-    bearing_standing=0.03, strain=0.4, pressure=0.9, pressure_idle=0.3, pressure_saturation=0.5,
-    pressure_relief=1.4, pressure_closing=1.2, pile_up=0.6, shallow_softness=20, pore_pressure=1.1,
-    pore_scale=0.15, last_pores=0.04, solid_pressure=1.3, porosity_offset=0.005,
-    pore_compliance=50, pore_compliance_poisson=5.5, locked_poisson=10, locked_limit=3,
-    punch_compliance=1.2, column_compliance=2, compliance_crowding=0.8,
-    area=0.9, area_closing=1, area_softness=3,
+    bulge=0.76, fresh_activity=2.2, waking_travel=0.041, fading_travel=0.036, fading_softness=1.5,
+    crowding_onset=0.0047, crowding_drive=0.95, crowding_activity=2.8, closing_porosity=0.48,
+    bearing_depth=0.012, bearing_standing=0.034, bearing_softness=0.38, strain=0.33, pressure=0.77,
+    pressure_idle=0.33, pressure_saturation=0.77, pressure_relief=1.5, pressure_closing=1.4,
+    pile_up=0.38, shallow_softness=18, pore_pressure=1.3, pore_scale=0.12, last_pores=0.068,
+    last_pores_relief=2, solid_pressure=1.3, porosity_offset=0.0057, pore_compliance=59,
+    pore_compliance_poisson=8.6, locked_poisson=8.2, locked_limit=2.7, punch_compliance=1.7,
+    column_compliance=2.4, column_poisson=0.98, compliance_closing=1.3, area=0.74,
+    area_closing=0.47, area_softness=12,
 )  # fmt: skip
-ROUNDS, ITERATIONS = 3, 20
+ROUNDS, ITERATIONS = 2, 20
 LOADING, UNLOADING, OTHER_ROWS, AREA, PUNCH, WALL = 0.04, 0.06, 0.07, 0.15, 0.045, 0.075
 RECOVERY = np.array([0.1, 0.05])  # in ln E and ln Y, from a fit to a die
 RESTRAINT = 0.1  # for a factor of e from the start, so that no constant drifts far for little
@@ -121,8 +122,8 @@ def batch_residuals(logs: Any, batch: Batch, cell: mdr.loading.Cell, recovery: A
         (batch.area_weights * (history.area - batch.area))[:, None],
         jnp.sum(recovery * error, axis=(2, 3), keepdims=True),
     )
-    # Times its own norm, a measure's sum of squares is its fourth power.
-    return [x * jnp.sqrt(jnp.sum(x**2, axis=(2, 3), keepdims=True) + 1e-6) for x in measures]
+    # With this factor, a measure's sum of squares is the fifth power of its norm.
+    return [x * (jnp.sum(x**2, axis=(2, 3), keepdims=True) + 1e-6) ** 0.75 for x in measures]
 
 
 def fit_constants(runs: list[CellRun]) -> Constants:

@@ -33,9 +33,9 @@ def test_the_bricks_join_and_none_is_inside_out():
     assert (np.linalg.det(edges) > 0).all()
 
 
-def test_the_cells_have_6_12_and_14_flats():
+def test_the_cells_have_from_6_to_18_flats():
     counts = [sum(len(mirror_images(normal)) for normal in normals(cell)) for cell in FLATS]
-    assert counts == [6, 12, 14]
+    assert counts == [6, 12, 14, 10, 18]
 
 
 @pytest.mark.parametrize(
@@ -61,8 +61,8 @@ def test_a_flat_cuts_a_circle_from_the_sphere(normal):
 
 def test_every_cell_and_path_is_tested_and_one_cell_is_never_trained_on():
     tested = {(cell, path) for folder, cell, path, *_ in PLAN if folder == "test"}
-    assert tested == {(cell, path) for cell in RATES for path in RATES[cell]}
-    assert {cell for folder, cell, *_ in PLAN if folder == "training"} == {"box", "fcc"}
+    assert tested == {(cell, path) for cell in ("box", "fcc", "bcc") for path in RATES[cell]}
+    assert {cell for folder, cell, *_ in PLAN if folder == "training"} == set(FLATS) - {"bcc"}
     assert len({row[1:7] for row in PLAN}) == len(PLAN)
 
 

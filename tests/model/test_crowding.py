@@ -55,7 +55,9 @@ def test_punch_and_wall_of_an_unseen_die(run):
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("run", DIES, **by_name)
 def test_a_fit_to_an_unseen_die_recovers_the_material(run):
-    assert (abs(run.recovery_errors()) < [0.1, 0.05]).all()
+    error, total_error = abs(run.recovery_errors())
+    assert (error < [0.1, 0.05]).all()
+    assert (error < 2 * total_error).all()
 
 
 def test_bare_columns_are_taken_for_a_box_if_there_are_six_flats_or_fewer():
@@ -192,4 +194,5 @@ def test_leaving_the_confined_campaign_is_flagged():
     assert not last_in_range((0, 0, 0.3), 15.0)
     assert not last_in_range((0, 0, 0.3), 400.0)
     assert not last_in_range((0.22, 0.22, 0.22), 100.0)
-    assert not in_box(legs((0, 0, 1.1)), material()).converged[-1]
+    past_the_centre = mdr.loading.cell(np.eye(3), legs((0, 0, 1.1)))
+    assert not mdr.simulate(past_the_centre, 1.0, material()).converged[-1]

@@ -7,8 +7,8 @@ from calibration.fem.sphere import Sphere, material_label
 # Divisions and layers. More flats make smaller contacts, which need a finer surface.
 MESHES = {"box": (4, 2), "fcc": (5, 2), "bcc": (5, 2), "prism": (5, 2), "chamfered": (5, 2)}
 
-# The cell of 14 flats is for testing only. Runs are made in this order, so that a part of the
-# campaign is as mixed as the whole.
+# The cell of 14 flats is for testing only. The prism and the chamfered box are for training only:
+# like it, they have faces of unequal size.
 # Set, cell, path, E/Y, ν, power-law exponent, linear modulus / Y, densities to unload from
 PLAN = [
     ("training", "box", "die",        100, 0.3,  0,    0,   (0.7, 0.9)),

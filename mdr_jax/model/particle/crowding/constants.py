@@ -13,9 +13,11 @@ class Constants(NamedTuple):
     # When contacts stop being alone, and when the pores count as closing
     crowding_onset: float
     crowding_drive: float
+    crowding_activity: float
     closing_porosity: float
     bearing_depth: float
     bearing_standing: float
+    bearing_softness: float
     # The strain that hardens the whole particle
     strain: float
     # A contact's own force
@@ -30,6 +32,7 @@ class Constants(NamedTuple):
     pore_pressure: float
     pore_scale: float
     last_pores: float
+    last_pores_relief: float
     solid_pressure: float
     porosity_offset: float
     # Unloading
@@ -39,7 +42,8 @@ class Constants(NamedTuple):
     locked_limit: float
     punch_compliance: float
     column_compliance: float
-    compliance_crowding: float
+    column_poisson: float
+    compliance_closing: float
     # The area, which no force depends on without adhesion
     area: float
     area_closing: float
@@ -47,37 +51,41 @@ class Constants(NamedTuple):
 
 
 FITTED = Constants(
-    bulge=0.75938,
-    fresh_activity=5.9909,
-    waking_travel=0.030603,
-    fading_travel=0.040129,
-    fading_softness=0.87681,
-    crowding_onset=0.013114,
-    crowding_drive=1.2056,
-    closing_porosity=0.49069,
-    bearing_depth=0.018956,
-    bearing_standing=0.027761,
-    strain=0.3817,
-    pressure=0.81167,
-    pressure_idle=0.42366,
-    pressure_saturation=0.5935,
-    pressure_relief=1.5869,
-    pressure_closing=1.3101,
-    pile_up=0.10665,
-    shallow_softness=17.035,
-    pore_pressure=1.2058,
-    pore_scale=0.12891,
-    last_pores=0.036442,
-    solid_pressure=1.3199,
-    porosity_offset=0.0054757,
-    pore_compliance=53.821,
-    pore_compliance_poisson=5.6628,
-    locked_poisson=10.096,
-    locked_limit=3.0967,
-    punch_compliance=0.94556,
-    column_compliance=2.131,
-    compliance_crowding=0.94412,
-    area=0.74264,
-    area_closing=0.46914,
-    area_softness=12.078,
+    bulge=0.79675,
+    fresh_activity=2.1153,
+    waking_travel=0.040078,
+    fading_travel=0.037172,
+    fading_softness=1.5062,
+    crowding_onset=0.0047212,
+    crowding_drive=0.98826,
+    crowding_activity=2.6845,
+    closing_porosity=0.48984,
+    bearing_depth=0.013157,
+    bearing_standing=0.033193,
+    bearing_softness=0.32698,
+    strain=0.33131,
+    pressure=0.78092,
+    pressure_idle=0.31916,
+    pressure_saturation=0.80868,
+    pressure_relief=1.456,
+    pressure_closing=1.4418,
+    pile_up=0.40605,
+    shallow_softness=19.367,
+    pore_pressure=1.2575,
+    pore_scale=0.11168,
+    last_pores=0.064214,
+    last_pores_relief=1.7548,
+    solid_pressure=1.3177,
+    porosity_offset=0.0056675,
+    pore_compliance=59.054,
+    pore_compliance_poisson=8.5227,
+    locked_poisson=8.3726,
+    locked_limit=2.744,
+    punch_compliance=1.6708,
+    column_compliance=2.4438,
+    column_poisson=0.99519,
+    compliance_closing=1.3612,
+    area=0.7741,
+    area_closing=0.40744,
+    area_softness=12.984,
 )

@@ -30,6 +30,7 @@ from mdr_jax.model.particle.flats import Particle
 from mdr_jax.model.particle.state import History, State
 
 MAX_FLATS = 18
+MAX_CONFINED_DISPLACEMENT = 0.55  # a die must press a soft solid that far to close its pores
 
 
 def advancer(
@@ -118,7 +119,7 @@ def pore_load(
 
 
 def _is_covered(state: State, shape: Shape, particle: Particle) -> Array:
-    """Inside the campaign between two flats, and once crowded, inside the confined one too."""
+    """Inside the campaign between two flats, or once crowded, inside the confined one."""
     solid = refined_law(particle.material).solid
     ratio = solid.youngs_modulus / solid.yield_stress
     # A flat that has never touched counts as a tangent plane, which matters once pores are small.
@@ -127,7 +128,9 @@ def _is_covered(state: State, shape: Shape, particle: Particle) -> Array:
         within(ratio, 20, 300),
         shape.density <= 1.02 + 3 / ratio,
         particle.multiplicity.sum() <= MAX_FLATS,
+        jnp.all(state.displacement_max <= MAX_CONFINED_DISPLACEMENT),
         ~stand_in,
     )
-    uniaxial = particle.material.covered & jnp.all(state.displacement_max <= MAX_DISPLACEMENT)
-    return uniaxial & (confined | (shape.lateral * shape.coverage < 1e-4))
+    uniaxial = jnp.all(state.displacement_max <= MAX_DISPLACEMENT)
+    is_crowded = shape.lateral * shape.coverage >= 1e-4
+    return particle.material.covered & jnp.where(is_crowded, confined, uniaxial)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from mdr_jax.model.contact.refined import refined_law
 from mdr_jax.model.numerics import at_least, at_most, safe_inverse, safe_sqrt, stored
 from mdr_jax.model.particle.cell import Cell
 from mdr_jax.model.particle.crowding.constants import Constants
@@ -37,6 +38,9 @@ class Shape(NamedTuple):
     lateral: Array  # the share of that sum beyond one pair of flats: 2/3 in a cube
     coverage: Array  # the share of the sphere that the caps take
     mean_face: Array
+    evenness: Array  # 1 while all the flats advance alike, and less as they differ
+    stress: Array  # the flow stress
+    exponent: Array  # of the flow curve there
     density: Array  # the greatest so far
     shortfall: Array  # by how much the cell at that density was greater than the imprints' own
     closing: Array  # from 0, with wide pores, to 1
@@ -51,27 +55,32 @@ def shape_of(state: State, particle: Particle, cell: Cell | None, c: Constants) 
     activity = state.activity + c.fresh_activity
 
     def terms(depth: Array, flowed: Array, face: Array, activity: Array) -> tuple[Array, ...]:
-        return depth, flowed, flowed**2, depth * face, depth * activity
+        return depth, flowed, flowed**2, depth * face, depth * activity, depth * activity**2
 
-    depths, flows, squares, faces, activities = map(
+    depths, flows, squares, faces, activities, activity_squares = map(
         stored, particle.totals(terms, depth, flowed, face, activity)
     )
     pair, confines = opposed(particle), jnp.clip(particle.multiplicity.sum() - 2, 0, 1)
     flow_depth, by_others = safe_sqrt(flows), confines * at_least(flows - pair * flowed, 0.0)
     standing = safe_sqrt(flowed * flows * safe_inverse(squares + TINY**1.5))
     drive = activity * depths * safe_inverse(activities)
-    onset = c.crowding_onset * jnp.exp(c.crowding_drive * (drive - 1))
+    coverage = depths * safe_inverse(2 * radius)
+    # A flat that drives the flow stays as it would be alone for longer.
+    lead = c.crowding_drive * (drive - 1) + c.crowding_activity * coverage * at_most(activity, 1.5)
+    onset = c.crowding_onset * jnp.exp(lead)
+    law = refined_law(particle.material)
+    hardened, exponent = law.flow_stress(c.strain * flow_depth)
+    stress = stored(law.solid.yield_strain * hardened)
 
     # The pores close only as far as the flats have ever been in together.
-    young = c.bearing_depth + c.bearing_standing * standing
+    young = c.bearing_depth + c.bearing_standing * standing + c.bearing_softness * stress
     bearing = face * state.overlap_max**2 * safe_inverse(depth**2 + young**2)
     followed, _ = following(depth - state.overlap - further, depth)
     density_now = SPHERE * safe_inverse(volume + particle.totals(jnp.multiply, bearing, followed))
     density = at_least(density_now, state.density_max)
     least_volume = SPHERE * safe_inverse(density)
-    looseness = at_least(least_volume * (1 / SPHERE) - CLOSED_VOLUME, 0.0) * (
-        1 / c.closing_porosity
-    )
+    spare_volume = at_least(least_volume * (1 / SPHERE) - CLOSED_VOLUME, 0.0)
+    looseness = spare_volume * (1 / c.closing_porosity)
     return Shape(
         depth=depth,
         distance=distance,
@@ -84,8 +93,11 @@ def shape_of(state: State, particle: Particle, cell: Cell | None, c: Constants) 
         crowding=by_others * safe_inverse(by_others + onset),
         flow_depth=flow_depth,
         lateral=confines * at_least(flows**2 - pair * squares, 0.0) * safe_inverse(flows**2 + TINY),
-        coverage=depths * safe_inverse(2 * radius),
+        coverage=coverage,
         mean_face=faces * safe_inverse(depths),
+        evenness=activities**2 * safe_inverse(depths * activity_squares),
+        stress=stress,
+        exponent=exponent,
         density=density,
         shortfall=least_volume - volume,
         closing=safe_inverse(1 + looseness**2),
