@@ -10,9 +10,9 @@ LEAST_SHARE = 0.15  # of the peak; below it a contact spans only a face or two
 REPEATED = ("box_die_ey50", "fcc_triaxial_ey50")
 
 
-def against_reference(name: str) -> np.ndarray:
+def against_reference(name: str, finer: str = "reference") -> np.ndarray:
     """Errors in force while loading to full density, as shares of each row's greatest force."""
-    coarse, fine = (load_cell_run(CELL_DATA / f"{x}/{name}.csv") for x in ("checks", "reference"))
+    coarse, fine = (load_cell_run(CELL_DATA / f"{x}/{name}.csv") for x in ("checks", finer))
     rows = fine.loading & (fine.relative_density <= 1)
     greatest = fine.force.max(axis=1, keepdims=True)
     rows &= greatest[:, 0] > LEAST_SHARE * greatest[rows].max()
@@ -38,6 +38,7 @@ def against_axisymmetric() -> tuple[np.ndarray, np.ndarray]:
 def main() -> None:
     errors = {f"{name}, last flat": against_reference(name)[:, -1] for name in REPEATED}
     errors["box_die_ey50, wall"] = against_reference("box_die_ey50")[:, 0]
+    errors["bcc on the mesh of fcc"] = against_reference("bcc_triaxial_ey130_nu0.35", "test")
     errors["uniaxial force"], errors["uniaxial area"] = against_axisymmetric()
     rows = (
         [name, f"{x.mean():+.1%}", f"{np.sqrt(np.mean(x**2)):.1%}", f"{abs(x).max():.1%}"]

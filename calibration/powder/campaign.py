@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 from rich.progress import track
 
-from calibration.powder.plan import SETS, YOUNGS_MODULUS, Case, cases
+from calibration.powder.plan import YOUNGS_MODULUS, Case, campaign
 from mdr_jax.files.output import write_files
 from mdr_jax.model.contact.params import Params
 from mdr_jax.powder.lammps.deck import Sample, deck_files
@@ -53,7 +53,7 @@ def main(
     ] = os.cpu_count() or 1,
 ) -> None:
     """Run what is missing from calibration/data/powder. A run that fails stops no other."""
-    planned = [case for folder in SETS for case in cases(folder)]
+    planned = campaign()
     pending = [case for case in planned if not (DATA / f"{case.name}.csv").exists()]
     print(f"{len(planned) - len(pending)} of {len(planned)} runs are already in {DATA}")
     try:

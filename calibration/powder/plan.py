@@ -12,6 +12,9 @@ SETS = {  # seed, runs, how many of the last ones adhere, and the range of frict
     "test": (2, 28, 4, (0.15, 0.6)),
 }
 
+REPEATS = 14
+LOST = {"training/080"}  # LAMMPS stops while it unloads, with "F_MDR is NaN"
+
 
 class Case(NamedTuple):
     name: str
@@ -49,7 +52,17 @@ def cases(folder: str) -> list[Case]:
                 turns=_turns(_usual_or_within(0.58, 0.48, 0.62, fill), peak, pause),
             )
         )
-    return planned
+    return [case for case in planned if case.name not in LOST]
+
+
+def campaign() -> list[Case]:
+    """Both sets, and the first training runs again in other packings, to show the scatter."""
+    training = cases("training")
+    repeats = [
+        case._replace(name=case.name.replace("training", "repeats"), seed=case.seed + 2000)
+        for case in training[:REPEATS]
+    ]
+    return [*training, *cases("test"), *repeats]
 
 
 def _turns(fill: float, peak: float, pause: float) -> tuple[float, ...]:

@@ -1,11 +1,13 @@
 """The confined campaign. A run belongs to the training or the test set by this table alone."""
 
+import dataclasses
+
 from calibration.fem.cells import paths
 from calibration.fem.cells.case import CellCase, Leg
 from calibration.fem.sphere import Sphere, material_label
 
 # Divisions and layers. More flats make smaller contacts, which need a finer surface.
-MESHES = {"box": (4, 2), "fcc": (5, 2), "bcc": (5, 2), "prism": (5, 2), "chamfered": (5, 2)}
+MESHES = {"box": (4, 2), "fcc": (5, 2), "bcc": (7, 2), "prism": (5, 2), "chamfered": (5, 2)}
 
 # The cell of 14 flats is for testing only. The prism and the chamfered box are for training only:
 # like it, they have faces of unequal size.
@@ -87,4 +89,7 @@ CHECKS = [
 
 
 def cell_campaign() -> list[CellCase]:
-    return [*CHECKS, *planned_cases()]
+    planned = planned_cases()
+    fine = next(case for case in planned if case.name.startswith("test/bcc_triaxial"))
+    coarse = dataclasses.replace(fine, name=fine.name.replace("test", "checks"), mesh=MESHES["fcc"])
+    return [*CHECKS, coarse, *planned]
