@@ -6,15 +6,9 @@ import io
 import numpy as np
 import pytest
 
-import mdr_jax as mdr
-from tests.files.curves import CONTROL, HEADER, LOADING, assert_holds, text, write
+from tests.files.curves import CONTROL, HEADER, LOADING, assert_holds, text
 
 IN_MILLI = text(CONTROL * [1, 1e3])
-
-
-@pytest.fixture
-def read(tmp_path):
-    return lambda content, **options: mdr.read_curve(write(tmp_path, content), **options)
 
 
 @pytest.mark.parametrize(

@@ -19,11 +19,6 @@ PLACES = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    return lambda content, **options: mdr.read_curve(write(tmp_path, content), **options)
-
-
 @pytest.mark.parametrize("place", PLACES)
 @pytest.mark.parametrize(
     "line",
@@ -240,9 +235,9 @@ def test_a_length_may_mention_time(read, label):
 
 
 @pytest.mark.parametrize(("name", "value"), [("sheet", "Data"), ("area_unit", "mm^2")])
-def test_an_option_without_effect_warns(read, name, value):
+def test_an_option_without_effect_warns(tmp_path, name, value):
     with pytest.warns(UserWarning, match=f"--{name.replace('_', '-')} has no effect") as caught:
-        assert_holds(read(HEADER + ROWS, **{name: value}), CONTROL)
+        assert_holds(mdr.read_curve(write(tmp_path, HEADER + ROWS), **{name: value}), CONTROL)
     assert caught[0].filename == __file__
 
 

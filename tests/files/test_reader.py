@@ -26,17 +26,6 @@ def with_line(number, text):
     return "\n".join([*lines[: number - 1], text, *lines[number:]])
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "curve.csv").write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
-        return mdr.read_curve(tmp_path / "curve.csv", **options)
-
-    return read
-
-
 def assert_is_clean(file):
     in_mm = file.curve.displacement * (1e3 if file.units else 1)
     assert_allclose(np.c_[in_mm, file.curve.force], CLEAN, rtol=1e-5)
