@@ -25,7 +25,7 @@ class Records(NamedTuple):
 def read_records(options: FitOptions) -> Records:
     """A bad file is an error, except under `--each`."""
     paths, keywords = options.files or [], _reader_keywords(options)
-    names = _distinct_names(paths)
+    names = distinct_names(paths)
     by_file = [_read(*pair, keywords, options) for pair in zip(paths, names, strict=True)]
     outcomes = [outcome for specimens in by_file for outcome in specimens]
     if all(isinstance(outcome, str) for outcome in outcomes):
@@ -51,7 +51,7 @@ def read_records(options: FitOptions) -> Records:
 
 
 def _read(path: Path, name: str, keywords: dict[str, Any], options: FitOptions) -> list[Outcome]:
-    specimen = _specimen(options.choice.specimen)
+    specimen = parse_specimen(options.choice.specimen)
     try:
         if options.each and specimen in (None, "all"):
             found = read_specimens(path, name=name, **keywords)
@@ -76,7 +76,7 @@ def _reader_keywords(options: FitOptions) -> dict[str, Any]:
     if machine.wall_gap is not None:
         keywords["wall_gap"] = _length(machine.wall_gap, "--wall-gap")
     if choice.rows is not None:
-        keywords["rows"] = tuple(map(_row_number, _ends(choice.rows, "--rows", "FIRST:LAST")))
+        keywords["rows"] = parse_rows(choice.rows)
     if choice.range is not None:
         ends = _ends(choice.range, "--range", "LOW:HIGH")
         keywords["displacement_range"] = tuple(_length(x, "--range") if x else None for x in ends)
@@ -101,19 +101,24 @@ def _ends(text: str, where: str, form: str) -> list[str]:
     return text.split(":")
 
 
+def parse_rows(text: str) -> tuple[int | None, int | None]:
+    first, last = _ends(text, "--rows", "FIRST:LAST")
+    return _row_number(first), _row_number(last)
+
+
 def _row_number(text: str) -> int | None:
     if text and not text.strip().isdecimal():
         raise ValueError(f"--rows: {text!r} is not a row's number, counted from 1")
     return int(text) if text else None
 
 
-def _specimen(text: str | None) -> Any:
+def parse_specimen(text: str | None) -> Any:
     if text is not None and text != "all" and not text.isdecimal():
         raise ValueError(f"--specimen must be a number from 1, or 'all', not {text!r}")
     return int(text) if text and text.isdecimal() else text
 
 
-def _distinct_names(paths: list[Path]) -> list[str]:
+def distinct_names(paths: list[Path]) -> list[str]:
     """Each file's name, with as many of its folders as it takes to tell it from the others."""
     parts = [path.absolute().parts for path in paths]
     names = dict.fromkeys(parts, "")

@@ -7,18 +7,22 @@ from typing import Any, NamedTuple
 
 SI = {"length": "m", "force": "N", "area": "m^2", "stress": "Pa", "energy per area": "J/m^2"}
 SI |= {"compliance": "m/N", "stiffness": "N/m", "volume": "m^3", "energy": "J"}
+OF_MASS = {"mass": "kg", "density": "kg/m^3"}  # apart, since a heading's "kg" is a weight
 NAMED = {
     "stress": "youngs_modulus yield_stress flow_modulus pressure strength "
     "mean_stress_xx mean_stress_yy mean_stress_zz mean_stress_xy mean_stress_xz mean_stress_yz",
     "length": "radius apparent_radius contact_radius contact_point depth displacement "
-    "plastic_displacement delta delta_max delta_bulk yield_radius",
+    "plastic_displacement delta delta_max delta_bulk yield_radius "
+    "diameter zero_position least_thickness fill_height",
     "force": "force bulk_force peak_force pull_off_force baseline_offset",
-    "area": "area",
+    "area": "area punch_area",
     "volume": "volume",
     "energy": "dissipated_work",
     "energy per area": "surface_energy",
     "stiffness": "baseline_slope",
     "compliance": "compliance",
+    "mass": "mass",
+    "density": "true_density",
 }
 
 # Spellings that pint lacks or reads otherwise: "kn" is a knot to it, and "mil" an angle.
@@ -36,11 +40,14 @@ SPELLINGS = {
     "с": "s", "в": "V", "毫米": "mm", "微米": "um", "牛": "N", "千牛": "kN", "秒": "s",
 }  # fmt: skip
 AS_WRITTEN = {"Nm": "N*m", "NM": "nm", "MN": "MN", "mPa": "mPa", "Mn": "mN", "МН": "MN"}
+MASS_SPELLINGS = {name: name for name in ("g", "kg", "mg", "lb", "oz", "cc", "ml", "l")}
+MASS_SPELLINGS |= {"gram": "g", "grams": "g", "lbs": "lb", "г": "g", "мг": "mg", "кг": "kg"}
+AS_ASCII = str.maketrans("⁻−³", "--3")
 
 
 class Unit(NamedTuple):
     symbol: str
-    kind: str  # a key of SI, or "other"
+    kind: str  # a key of SI or OF_MASS, or "other"
     size: float  # in SI
 
 
@@ -58,6 +65,19 @@ def _registry() -> Any:
 
 def parse_unit(text: str) -> Unit | None:
     """The unit that a text spells, if any. A mass stands for its weight."""
+    return _parse(text, SPELLINGS, AS_WRITTEN, SI)
+
+
+def parse_mass_unit(text: str) -> Unit | None:
+    """The unit of mass or of density that a text spells, if any."""
+    as_powers = re.sub(r"[ .](?=[a-zA-Z]+\^?-\d)", "*", text.strip().translate(AS_ASCII))
+    unit = _parse(as_powers, SPELLINGS | MASS_SPELLINGS, {"Mg": "Mg"}, OF_MASS)
+    return unit._replace(symbol=text.strip()) if unit and unit.kind in OF_MASS else None
+
+
+def _parse(
+    text: str, spellings: dict[str, str], as_written: dict[str, str], kinds: dict[str, str]
+) -> Unit | None:
     symbol = text.strip()
     plain = re.sub("[µμ]|Μ(?=[MN]$)", "u", symbol).replace("²", "^2").replace("³", "^3")
     # pint evaluates arithmetic, so only words with one-digit powers get through to it.
@@ -67,7 +87,7 @@ def parse_unit(text: str) -> Unit | None:
 
     def respell(match: re.Match[str]) -> str:
         name, power = match.groups()
-        name = AS_WRITTEN.get(name) or SPELLINGS.get(name.lower(), name)
+        name = as_written.get(name) or spellings.get(name.lower(), name)
         return f"{name}^{power}" if power else name
 
     expression = re.sub(r"([^\W\d_]+)(?:(?:\^|\*\*)?(-?\d))?", respell, plain.replace("·", "*"))
@@ -75,22 +95,26 @@ def parse_unit(text: str) -> Unit | None:
         one = _registry().Quantity(1.0, expression)
     except Exception:  # pint raises many kinds, and all of them mean "not a unit"
         return None
-    for kind, base in SI.items():
+    for kind, base in kinds.items():
         if one.is_compatible_with(base):
             return Unit(symbol, kind, float(one.to(base).magnitude))
     return Unit(symbol, "other", 1.0)
 
 
 def unit_of(text: str, kind: str, flag: str) -> Unit:
-    unit = parse_unit(text)
-    if unit is None or SI.get(unit.kind) not in _equivalents(kind):
-        raise ValueError(f"{flag}: {text!r} is not a unit of {kind}, such as {SI[kind]}")
+    unit = parse_mass_unit(text) if kind in OF_MASS else parse_unit(text)
+    if unit is None or _base(unit.kind) not in _equivalents(kind):
+        raise ValueError(f"{flag}: {text!r} is not a unit of {kind}, such as {_base(kind)}")
     return unit
+
+
+def _base(kind: str) -> str:
+    return (SI | OF_MASS).get(kind, "")
 
 
 def _equivalents(kind: str) -> set[str]:
     alike = {"J/m^2", "N/m"}
-    return alike if SI[kind] in alike else {SI[kind]}
+    return alike if _base(kind) in alike else {_base(kind)}
 
 
 def parse_quantity(text: str, kind: str, flag: str) -> Quantity:
@@ -117,7 +141,7 @@ def readable_unit(kind: str | None, magnitude: float) -> Unit:
     if kind is None:
         return Unit("", "other", 1.0)
     if kind not in ("length", "force", "stress"):
-        return Unit(SI[kind].replace("^2", "²"), kind, 1.0)
+        return Unit(_base(kind).replace("^2", "²"), kind, 1.0)
     power = math.floor(math.log10(abs(magnitude)) / 3 + 0.2) if 0 < abs(magnitude) < math.inf else 0
     power = min(max(power, -3), 3)
     return Unit(["n", "µ", "m", "", "k", "M", "G"][power + 3] + SI[kind], kind, 1000.0**power)

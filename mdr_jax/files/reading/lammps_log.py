@@ -8,6 +8,7 @@ from mdr_jax.files.reading.sheet import Sheet
 LOG_LINE = re.compile(r"LAMMPS \(\d|Loop time of |Per MPI rank memory allocation")
 NAME = re.compile(r"[A-Za-z][\w/\[\]]*")
 VALUE = re.compile(r"(?i)[-+]?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf)")
+UNITS = re.compile(r"\s*units\s+(\w+)")
 USERS_OWN = ("v_", "c_", "f_")  # variables, computes and fixes
 
 
@@ -39,7 +40,12 @@ def thermo_sheet(lines: list[str]) -> Sheet:
     description = f"a LAMMPS log of {len(runs)} run(s)"
     if len(runs) < len(every_run):
         description += f", besides {len(every_run) - len(runs)} with other columns"
-    return Sheet(table, "\t", description, is_one_history=True)
+    return Sheet(table, "\t", description, is_one_history=True, unit_style=_unit_style(lines))
+
+
+def _unit_style(lines: list[str]) -> str:
+    styles = [match[1] for match in map(UNITS.match, lines) if match]
+    return styles[-1] if styles else ""
 
 
 def _runs(lines: list[str]) -> list[Run]:

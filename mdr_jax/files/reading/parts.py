@@ -12,7 +12,7 @@ from mdr_jax.files.reading.lines import Line
 from mdr_jax.files.reading.sheet import Sheet
 from mdr_jax.files.reading.side_by_side import column_groups
 from mdr_jax.files.reading.stacked import Stretch, cut_stack
-from mdr_jax.files.reading.vocabulary import CYCLE_TITLE
+from mdr_jax.files.reading.vocabulary import CYCLE_TITLE, SPECIMENS, Naming
 from mdr_jax.fitting.curve import MIN_ROWS
 
 
@@ -68,11 +68,18 @@ def parts_of(sheet: Sheet, table: Table, picks: Picks, setup: Setup) -> list[Par
         except ValueError as error:
             parts.append(Part(sheet, table, {}, Flats({}), problem=str(error)))
             continue
-        is_one_of_several = len(group) < len(table.columns)
-        title = whole.columns["force"].title if is_one_of_several else ""
-        for rows, mark in _stretches(whole, group):
-            part = whole.take(rows)._replace(mark=f"{title} {mark}".strip())
-            parts.append(part.take(_filled_rows(part, is_one_of_several)))
+        parts += cut_into_parts(whole, group, SPECIMENS)
+    return parts
+
+
+def cut_into_parts(whole: Part, group: list[Column], naming: Naming) -> list[Part]:
+    """The curves in one group of a table's columns, from top to bottom."""
+    is_one_of_several = len(group) < len(whole.table.columns)
+    title = whole.columns["force"].title if is_one_of_several else ""
+    parts = []
+    for rows, mark in _stretches(whole, group, naming):
+        part = whole.take(rows)._replace(mark=f"{title} {mark}".strip())
+        parts.append(part.take(_filled_rows(part, is_one_of_several)))
     return parts
 
 
@@ -81,14 +88,14 @@ def check_length(rows: int) -> None:
         raise ValueError(f"it has {rows} row(s) of data; a curve needs {MIN_ROWS}")
 
 
-def _stretches(whole: Part, group: list[Column]) -> list[Stretch]:
+def _stretches(whole: Part, group: list[Column], naming: Naming) -> list[Stretch]:
     if whole.sheet.is_one_history:
         return [Stretch(slice(None), "")]
     # Flats may move in turn, and only their travel together shows a fresh start.
     flats = whole.flats.choices.values()
     travels = [flat["displacement"].column.values for flat in flats if "displacement" in flat]
     travel = whole.columns["displacement"]._replace(values=np.sum(travels, axis=0))
-    return cut_stack(whole.table._replace(columns=group), travel, whole.columns["force"])
+    return cut_stack(whole.table._replace(columns=group), travel, whole.columns["force"], naming)
 
 
 def _filled_rows(part: Part, is_one_of_several: bool) -> slice:

@@ -18,17 +18,22 @@ def mark_of(parts: list[Part]) -> str:
     return f" ({mark})" if mark else ""
 
 
-def describe_several(specimens: list[list[Part]]) -> str:
-    """The question for a user who has not chosen among them."""
+def list_places(specimens: list[list[Part]]) -> str:
     places = [
         f"#{number}{mark_of(parts)} in {_place(parts[0])}"
         for number, parts in enumerate(specimens[:LISTED], 1)
     ]
     if len(specimens) > LISTED:
         places.append("and more")
+    return "; ".join(places)
+
+
+def describe_several(specimens: list[list[Part]]) -> str:
+    """The question for a user who has not chosen among them."""
     message = (
-        f"it holds {len(specimens)} specimens: {'; '.join(places)}. Choose one with --specimen K, "
-        "fit one material to all with --specimen all, or fit each by itself with --each"
+        f"it holds {len(specimens)} specimens: {list_places(specimens)}. Choose one with "
+        "--specimen K, fit one material to all with --specimen all, or fit each by itself with "
+        "--each"
     )
     if len({parts[0].sheet.name for parts in specimens}) > 1:
         message += ". A sheet can also be named with --sheet"
@@ -41,7 +46,7 @@ def describe_several(specimens: list[list[Part]]) -> str:
 
 def _place(part: Part) -> str:
     lines = f"lines {part.lines.min()} to {part.lines.max()}"
-    numbers = sorted(column.number for column in part.columns.values())
+    numbers = sorted({column.number for column in part.columns.values()})
     return f"columns {' and '.join(map(str, numbers))}, {lines}" if numbers else lines
 
 

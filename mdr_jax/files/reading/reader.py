@@ -4,7 +4,7 @@ import hashlib
 import os
 import warnings
 from dataclasses import dataclass, fields
-from numbers import Integral
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, overload
 
@@ -14,10 +14,11 @@ from mdr_jax.files.reading.assembly import Sign
 from mdr_jax.files.reading.columns import Picks
 from mdr_jax.files.reading.flats import Loading, Setup
 from mdr_jax.files.reading.history import Wishes, read_history
+from mdr_jax.files.reading.parts import parts_of
 from mdr_jax.files.reading.provenance import describe_several, describe_source, mark_of
 from mdr_jax.files.reading.selection import Selection
-from mdr_jax.files.reading.source import open_source, read_bytes
-from mdr_jax.files.reading.specimens import Specimen, find_specimens
+from mdr_jax.files.reading.source import idle_options, open_source, read_bytes
+from mdr_jax.files.reading.specimens import Specimen, check_specimen, find_specimens
 from mdr_jax.files.reading.workbook import is_workbook
 from mdr_jax.files.units import Unit
 from mdr_jax.fitting.curve import Curve
@@ -89,9 +90,7 @@ def read_curve(
             the file's sign.
     """
     options = _Options.among(locals(), settings)
-    is_number = isinstance(specimen, Integral) and not isinstance(specimen, bool)
-    if not (is_number or specimen in (None, "all")):
-        raise ValueError(f"--specimen must be a number from 1, or 'all', not {specimen!r}")
+    check_specimen(specimen)
     file = _open(path, options)
     if specimen == "all":
         return [file.read(number) for number in file.numbers]
@@ -225,11 +224,7 @@ class _Options:
 
     def without_effect(self, on_workbook: bool) -> list[str]:
         """A sentence for each option that is given in vain."""
-        sentences = []
-        if self.sheet is not None and not on_workbook:
-            sentences.append("--sheet has no effect, since the file is no workbook")
-        if self.encoding is not None and on_workbook:
-            sentences.append("--encoding has no effect, since the file is a workbook")
+        sentences = idle_options(on_workbook, self.sheet, self.encoding)
         if self.area_unit is not None and not self.area_column:
             sentences.append("--area-unit has no effect, since no area is read: give --area-column")
         return sentences
@@ -251,4 +246,5 @@ def _open(path: FilePath, options: _Options) -> _OpenFile:
 @QUIET_OVERFLOW
 def _find_specimens(content: bytes, options: _Options) -> tuple[list[Specimen], list[str]]:
     sheets = open_source(content, options.sheet, options.encoding)
-    return find_specimens(sheets, options.picks, options.setup, options.decimal)
+    find_parts = partial(parts_of, picks=options.picks, setup=options.setup)
+    return find_specimens(sheets, find_parts, options.decimal)

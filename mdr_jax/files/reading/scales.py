@@ -52,7 +52,7 @@ def _given_unit(text: str, role: str) -> Unit:
     return unit_of(text, KINDS[role], f"--{role}-unit")
 
 
-def _has_loose_factor(text: str, every_label: list[str]) -> bool:
+def has_loose_factor(text: str, every_label: list[str]) -> bool:
     label = parse_label(text)
     if label.loose_factor or FACTOR.search(label.unknown_unit):
         return True
@@ -68,7 +68,7 @@ def _has_loose_factor(text: str, every_label: list[str]) -> bool:
 
 def _refuse_doubtful_label(column: Column, role: str, every_label: list[str]) -> None:
     label = parse_label(column.label)
-    if _has_loose_factor(column.label, every_label):
+    if has_loose_factor(column.label, every_label):
         raise ValueError(
             f"the factor in {column} may multiply its numbers or divide them: {_remedy(role)}"
         )

@@ -15,6 +15,7 @@ class Sheet(NamedTuple):
     description: str
     name: str = ""  # only in a workbook
     is_one_history: bool = False  # a solver's log, which never holds a second specimen
+    unit_style: str = ""  # what a solver's log calls its system of units, such as "si"
 
 
 def split_cells(line: str, separator: str) -> list[str]:

@@ -25,7 +25,7 @@ def column_groups(columns: list[Column], picks: Picks, are_flats: bool) -> list[
 
     If the columns `are_flats`, only a repeat of all their labels is another specimen.
     """
-    groups = _by_repeated_labels(columns) or ([] if are_flats else _by_pairing(columns))
+    groups = by_repeated_labels(columns) or ([] if are_flats else _by_pairing(columns))
     picked = [pick for pick in picks.values() if pick]
     groups = [group for group in groups if all(matching(group, pick) for pick in picked)]
     return groups or [columns]
@@ -52,7 +52,7 @@ def _are_components(columns: list[Column]) -> bool:
     return len(axes) > 1
 
 
-def _by_repeated_labels(columns: list[Column]) -> list[Group]:
+def by_repeated_labels(columns: list[Column]) -> list[Group]:
     """Such as time, stroke, force, time, stroke, force."""
     stems = [_stem(column) for column in columns]
     for size in range(2, len(columns) // 2 + 1):
@@ -73,18 +73,18 @@ def _by_pairing(columns: list[Column]) -> list[Group]:
     if len(forces) < 2 or _are_components(forces) or _are_components(lengths):
         return []
     shared = [column for column in columns if _role(column) is None]
-    if len(lengths) == 1 and _are_alike(forces) and not forces[1].repeats(forces[0]):
+    if len(lengths) == 1 and are_alike(forces) and not forces[1].repeats(forces[0]):
         return [[*shared, lengths[0], force] for force in forces]
     if len(lengths) != len(forces):
         return []
     pairs = [sorted(pair, key=lambda x: x.number) for pair in zip(lengths, forces, strict=True)]
     numbers = [column.number for pair in pairs for column in pair]
-    if numbers == sorted(numbers) or (_are_alike(lengths) and _are_alike(forces)):
+    if numbers == sorted(numbers) or (are_alike(lengths) and are_alike(forces)):
         return [[*shared, *pair] for pair in pairs]
     return []
 
 
-def _are_alike(columns: list[Column]) -> bool:
+def are_alike(columns: list[Column]) -> bool:
     """The same quantity again. Under one name in two units, it is the same measurement."""
     names = {words_of(column.label) for column in columns}
     labels = {column.label for column in columns}

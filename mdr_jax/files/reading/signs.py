@@ -19,23 +19,23 @@ class Signs(NamedTuple):
 
 
 def find_signs(displacement: np.ndarray, force: np.ndarray) -> Signs:
-    force = _without_spikes(force)
+    force = without_spikes(force)
     if not (np.ptp(force) and np.ptp(displacement)):
         return Signs(1, 1)
     force_sign = _force_sign(displacement, force)
-    return Signs(_direction_of_approach(displacement, force_sign * force), force_sign)
+    return Signs(direction_of_approach(displacement, force_sign * force), force_sign)
 
 
 def first_touch(depth: np.ndarray, load: np.ndarray) -> float:
     """Roughly where the load first leaves its starting level. Both are positive in compression."""
-    load = _without_spikes(load)
+    load = without_spikes(load)
     rise = load - load[0]
     well_loaded = int((rise >= 0.3 * rise.max()).argmax())
     unloaded = np.flatnonzero(rise[: well_loaded + 1] <= 0.03 * rise.max())
     return float(depth[unloaded[-1]])
 
 
-def _without_spikes(force: np.ndarray) -> np.ndarray:
+def without_spikes(force: np.ndarray) -> np.ndarray:
     """The median of each three rows. In a short record, a single row may be the real peak."""
     return force if len(force) < 20 else median_of_three(force)
 
@@ -103,7 +103,7 @@ def _is_break(load: np.ndarray, peak: int) -> bool:
     return bool(was_loaded_gradually and is_one_step and follows_the_peak and stays_there)
 
 
-def _direction_of_approach(displacement: np.ndarray, load: np.ndarray) -> int:
+def direction_of_approach(displacement: np.ndarray, load: np.ndarray) -> int:
     """From the foot of the highest peak to its top: the foot before it, or else the one after."""
     peak = int(load.argmax())
     flank = slice(peak, None, -1)

@@ -35,6 +35,16 @@ def open_source(content: bytes, sheet_name: str | None, encoding: str | None) ->
     return [delimited_sheet(lines, encoding)]
 
 
+def idle_options(on_workbook: bool, sheet_name: str | None, encoding: str | None) -> list[str]:
+    """A sentence for each option that this kind of file has no use for."""
+    sentences = []
+    if sheet_name is not None and not on_workbook:
+        sentences.append("--sheet has no effect, since the file is no workbook")
+    if encoding is not None and on_workbook:
+        sentences.append("--encoding has no effect, since the file is a workbook")
+    return sentences
+
+
 def _split_lines(text: str) -> list[str]:
     check_limit(max(text.count("\n"), text.count("\r")), MAX_ROWS, "rows")
     if "\0" in text.rstrip("\0"):

@@ -1,21 +1,30 @@
 """The specimens in a file: every curve in it, with the branches of one history put together."""
 
+from collections.abc import Callable
+from numbers import Integral
+
 from mdr_jax.files.reading.branches import join_branches
-from mdr_jax.files.reading.columns import Picks
-from mdr_jax.files.reading.flats import Setup
-from mdr_jax.files.reading.parts import Part, parts_of
+from mdr_jax.files.reading.column import Table
+from mdr_jax.files.reading.parts import Part
 from mdr_jax.files.reading.sheet import Sheet
 from mdr_jax.files.reading.table import read_tables
 from mdr_jax.files.reading.vocabulary import SUMMARY, mentions, names_a_curve, role_of
 
 Specimen = list[Part]  # in the order of the test
+PartFinder = Callable[[Sheet, Table], list[Part]]  # knows which columns an experiment has
+
+
+def check_specimen(specimen: object) -> None:
+    is_number = isinstance(specimen, Integral) and not isinstance(specimen, bool)
+    if not (is_number or specimen in (None, "all")):
+        raise ValueError(f"--specimen must be a number from 1, or 'all', not {specimen!r}")
 
 
 def find_specimens(
-    sheets: list[Sheet], picks: Picks, setup: Setup, decimal: str | None
+    sheets: list[Sheet], parts_of: PartFinder, decimal: str | None
 ) -> tuple[list[Specimen], list[str]]:
     """The specimens in the file's order, and a note on each table that is none."""
-    parts, notes = _parts_of_sheets(sheets, picks, setup, decimal)
+    parts, notes = _parts_of_sheets(sheets, parts_of, decimal)
     readable = [part for part in parts if not part.problem]
     if not readable:
         raise ValueError(max(parts, key=lambda part: len(part.lines)).problem)
@@ -30,7 +39,7 @@ def find_specimens(
 
 
 def _parts_of_sheets(
-    sheets: list[Sheet], picks: Picks, setup: Setup, decimal: str | None
+    sheets: list[Sheet], parts_of: PartFinder, decimal: str | None
 ) -> tuple[list[Part], list[str]]:
     parts: list[Part] = []
     failures = {}
@@ -40,7 +49,7 @@ def _parts_of_sheets(
         except ValueError as error:
             failures[sheet.name] = error
         else:
-            parts += [part for table in tables for part in parts_of(sheet, table, picks, setup)]
+            parts += [part for table in tables for part in parts_of(sheet, table)]
     if not parts:
         raise next(iter(failures.values()))
     return parts, [f"skipped sheet {name!r}: {error}" for name, error in failures.items()]

@@ -12,8 +12,7 @@ from mdr_jax.files.reading.vocabulary import (
     COUNTERS,
     CYCLE,
     CYCLE_TITLE,
-    SPECIMEN_LABEL,
-    SPECIMEN_TITLE,
+    Naming,
     is_clock,
     mentions,
     role_of,
@@ -29,19 +28,19 @@ class Stretch(NamedTuple):
     mark: str  # what the file calls it, if anything
 
 
-def cut_stack(table: Table, displacement: Column, force: Column) -> list[Stretch]:
+def cut_stack(table: Table, displacement: Column, force: Column, naming: Naming) -> list[Stretch]:
     others = [x for x in table.columns if x.number not in (displacement.number, force.number)]
     others = [_filled_down(x) for x in others + table.worded if role_of(x.label) is None]
     marks = [column for column in others if _is_mark(column)]
-    if specimen_marks := [column for column in marks if _names_specimens(column)]:
+    if specimen_marks := [column for column in marks if _names_specimens(column, naming)]:
         return _by_marks(specimen_marks)
-    if turns := next(filter(_takes_turns, others), None):
+    if turns := next((column for column in others if _takes_turns(column, naming)), None):
         return _by_turns(turns)
 
-    titles = _specimen_titles(table)
+    titles = _specimen_titles(table, naming)
     starts = list(titles)
     if len(titles) < 2:
-        clues = _clues(table, others, marks)
+        clues = _clues(table, others, marks, naming)
         values = _filled_down(displacement).values, _filled_down(force).values
         starts = fresh_starts(*values, clues) if len(table.lines) >= 2 * MIN_ROWS else []
     starts = sorted({0, *starts})
@@ -74,13 +73,13 @@ def _is_mark(column: Column) -> bool:
     return 0 < _changes(column).sum() < len(column.values) / MIN_ROWS
 
 
-def _names_specimens(column: Column) -> bool:
-    return bool(SPECIMEN_LABEL.fullmatch(words_of(column.label).strip("# ")))
+def _names_specimens(column: Column, naming: Naming) -> bool:
+    return bool(naming.label.fullmatch(words_of(column.label).strip("# ")))
 
 
-def _takes_turns(column: Column) -> bool:
+def _takes_turns(column: Column, naming: Naming) -> bool:
     """Whether the rows of a few specimens alternate, as in a table that was sorted by time."""
-    if not _names_specimens(column) or (_steps(column) == 1).mean() > 0.9:
+    if not _names_specimens(column, naming) or (_steps(column) == 1).mean() > 0.9:
         return False
     return 1 < len(np.unique(column.values)) <= len(column.values) / (2 * MIN_ROWS)
 
@@ -114,11 +113,11 @@ def _text_by_row(table: Table) -> list[tuple[int, str]]:
     return [(row, line.text) for row, line in pairs if row < len(table.lines)]
 
 
-def _specimen_titles(table: Table) -> dict[int, str]:
+def _specimen_titles(table: Table, naming: Naming) -> dict[int, str]:
     """Titles such as "Specimen 2", by the row below. One that heads every page counts once."""
     above: dict[int, list[str]] = {}
     for row, text in _text_by_row(table):
-        if SPECIMEN_TITLE.match(text) and not _is_heading(text, table):
+        if naming.title.match(text) and not _is_heading(text, table):
             above.setdefault(row, []).append(re.sub(r'[\s,;"#]+', " ", text).strip())
     titles = {}
     seen: list[str] = []
@@ -134,7 +133,7 @@ def _is_heading(text: str, table: Table) -> bool:
     return len(first_words) >= 2 and all(word in text for word in first_words)
 
 
-def _clues(table: Table, others: list[Column], marks: list[Column]) -> Clues:
+def _clues(table: Table, others: list[Column], marks: list[Column], naming: Naming) -> Clues:
     line_steps = np.diff(table.lines, prepend=table.lines[0])
     # Some files have a blank line or a comment after every row.
     interrupted = line_steps > np.median(line_steps)
@@ -149,7 +148,7 @@ def _clues(table: Table, others: list[Column], marks: list[Column]) -> Clues:
         elif mentions(column.label, COUNTERS):
             interrupted |= _steps(column) < 0
     for row, text in _text_by_row(table):
-        renewed[row] |= _is_heading(text, table) or bool(SPECIMEN_TITLE.match(text))
+        renewed[row] |= _is_heading(text, table) or bool(naming.title.match(text))
         if cycle := CYCLE_TITLE.search(text):
             next_cycle[row] |= int(cycle[1]) > 1
     return Clues(interrupted, renewed, next_cycle)

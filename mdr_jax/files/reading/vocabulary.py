@@ -1,6 +1,7 @@
 """What the words in labels and titles say a column or a table is."""
 
 import re
+from typing import NamedTuple
 
 from mdr_jax.files.reading.labels import parse_label
 
@@ -34,12 +35,22 @@ RETRACT = r"retract|retrace|unload|withdraw|return|backward|decompress|entlast|\
 APPROACH = r"approach|extend|trace|loading|forward|compress|belast|\b(?:ex|ext|app)\b"
 IDENTIFIER = r"(?:id|no|nr|num|number|name|label|index)"
 
-# A column of marks, in lower case: "sample", "particle no.", "specimen id".
-SPECIMEN_LABEL = re.compile(rf"{SPECIMEN}\W*{IDENTIFIER}?\W*|id|name")
-# A line that names one: "Specimen 2", "# Sample ID: g7", "Particle B", but not "Test speed: 1".
-SPECIMEN_TITLE = re.compile(
-    rf"\W*(?i:{SPECIMEN}[ _]*{IDENTIFIER}?)[\s.#_\"]*(?:[:=,;\t]\s*[\w\"]|[A-Z]?-?\d|\b[A-Z]\b)"
-)
+
+class Naming(NamedTuple):
+    """How a file tells one specimen from the next."""
+
+    label: re.Pattern[str]  # of a column of marks, in lower case: "sample", "particle no."
+    title: re.Pattern[str]  # "Specimen 2", "# Sample ID: g7", "Particle B", but not "Test speed: 1"
+
+
+def naming_by(noun: str) -> Naming:
+    label = rf"{noun}\W*{IDENTIFIER}?\W*|id|name"
+    title = rf"\W*(?i:{noun}[ _]*{IDENTIFIER}?)[\s.#_\"]*(?:[:=,;\t]\s*[\w\"]|[A-Z]?-?\d|\b[A-Z]\b)"
+    return Naming(re.compile(label), re.compile(title))
+
+
+SPECIMENS = naming_by(SPECIMEN)
+SPECIMEN_LABEL, SPECIMEN_TITLE = SPECIMENS
 # "Cycle 2" or "Segment no. 2", with the number as its group.
 CYCLE_TITLE = re.compile(rf"(?i)\b{CYCLE}[\s.#_:=,;\"]*{IDENTIFIER}?[\s.:]*(\d{{1,9}})")
 
