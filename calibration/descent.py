@@ -46,11 +46,15 @@ def descent(residuals: Callable[..., Any], iterations: int) -> Callable[..., tup
 
 
 def write_constants(module: ModuleType, values: dict[str, float]) -> None:
+    lines = "".join(f"    {name}={value:.5g},\n" for name, value in values.items())
+    replace_fitted(module, f"FITTED = Constants(\n{lines})\n", list(values.values()))
+
+
+def replace_fitted(module: ModuleType, assignment: str, values: Any) -> None:
     """Replace the `FITTED` that ends a module."""
-    if not np.isfinite(list(values.values())).all():
+    if not np.isfinite(values).all():
         raise RuntimeError("the fit diverged; the shipped constants are unchanged")
     path = Path(str(module.__file__))
-    lines = "".join(f"    {name}={value:.5g},\n" for name, value in values.items())
-    declaration = path.read_text().partition("FITTED = ")[0]
-    write_files(path.parent, {path.name: f"{declaration}FITTED = Constants(\n{lines})\n"})
+    declaration = path.read_text().partition("\nFITTED")[0]
+    write_files(path.parent, {path.name: f"{declaration}\n{assignment}"})
     print(f"Wrote {path}")

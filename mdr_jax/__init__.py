@@ -12,14 +12,15 @@ __all__ = [
     "Contact", "Curve", "ExponentialHardening", "FitResult", "History", "LinearFlow",
     "PairHistory", "Params", "PowerLawFlow", "PullOff", "Regime", "SplineHardening", "State",
     "contact", "fit", "fit_each", "force", "init", "load_fit", "loading", "open_sweep", "plots",
-    "pull_off", "read_curve", "refined", "save_fit", "simulate", "simulate_pair", "step", "sweep",
-    "theory", "to_lammps", "transforms",
+    "powder", "pull_off", "read_curve", "refined", "save_fit", "simulate", "simulate_pair", "step",
+    "sweep", "theory", "to_lammps", "transforms",
 ]  # fmt: skip
 
 # Everything is loaded on first use, so a program pays only for what it needs.
 _MODULES = {
     "loading": "model.particle.loading",
     "plots": "plots",
+    "powder": "powder",
     "theory": "theory",
     "transforms": "theory.transforms",
 }
@@ -47,7 +48,7 @@ _PLACES = _MODULES | {
 }
 
 if typing.TYPE_CHECKING:
-    from mdr_jax import plots, theory
+    from mdr_jax import plots, powder, theory
     from mdr_jax.files.lammps import to_lammps
     from mdr_jax.files.reading.reader import read_curve
     from mdr_jax.files.saved import load_fit, save_fit

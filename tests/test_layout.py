@@ -9,17 +9,8 @@ FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.glob("mdr_jax/**/*.py")
 }
-LAYERS = [
-    "version",
-    "home",
-    "model",
-    "model.contact",
-    "model.particle",
-    "theory",
-    "fitting",
-    "sweeps",
-]
-LAYERS += ["files", "plots", "cli"]
+LAYERS = ["version", "home", "model", "model.contact", "model.particle", "model.packing"]
+LAYERS += ["theory", "fitting", "sweeps", "files", "powder", "plots", "cli"]
 
 
 def imports_of(module):

@@ -23,6 +23,10 @@ class PowderRun(NamedTuple):
     stress: np.ndarray  # [2, rows]: axial and radial
     contacts: np.ndarray
 
+    @property
+    def adheres(self) -> bool:
+        return self.params.surface_energy > 0
+
 
 def load_run(path: Path) -> PowderRun:
     facts = dict(re.findall(r"(\w+)=(\S+)", path.read_text().partition("\n")[0]))
@@ -35,5 +39,5 @@ def load_run(path: Path) -> PowderRun:
 
 
 def load_runs(folder: str) -> list[PowderRun]:
-    """The runs of "training", "test" or "reference", by name."""
+    """The runs of "training", "repeats", "test" or "reference", by name."""
     return [load_run(path) for path in sorted((DATA / folder).glob("*.csv"))]

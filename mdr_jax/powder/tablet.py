@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from mdr_jax.model.checks import FINITE, NON_NEGATIVE, Rule, require
+from mdr_jax.fitting.conditioning import noise_level
+from mdr_jax.model.checks import FINITE, NON_NEGATIVE, require
+from mdr_jax.model.packing.compaction import DENSITY
 from mdr_jax.model.pytree import Pytree, static
 
 MIN_ROWS = 6
-# Past 1 the solid itself shrinks. A punch that starts far above the powder gives tiny values.
-DENSITY = Rule("between 0 and 1.3, and not a percentage", lambda x: (x > 0) & (x < 1.3))
+LOOSEST_PACKING = 0.45
 
 
 class Tablet(Pytree):
@@ -55,6 +56,16 @@ class Tablet(Pytree):
     def stress(self) -> np.ndarray:
         """`[2, rows]`: axial and radial."""
         return np.array([self.axial_stress, self.radial_stress])
+
+    def without_approach(self) -> "Tablet":
+        """From the fill on. The first row is that, unless it is looser than any spheres pack."""
+        if self.relative_density[0] >= LOOSEST_PACKING:
+            return self
+        rising = self.axial_stress[: self.axial_stress.argmax() + 1]
+        start = rising[: max(int((rising > 0.02 * rising[-1]).argmax()), 3)]
+        noise = noise_level(start) if len(start) > 20 else 0.0
+        fill = np.flatnonzero(rising <= noise).max(initial=0)
+        return self.take(slice(min(fill, len(self.axial_stress) - MIN_ROWS), None))
 
     def take(self, rows: slice | np.ndarray) -> "Tablet":
         """Some of the rows, by a slice or a mask."""

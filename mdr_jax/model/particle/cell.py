@@ -1,7 +1,7 @@
 """The polyhedron that opposed pairs of flats enclose."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,15 @@ from mdr_jax.model.numerics import at_least
 from mdr_jax.model.pytree import Pytree, static
 
 PARALLEL = 1e-6  # directions closer than this sine count as one
+
+
+class Enclosure(Protocol):
+    """What the refined closure needs of a particle's cell."""
+
+    @property
+    def is_closed(self) -> bool: ...
+
+    def volume_and_faces(self, distance: Array) -> tuple[Array, Array]: ...
 
 
 class Cell(Pytree):

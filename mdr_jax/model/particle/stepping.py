@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +17,7 @@ from mdr_jax.model.control import batched_as, recomputed, varying_together
 from mdr_jax.model.derivatives import differentiated_forward
 from mdr_jax.model.numerics import as_floats, at_least
 from mdr_jax.model.particle import bulk, confinement, growth, growth_alike
-from mdr_jax.model.particle.cell import Cell
+from mdr_jax.model.particle.cell import Cell, Enclosure
 from mdr_jax.model.particle.crowding.constants import FITTED, Constants
 from mdr_jax.model.particle.crowding.response import advancer
 from mdr_jax.model.particle.flats import Particle, is_written_out, padded
@@ -42,6 +43,29 @@ def follow(
     return end, history if cell is None else within_cell(history, path, end.initial_radius, cell)
 
 
+def follow_together(
+    state: State,
+    paths: Array,
+    params: Params,
+    multiplicities: Array,
+    confinement_ratios: Array | None,
+    cells: Enclosure | None,
+    adhesive: bool,
+) -> History:
+    """A few particles of one material, from one state. The other arrays have a row for each.
+
+    So few do not repay the tuned build.
+    """
+
+    def history_of(path: Array, multiplicity: Array, ratio: Array | None, cell: Any) -> History:
+        material = params.replace(confinement_ratio=ratio)
+        if isinstance(params.closure, RefinedClosure):
+            return scan_crowded(state, path, material, multiplicity, cell, adhesive)[1]
+        return _scan(state, path, material, multiplicity, False, adhesive, tuned=False)[1]
+
+    return jax.vmap(history_of)(paths, multiplicities, confinement_ratios, cells)
+
+
 def is_crowded(params: Params, columns: int, multiplicity: Array) -> bool:
     """Whether contacts may feel each other. Between two like flats both ways agree."""
     two_like_flats = (
@@ -63,17 +87,24 @@ def scan_crowded(
     path: Array,
     params: Params,
     multiplicity: Array,
-    cell: Cell | None,
+    cell: Enclosure | None,
     adhesive: bool = False,
     tuned: bool = False,
     constants: Constants = FITTED,
 ) -> tuple[State, History]:
-    """The refined closure's loop. It takes other `constants` while they are being fitted."""
+    """The refined closure's loop. It takes other `constants` while they are being fitted.
+
+    Any arrays in `cell` have a row for each of the path's.
+    """
     state, path, params, multiplicity = _aligned(state, path, params, multiplicity)
     particle = Particle(prepare(params), multiplicity, tuned)
-    advance = advancer(particle, cell, adhesive, constants)
-    next_row = recomputed(lambda state, row: advance(state, row / state.initial_radius))
-    end, history = lax.scan(next_row, state.replace(bulk_overlap=None), path)
+    advance = advancer(particle, adhesive, constants)
+
+    def next_row(state: State, row: tuple[Array, Enclosure | None]) -> tuple[State, History]:
+        displacement, cell = row
+        return advance(state, displacement / state.initial_radius, cell)
+
+    end, history = lax.scan(recomputed(next_row), state.replace(bulk_overlap=None), (path, cell))
     return end.completed(), history
 
 

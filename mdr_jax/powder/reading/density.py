@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdr_jax.files.reading.signs import direction_of_approach, without_spikes
+from mdr_jax.model.packing.compaction import DENSITY
 from mdr_jax.powder.reading.channels import Channel
 from mdr_jax.powder.reading.gap import (
     ask_for_a_reference,
@@ -14,7 +15,6 @@ from mdr_jax.powder.reading.gap import (
 )
 from mdr_jax.powder.reading.settings import flag
 from mdr_jax.powder.reading.sizes import Sizes
-from mdr_jax.powder.tablet import DENSITY
 
 LEAST_AT_THE_PEAK = 0.2  # a pressed powder is denser
 

@@ -21,7 +21,7 @@ from mdr_jax.model.contact.single import MAX_DISPLACEMENT
 from mdr_jax.model.control import anywhere
 from mdr_jax.model.numerics import at_least, at_most, safe_inverse, safe_sqrt, stored
 from mdr_jax.model.particle import observation
-from mdr_jax.model.particle.cell import Cell
+from mdr_jax.model.particle.cell import Enclosure
 from mdr_jax.model.particle.crowding import spreading
 from mdr_jax.model.particle.crowding.constants import FITTED, Constants
 from mdr_jax.model.particle.crowding.shape import Shape, following, shape_of
@@ -34,12 +34,12 @@ MAX_CONFINED_DISPLACEMENT = 0.55  # a die must press a soft solid that far to cl
 
 
 def advancer(
-    particle: Particle, cell: Cell | None, adhesive: bool, constants: Constants = FITTED
-) -> Callable[[State, Array], tuple[State, History]]:
+    particle: Particle, adhesive: bool, constants: Constants = FITTED
+) -> Callable[[State, Array, Enclosure | None], tuple[State, History]]:
     """The function that moves the flats to a row of displacements, and gives the response."""
     move = spreading.mover(particle, constants)
 
-    def advance(state: State, row: Array) -> tuple[State, History]:
+    def advance(state: State, row: Array, cell: Enclosure | None) -> tuple[State, History]:
         moved = move(state, row)
 
         def in_case(case: Case) -> tuple[State, History]:
@@ -65,7 +65,7 @@ def _retreat(state: State, particle: Particle, c: Constants) -> Array:
 
 
 def _observe(
-    state: State, particle: Particle, cell: Cell | None, case: Case, c: Constants
+    state: State, particle: Particle, cell: Enclosure | None, case: Case, c: Constants
 ) -> tuple[State, History]:
     shape = shape_of(state, particle, cell, c)
     has_room = jnp.all(shape.distance > 0)

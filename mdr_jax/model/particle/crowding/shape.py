@@ -11,7 +11,7 @@ from jaxtyping import Array
 
 from mdr_jax.model.contact.refined import refined_law
 from mdr_jax.model.numerics import at_least, at_most, safe_inverse, safe_sqrt, stored
-from mdr_jax.model.particle.cell import Cell
+from mdr_jax.model.particle.cell import Enclosure
 from mdr_jax.model.particle.crowding.constants import Constants
 from mdr_jax.model.particle.crowding.spreading import TINY, bulge, opposed
 from mdr_jax.model.particle.flats import Particle
@@ -46,7 +46,7 @@ class Shape(NamedTuple):
     closing: Array  # from 0, with wide pores, to 1
 
 
-def shape_of(state: State, particle: Particle, cell: Cell | None, c: Constants) -> Shape:
+def shape_of(state: State, particle: Particle, cell: Enclosure | None, c: Constants) -> Shape:
     radius, depth = 1 + state.growth, at_least(state.overlap_max, SHALLOWEST)
     further = bulge(state, particle, c)
     distance = radius + further - depth
@@ -115,7 +115,7 @@ def following(retreat: Array, depth: Array) -> tuple[Array, Array]:
 
 
 def _enclosed(
-    distance: Array, untouched: Array, particle: Particle, cell: Cell | None
+    distance: Array, untouched: Array, particle: Particle, cell: Enclosure | None
 ) -> tuple[Array, Array]:
     """The volume inside the imprints, and their faces. An `untouched` flat lies that far out."""
     if cell is not None and cell.is_closed:

@@ -1,0 +1,211 @@
+"""A powder pressed through a history of relative density."""
+
+import functools
+import warnings
+from typing import Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from mdr_jax.model import checks
+from mdr_jax.model.contact.closure import PaperClosure
+from mdr_jax.model.contact.hardening import ExponentialHardening
+from mdr_jax.model.contact.params import Number, Params, check_single, may_adhere
+from mdr_jax.model.contact.refined import is_refined, without_idle_ratio
+from mdr_jax.model.numerics import as_array, as_floats, at_least
+from mdr_jax.model.packing.constants import FITTED, Constants
+from mdr_jax.model.packing.neighbours import Neighbours, neighbours_of, settled
+from mdr_jax.model.packing.pores import mean_cell
+from mdr_jax.model.packing.stress import Stress, after_slip, bulk_share, over_powder, virial_stress
+from mdr_jax.model.packing.traits import MAX_DENSITY, Powder, Traits, is_covered, traits_of
+from mdr_jax.model.particle.history import init
+from mdr_jax.model.particle.state import History
+from mdr_jax.model.particle.stepping import follow_together
+from mdr_jax.model.pytree import Pytree
+
+Loading = Literal["die", "isostatic"]
+
+UNCHECKED = "no many-particle FEM has checked the refined closure in a powder"
+DENSITY = checks.Rule("between 0 and 1.3, and not a percentage", lambda x: (x > 0) & (x < 1.3))
+SPREAD = checks.Rule("from 0 to below 1", lambda x: (x >= 0) & (x < 1))
+WAYPOINTS = np.arange(0.56, 1.1, 0.02)  # the flats move in curves, so a long step goes by these
+
+
+class Compaction(Pytree):
+    """The powder at each row. Compression is positive, and stresses are in the material's unit."""
+
+    relative_density: Float[Array, " rows"]  # the unloaded solid's volume over the powder's
+    axial_stress: Float[Array, " rows"]
+    radial_stress: Float[Array, " rows"]
+    porosity: Float[Array, " rows"]  # under load: it allows for the solid's elastic shrinking
+    contacts: Float[Array, " rows"]  # the neighbours that a particle overlaps, on average
+    bulk_share: Float[Array, " rows"]  # of the pressure, which the bulk response carries
+    in_range: Bool[Array, " rows"]  # powder and history so far are inside the LAMMPS campaign
+    converged: Bool[Array, " rows"]  # the input is physical, and the particles have had room
+
+
+def compact(
+    relative_density: Number,
+    params: Params,
+    friction: Number = 0.3,
+    *,
+    loading: Loading = "die",
+    radius: Number = None,
+    spread: Number = 0.1,
+) -> Compaction:
+    """Press a powder of spheres through a history, with any unloading and reloading.
+
+    Args:
+        relative_density: `[rows]`, the unloaded solid's volume over the powder's, which can pass 1.
+            The first row is the fill, and carries no stress.
+        params: the particles' material. Δγ is the work of adhesion between two of them.
+        friction: the coefficient between particles. The die's wall has none.
+        loading: "die", or "isostatic" for the same strain in all directions.
+        radius: the particles' mean radius, which matters only with adhesion.
+        spread: their radii are even over `radius` · (1 ± `spread`).
+    """
+    density, params = as_array(relative_density), without_idle_ratio(params)
+    check_powder(density, params, friction, loading, radius, spread)
+    if is_refined(params):
+        warnings.warn(UNCHECKED, stacklevel=2)
+    adhesive = radius is not None and may_adhere(params)
+    size = radius if adhesive else None
+    return pressed(density, params, friction, spread, size, loading == "isostatic", FITTED)
+
+
+def check_powder(
+    density: Array, params: Params, friction: Number, loading: str, radius: Number, spread: Number
+) -> None:
+    check_single(1.0 if radius is None else radius, params)
+    if jnp.ndim(density) != 1 or not jnp.size(density):
+        raise ValueError(f"relative_density must have shape [rows], not {jnp.shape(density)}")
+    checks.require(DENSITY, relative_density=density)
+    checks.require(checks.NON_NEGATIVE, friction=friction)
+    checks.require(SPREAD, spread=spread)
+    for name, value in {"friction": friction, "spread": spread}.items():
+        if jnp.ndim(value):
+            raise ValueError(f"{name} must be a scalar: use jax.vmap or mdr.sweep for many powders")
+    if loading not in ("die", "isostatic"):
+        raise ValueError(f"loading must be 'die' or 'isostatic', not {loading!r}")
+    if radius is None and not checks.is_traced(params.surface_energy) and may_adhere(params):
+        raise ValueError("a powder with adhesion needs its particles' radius")
+
+
+@functools.partial(jax.jit, static_argnames="isostatic")
+def pressed(
+    density: Array,
+    params: Params,
+    friction: Array,
+    spread: Array,
+    radius: Array | None,
+    isostatic: bool,
+    constants: Constants,
+) -> Compaction:
+    """`compact`, unchecked. Without a radius there is no adhesion."""
+    density, params, friction, spread, radius, constants = as_floats(
+        (density, params, friction, spread, radius, constants)
+    )
+    powder = Powder(params, friction, spread, density[0])
+    traits = traits_of(powder, isostatic, constants)
+    return with_traits(density, powder, radius, traits, isostatic)
+
+
+def with_traits(
+    density: Array, powder: Powder, radius: Array | None, traits: Traits, isostatic: bool
+) -> Compaction:
+    params = powder.params
+    density, given = _with_waypoints(density)
+    neighbours = neighbours_of(density, traits, isostatic)
+    particles = _particles(density, neighbours, params, radius, traits)
+    stress, bulk = _stresses(density, neighbours, particles, params, traits)
+
+    modulus = params.plane_strain_modulus
+    shrinking = 3 * (1 - 2 * params.poisson_ratio) * modulus / params.youngs_modulus
+    touching = jax.nn.sigmoid((particles.delta + traits.count_reach) / traits.count_rounding)
+    converged = particles.converged.all(axis=0) & _is_physical(density, powder, radius)
+    in_campaign = is_covered(powder) & (lax.cummax(density) <= MAX_DENSITY) & _is_lammpss(params)
+    compaction = Compaction(
+        relative_density=density,
+        axial_stress=modulus * stress.axial,
+        radial_stress=modulus * stress.radial,
+        porosity=at_least(1 - density + shrinking * stress.pressure, 0.0),
+        contacts=traits.count_share * settled(density) * over_powder(touching, neighbours),
+        bulk_share=bulk / jnp.where(stress.unsigned > 0, stress.unsigned, 1),
+        in_range=converged & in_campaign,
+        converged=converged,
+    )
+    return jax.tree.map(lambda column: column[given], compaction)
+
+
+def _with_waypoints(density: Array) -> tuple[Array, Array]:
+    """The history with each waypoint where it is first passed, and the places of the given rows.
+
+    The shape must not depend on the values, so a waypoint that is never passed repeats the fill.
+    """
+    waypoints, rows = WAYPOINTS.astype(density.dtype), len(density)
+    next_row = jnp.searchsorted(lax.cummax(density), waypoints, method="compare_all")
+    is_passed = (next_row > 0) & (next_row < rows)
+    times = jnp.concatenate([2 * jnp.arange(rows, dtype=next_row.dtype), 2 * next_row - 1])
+    order = jnp.argsort(times.at[rows:].set(jnp.where(is_passed, times[rows:], 0)), stable=True)
+    merged = jnp.concatenate([density, jnp.where(is_passed, waypoints, density[0])])
+    return merged[order], jnp.argsort(order)[:rows]
+
+
+def _particles(
+    density: Array, neighbours: Neighbours, params: Params, radius: Array | None, traits: Traits
+) -> History:
+    """Each particle's history, for a radius of one. A flat takes half of a pair's adhesion."""
+    adhesive = radius is not None
+    material = params.replace(
+        surface_energy=params.surface_energy / (2 * radius) if adhesive else 0.0
+    )
+    triggers, cells = None, None
+    if params.confinement_ratio is not None:
+        shift = traits.trigger_shift + traits.trigger_scatter * neighbours.rank
+        triggers = jnp.clip(params.confinement_ratio + shift, 0, 1)
+    if is_refined(params):
+        closest = lax.cummin(neighbours.distance, axis=1)
+        each_row = jax.vmap(mean_cell, (0, 0, None))
+        cells = jax.vmap(each_row, (None, 0, 0))(lax.cummax(density), closest, neighbours.weight)
+    fresh, path = (
+        init(jnp.ones_like(density[0]), neighbours.weight.shape[1]),
+        1 - neighbours.distance,
+    )
+    return follow_together(fresh, path, material, neighbours.weight, triggers, cells, adhesive)
+
+
+def _stresses(
+    density: Array, neighbours: Neighbours, particles: History, params: Params, traits: Traits
+) -> tuple[Stress, Array]:
+    """The powder's stress, and the bulk's part of its pressure, in units of E*."""
+    forces = particles.force - particles.bulk_force, particles.bulk_force
+    own, bulk = (
+        virial_stress(x / params.plane_strain_modulus, neighbours, density) for x in forces
+    )
+    share = jnp.ones_like(density)
+    if not is_refined(params):  # whose pores close in all the particles together
+        nu = params.poisson_ratio
+        share = bulk_share(own, bulk, (1 - 2 * nu) / (1 - nu**2), traits)
+    total = jax.tree.map(lambda own, bulk: traits.own_share * own + share * bulk, own, bulk)
+    return after_slip(total, traits), share * bulk.pressure
+
+
+def _is_physical(density: Array, powder: Powder, radius: Array | None) -> Array:
+    has_size = powder.params.surface_energy == 0 if radius is None else radius > 0
+    return checks.all_hold(
+        jnp.cumsum(~DENSITY.holds(density)) == 0,
+        checks.NON_NEGATIVE.holds(powder.friction),
+        SPREAD.holds(powder.spread),
+        has_size,
+    )
+
+
+def _is_lammpss(params: Params) -> Array:
+    """Whether the contact law is the one that the campaign ran."""
+    curve, usual = params.hardening, ExponentialHardening()
+    if not (isinstance(params.closure, PaperClosure) and isinstance(curve, ExponentialHardening)):
+        return jnp.bool(False)
+    return jnp.isclose(curve.amplitude, usual.amplitude) & jnp.isclose(curve.decay, usual.decay)

@@ -1,0 +1,104 @@
+"""The flats around each particle, and how they move as the powder is pressed.
+
+A flat stands for the neighbours at one polar angle and one distance, and its weight is how many
+there are. The particles run from loosely to tightly surrounded, so that they do not all turn to
+the bulk response at once.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from mdr_jax.model.numerics import at_least
+from mdr_jax.model.packing.traits import Traits
+
+PARTICLES, ANGLES, SHELLS = 4, 4, 6
+REFERENCE_DENSITY = 0.9
+SETTLING = 0.006  # the compression, from the fill, over which the particles come to differ
+
+
+class Stencil(NamedTuple):
+    """`[flats]` of one particle. The first shell touches, and each other spans some gaps."""
+
+    cosine: np.ndarray  # of the polar angle
+    share: np.ndarray  # of all directions
+    gap: np.ndarray
+    width: np.ndarray  # of the range; zero for the first shell
+
+
+class Neighbours(NamedTuple):
+    """Around each particle."""
+
+    share: Array  # [particles]: of the powder's particles that are like it
+    rank: Array  # [particles]: how tightly it is surrounded, in deviations
+    weight: Array  # [particles, flats]
+    distance: Array  # [particles, rows, flats], from the centre
+    axial: Array  # [particles, rows, flats]: the square of the normal's axial part
+
+
+def neighbours_of(density: Array, traits: Traits, isostatic: bool) -> Neighbours:
+    """`density[rows]` starts at the fill."""
+    stencils = (_stencil(particle, isostatic) for particle in range(PARTICLES))
+    stencil = Stencil(*(np.array(field, density.dtype) for field in zip(*stencils, strict=True)))
+    share, rank = _ranks(traits)
+
+    def around(stencil: Stencil, rank: Array) -> tuple[Array, Array, Array]:
+        compression, shear = _strains(density, rank, traits)
+        shear = jnp.zeros_like(shear) if isostatic else shear
+        axial = jnp.outer(jnp.exp(-2 / 3 * (compression + 2 * shear)), stencil.cosine**2)
+        radial = jnp.outer(jnp.exp(-2 / 3 * (compression - shear)), 1 - stencil.cosine**2)
+        distance = jnp.sqrt(axial + radial) * (1 + stencil.gap[None])
+        return _weights(stencil, rank, traits, isostatic), distance, axial / (axial + radial)
+
+    return Neighbours(share, rank, *jax.vmap(around)(stencil, rank))
+
+
+def settled(density: Array) -> Array:
+    """From 0 at the fill, where nothing touches, to 1."""
+    return -jnp.expm1(-jnp.log(lax.cummax(density) / density[0]) / SETTLING)
+
+
+def _stencil(particle: int, isostatic: bool) -> Stencil:
+    """Gauss points in angle. The shells are staggered, so that no two flats arrive together."""
+    cosine, share = (half[ANGLES:] for half in np.polynomial.legendre.leggauss(2 * ANGLES))
+    reach = np.full(ANGLES, 0.3) if isostatic else 0.2 + 0.35 * cosine**2  # none comes from beyond
+    stagger = (0.618 * np.arange(ANGLES) + particle / PARTICLES + 0.3) % 1
+    places = (np.arange(SHELLS - 1) + stagger[:, None]) / (SHELLS - 1)
+    edges = np.c_[np.zeros(ANGLES), (places[:, 1:] + places[:, :-1]) / 2, np.ones(ANGLES)]
+    gap, width = reach[:, None] * places**1.5, reach[:, None] * np.diff(edges**1.5)
+    gap, width = (np.c_[np.zeros(ANGLES), field].ravel() for field in (gap, width))
+    return Stencil(np.repeat(cosine, SHELLS), np.repeat(share, SHELLS), gap, width)
+
+
+def _ranks(traits: Traits) -> tuple[Array, Array]:
+    """A skewed normal distribution, at even steps."""
+    steps = np.linspace(-1.3, 1.3, PARTICLES, dtype=traits.skew.dtype)
+    share = np.exp(-(steps**2) / 2) / np.exp(-(steps**2) / 2).sum()
+    deviations = steps / np.sqrt(share @ steps**2)
+    rank = deviations + traits.skew * (deviations**2 - 1)
+    return share * (1 + traits.tilt * rank), rank
+
+
+def _weights(stencil: Stencil, rank: Array, traits: Traits, isostatic: bool) -> Array:
+    count = jnp.where(stencil.gap > 0, traits.approaching * stencil.width, traits.touching)
+    polar = 0.0 if isostatic else traits.polar_excess * (1.5 * stencil.cosine**2 - 0.5)
+    return stencil.share * count * (1 + polar) * (1 + traits.contact_scatter * rank)
+
+
+def _strains(density: Array, rank: Array, traits: Traits) -> tuple[Array, Array]:
+    """Logarithmic, of volume and of shape. Both fall short of the powder's, which also slides."""
+    densest = lax.cummax(density)
+    regained = jnp.log(densest / density)
+    local = jnp.log(densest / traits.jamming) + traits.density_scatter * rank * settled(density)
+    progress = local / jnp.log(REFERENCE_DENSITY / jnp.minimum(traits.jamming, 0.8))
+    locked = at_least(progress, 0.0)
+    bend = locked * (locked - 1)
+    rebound = traits.rebound + traits.rebound_scatter * rank
+    return (
+        traits.strain * progress + traits.strain_bend * bend - rebound * regained,
+        traits.shear * locked + traits.shear_bend * bend - traits.shear_rebound * regained,
+    )

@@ -1,0 +1,39 @@
+"""`measures`, for a tablet's record and for the model's curve alike."""
+
+from typing import Any
+
+from mdr_jax.model.checks import NON_NEGATIVE, is_traced, require
+from mdr_jax.model.numerics import as_floats
+from mdr_jax.model.packing.compaction import Compaction
+from mdr_jax.model.packing.measures import Measures, measures_of
+from mdr_jax.powder.tablet import Tablet
+
+
+def measures(curve: Tablet | Compaction, stress_range: tuple[Any, Any] | None = None) -> Measures:
+    """Heckel's and Kawakita's constants, elastic recovery, work and the wall's stresses.
+
+    The density is that in the die, under load. The two lines are fitted to first loading within
+    `stress_range`: by default, from 20 to 80% of the greatest stress at a density of up to 0.95.
+
+    >>> import numpy as np
+    >>> stress = np.linspace(0, 200, 41)
+    >>> tablet = Tablet(1 - np.exp(-stress / 120 - 0.8), stress)
+    >>> round(float(measures(tablet, (50, 150)).heckel.yield_pressure))
+    120
+    """
+    if stress_range is not None:
+        stress_range = check_range(stress_range)
+    if isinstance(curve, Tablet):
+        curve = curve.without_approach()
+    columns = curve.relative_density, curve.axial_stress, curve.radial_stress
+    return measures_of(*as_floats((*columns, stress_range)))
+
+
+def check_range(stress_range: Any) -> tuple[Any, Any]:
+    if not hasattr(stress_range, "__len__") or len(stress_range) != 2:
+        raise ValueError(f"stress_range must be (low, high), not {stress_range!r}")
+    low, high = stress_range
+    require(NON_NEGATIVE, stress_range=[low, high])
+    if not is_traced((low, high)) and not low < high:
+        raise ValueError(f"stress_range must rise, and not go from {low:g} to {high:g}")
+    return low, high
