@@ -17,7 +17,7 @@ from jax.flatten_util import ravel_pytree
 from scipy.optimize import least_squares
 
 from calibration.descent import replace_fitted
-from calibration.powder.runs import PowderRun, load_runs
+from calibration.powder.runs import ROWS, PowderRun, load_runs
 from mdr_jax.model.packing import constants as shipped
 from mdr_jax.model.packing.compaction import with_traits
 from mdr_jax.model.packing.traits import Powder, Traits, traits_of
@@ -56,10 +56,9 @@ def _linearise(constants: Any, density: Any, powder: Powder, isostatic: bool) ->
     return model, slopes[..., len(MATERIAL) :] @ of_traits, slopes[..., : len(MATERIAL)]
 
 
-def linearise(run: PowderRun, constants: Any, rows: int) -> Linearised:
-    """The history is padded to `rows`, so that each loading is compiled for once."""
+def linearise(run: PowderRun, constants: Any) -> Linearised:
     own_rows = len(run.relative_density)
-    density = np.pad(run.relative_density, (0, rows - own_rows), "edge")
+    density = np.pad(run.relative_density, (0, ROWS - own_rows), "edge")
     powder = Powder(run.params, run.friction, run.spread, density[0])
     powder, constants = jax.tree.map(np.float64, (powder, constants))
     results = _linearise(constants, density, powder, run.loading == "isostatic")
@@ -80,12 +79,12 @@ def measures(run: PowderRun, now: Linearised) -> np.ndarray:
 
 def fit_constants(runs: list[PowderRun], start: shipped.Constants) -> shipped.Constants:
     first, rebuild = ravel_pytree(start)
-    first, rows = np.asarray(first), max(len(run.contacts) for run in runs)
+    first = np.asarray(first)
     restraint = np.diag(RESTRAINT / np.maximum(abs(first), 0.005))
 
     @functools.lru_cache(1)
     def at(values: tuple[float, ...]) -> list[Linearised]:
-        return [linearise(run, rebuild(jnp.array(values)), rows) for run in runs]
+        return [linearise(run, rebuild(jnp.array(values))) for run in runs]
 
     def weighted(maps: list[np.ndarray], part: str, prior: Callable) -> Callable:
         def function(values: np.ndarray) -> np.ndarray:

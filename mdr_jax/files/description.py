@@ -9,7 +9,6 @@ from mdr_jax.files.lammps import COEFFICIENTS, LammpsLine, to_lammps
 from mdr_jax.files.units import kind_of, readable_unit
 from mdr_jax.fitting.events.event import BREAK, STRENGTH_FORMULA, Event
 from mdr_jax.fitting.result import AT_BOUND, FITTED, FitResult
-from mdr_jax.model.contact.params import material_values
 
 PARAMETER_HEADINGS = ("Parameter", "Value ± total error", "From noise alone", "Status")
 
@@ -30,7 +29,7 @@ def parameter_rows(result: FitResult, is_si: bool) -> list[Row]:
         unit = readable_unit(kind_of(name) if is_si else None, size)
         stderr = f"± {estimate.stderr / unit.size:.2g}" if estimate.status == FITTED else ""
         rows.append(Row(name, estimate.describe(unit.symbol, unit.size), stderr, estimate.status))
-    for name, value in material_values(result.params).items():
+    for name, value in result.values.items():
         if name not in result.names:
             rows.append(Row(name, _quantity(value, kind_of(name), is_si, digits=6), "", "fixed"))
     return rows

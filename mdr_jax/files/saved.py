@@ -5,12 +5,12 @@ import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from mdr_jax.files.output import write_files
-from mdr_jax.files.reading.reader import CurveFile
 from mdr_jax.files.reading.source import read_bytes
 from mdr_jax.files.units import SI, kind_of
 from mdr_jax.fitting.result import MAX_MISFIT, UNDETERMINED, CurveFit, Estimate, FitResult
@@ -18,7 +18,7 @@ from mdr_jax.home import with_home
 from mdr_jax.model.contact.closure import PaperClosure
 from mdr_jax.model.contact.flow import LinearFlow, PowerLawFlow
 from mdr_jax.model.contact.hardening import ExponentialHardening, SplineHardening
-from mdr_jax.model.contact.params import RULES, Params, material_values
+from mdr_jax.model.contact.params import RULES, Params
 from mdr_jax.model.contact.refined import RefinedClosure
 from mdr_jax.version import __version__
 
@@ -38,9 +38,25 @@ PARTS = {
 }
 
 
+class Input(Protocol):
+    """A file that was read for a fit, by `read_curve` or `read_press`."""
+
+    @property
+    def path(self) -> Path: ...
+
+    @property
+    def sha256(self) -> str: ...
+
+    @property
+    def understood(self) -> tuple[str, ...]: ...
+
+    @property
+    def is_si(self) -> bool: ...
+
+
 class SavedFit(NamedTuple):
     params: Params
-    radii: tuple[float, ...]  # one a curve
+    radii: tuple[float, ...]  # one a curve; a powder has one or none
     is_si: bool
     record: dict[str, Any]  # the whole file
 
@@ -65,10 +81,13 @@ class SavedFit(NamedTuple):
 
 
 def fit_json(
-    result: FitResult, inputs: Sequence[CurveFile] = (), settings: Mapping[str, Any] | None = None
+    result: FitResult,
+    inputs: Sequence[Input] = (),
+    settings: Mapping[str, Any] | None = None,
+    **more: Any,
 ) -> str:
-    is_si = bool(inputs and inputs[0].units)
-    fixed = {n: Estimate(x, math.nan, "fixed") for n, x in material_values(result.params).items()}
+    is_si = bool(inputs and inputs[0].is_si)
+    fixed = {n: Estimate(x, math.nan, "fixed") for n, x in result.values.items()}
     estimates = fixed | {name: result.estimates[name] for name in result.names}
     record = {
         "format": FORMAT if result.params.confinement_ratio is None else FORMAT_WITH_BULK,
@@ -89,6 +108,7 @@ def fit_json(
         "hardening": describe(result.params.hardening),
         "closure": describe(result.params.closure),
         "curves": [_curve_entry(fit) for fit in result.curves],
+        **_plain(result.further_record() | more),
         "settings": settings or {},
         "inputs": [
             {"file": str(x.path), "sha256": x.sha256, "understood": x.understood} for x in inputs
@@ -133,10 +153,10 @@ def _flats_entry(fit: CurveFit) -> dict[str, Any]:
 def save_fit(
     path: str | os.PathLike[str],
     result: FitResult,
-    inputs: Sequence[CurveFile] = (),
+    inputs: Sequence[Input] = (),
     settings: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write a fit atomically. `inputs` from `read_curve` add their hashes and mark it as SI."""
+    """Write a fit atomically. `inputs` from a reader add their hashes and mark it as SI."""
     path = with_home(path)
     write_files(path.parent, {path.name: fit_json(result, inputs, settings)})
 
@@ -175,11 +195,12 @@ def read_fit(path: str | os.PathLike[str]) -> SavedFit:
             hardening=_build(record["hardening"]),
             closure=_build(record["closure"]),
         )
-        radii = tuple(float(curve["radius"]) for curve in record["curves"])
+        sizes = [*record["curves"], record.get("powder", {})]
+        radii = tuple(float(each["radius"]) for each in sizes if each.get("radius") is not None)
         return SavedFit(params, radii, record["units"] == "SI", record)
     except KeyError as error:
         raise ValueError(f"{path} is not a saved fit: it lacks {error}") from None
-    except (ValueError, TypeError, RecursionError) as error:
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
         raise ValueError(f"{path} is not a usable fit: {error}") from None
 
 
@@ -202,6 +223,15 @@ def _build(description: Any) -> Any:
     return PARTS[description["kind"]](
         **{k: _build(v) for k, v in description.items() if k != "kind"}
     )
+
+
+def _plain(value: Any) -> Any:
+    """Nested dictionaries and lists as JSON values, with null for a number that is not finite."""
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return _number(value) if isinstance(value, float) else value
 
 
 def _number(value: float) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 from mdr_jax.fitting.curve import Curve
 from mdr_jax.fitting.density import relative_density
 from mdr_jax.fitting.events.event import BREAK, Event
-from mdr_jax.model.contact.params import Params
+from mdr_jax.model.contact.params import Params, material_values
 from mdr_jax.model.pytree import Pytree, static
 
 FITTED, UNDETERMINED, AT_BOUND = "fitted", "undetermined", "at bound"
@@ -112,6 +112,18 @@ class FitResult(Pytree):
     notes: tuple[str, ...] = static()
     misfit: float = 0.0
 
+    QUANTITY = "force"  # that was fitted
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Every number of the material by name, free or fixed."""
+        return material_values(self.params)
+
+    @property
+    def worst_error(self) -> float:
+        """The greatest RMS error of any one series of data."""
+        return max(fit.worst_error for fit in self.curves)
+
     @property
     def stderr(self) -> dict[str, float]:
         return {name: self.estimates[name].stderr for name in self.names}
@@ -123,20 +135,26 @@ class FitResult(Pytree):
     @property
     def describes_data(self) -> bool:
         """Whether the fitted curve follows the data. If not, use none of the numbers."""
-        return bool(describes_data(self.misfit, max(fit.worst_error for fit in self.curves)))
+        return bool(describes_data(self.misfit, self.worst_error))
 
     @property
     def failure(self) -> str | None:
         """Why none of the numbers can be used, or None if they can."""
         if not self.describes_data:
-            error = max(self.misfit, *(fit.worst_error for fit in self.curves))
-            return f"does not describe the data: it is off by {error:.0%} of the peak force"
+            error = max(self.misfit, self.worst_error)
+            return (
+                f"does not describe the data: it is off by {error:.0%} of the peak {self.QUANTITY}"
+            )
         return None if self.converged else "did not converge"
 
     @property
     def undetermined(self) -> tuple[str, ...]:
         """The free parameters whose values in `params` mean nothing."""
         return tuple(name for name in self.names if self.estimates[name].status == UNDETERMINED)
+
+    def further_record(self) -> dict[str, Any]:
+        """What another kind of fit adds to `fit.json`."""
+        return {}
 
     def __repr__(self) -> str:
         outcome = "converged" if self.converged else "DID NOT CONVERGE"

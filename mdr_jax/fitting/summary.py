@@ -9,6 +9,7 @@ from mdr_jax.fitting.curve import Curve, as_columns
 from mdr_jax.fitting.data import Data, Machine, widened
 from mdr_jax.fitting.events.cleaning import Cleaned
 from mdr_jax.fitting.force_error import ContactError, contact_error
+from mdr_jax.fitting.least_squares.covariance import band, correlation
 from mdr_jax.fitting.least_squares.problem import Problem
 from mdr_jax.fitting.notes import notes_on
 from mdr_jax.fitting.result import CurveFit, Estimate, FitResult
@@ -24,7 +25,7 @@ def summarise(problem: Problem, found: Assessment, records: list[Cleaned]) -> Fi
     result = FitResult(
         params=_material(problem, found),
         estimates={name: _estimate(found, i) for i, name in enumerate(found.names)},
-        correlation=_correlation(found.covariance[0], fitted=~np.isnan(found.stderr[0])),
+        correlation=correlation(found.covariance[0], fitted=~np.isnan(found.stderr[0])),
         curves=fits,
         rms_error=float(ContactError(*np.sum(errors, axis=0)).rms),
         converged=bool(found.converged[0]),
@@ -56,11 +57,6 @@ def _material(problem: Problem, found: Assessment) -> Params:
     return jax.tree.map(lambda x: np.array(x) if np.ndim(x) else float(x), params)
 
 
-def _correlation(covariance: np.ndarray, fitted: np.ndarray) -> np.ndarray:
-    spread = np.where(fitted, np.sqrt(abs(np.diag(covariance))) + 1e-150, np.nan)
-    return covariance / np.outer(spread, spread)
-
-
 def _curve_fit(
     number: int, record: Cleaned, problem: Problem, found: Assessment
 ) -> tuple[CurveFit, ContactError]:
@@ -68,7 +64,7 @@ def _curve_fit(
     curve, data = record.curve, padded.without_padding()
     rows, own = len(data.reading), problem.positions[number]  # its parameters' indices in θ
     model, jacobian = found.model[0, number, :rows], found.jacobian[0, number, ..., :rows]
-    band = _band(jacobian, found.covariance[0][np.ix_(own, own)]) * data.scale
+    half_width = band(jacobian, found.covariance[0][np.ix_(own, own)]).T * data.scale
     error = _error_as_recorded(curve, data, model, machine)
     flat_errors = np.where(data.by_flat(data.weight).any(axis=1), error.rms, np.nan)
     fit = CurveFit(
@@ -76,7 +72,7 @@ def _curve_fit(
         radius=float(data.radius),
         contact_displacement=contact_displacement(data, machine),
         force=_forces(model, curve, data),
-        band=_forces(band, curve, data),
+        band=_forces(half_width, curve, data),
         area=_areas(model, curve, data),
         rms_error=float(error.pooled.rms),
         events=tuple(x.with_strength(machine, data.radius) for x in record.events),
@@ -85,12 +81,6 @@ def _curve_fit(
         dense_rows=record.dense_rows,
     )
     return fit, error.pooled
-
-
-def _band(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """The 95% half-width, `[rows, targets]`, from J `[targets, parameters, rows]`: √(JᵀCJ)."""
-    variance = (jacobian * (covariance @ jacobian)).sum(axis=1)
-    return 1.96 * np.sqrt(abs(variance.T))
 
 
 def _as_fitted(curve: Curve, data: Data, machine: Machine) -> Curve:

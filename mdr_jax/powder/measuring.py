@@ -1,15 +1,27 @@
 """`measures`, for a tablet's record and for the model's curve alike."""
 
-from typing import Any
+from typing import Any, Protocol
 
 from mdr_jax.model.checks import NON_NEGATIVE, is_traced, require
 from mdr_jax.model.numerics import as_floats
-from mdr_jax.model.packing.compaction import Compaction
 from mdr_jax.model.packing.measures import Measures, measures_of
 from mdr_jax.powder.tablet import Tablet
 
 
-def measures(curve: Tablet | Compaction, stress_range: tuple[Any, Any] | None = None) -> Measures:
+class Curve(Protocol):
+    """Such as a `Tablet` or a `Compaction`."""
+
+    @property
+    def relative_density(self) -> Any: ...
+
+    @property
+    def axial_stress(self) -> Any: ...
+
+    @property
+    def radial_stress(self) -> Any: ...
+
+
+def measures(curve: Curve, stress_range: tuple[Any, Any] | None = None) -> Measures:
     """Heckel's and Kawakita's constants, elastic recovery, work and the wall's stresses.
 
     The density is that in the die, under load. The two lines are fitted to first loading within

@@ -38,6 +38,10 @@ class CurveFile(NamedTuple):
     path: Path
     sha256: str
 
+    @property
+    def is_si(self) -> bool:
+        return bool(self.units)
+
 
 @overload
 def read_curve(path: FilePath, *, specimen: int | None = None, **options: Any) -> CurveFile: ...

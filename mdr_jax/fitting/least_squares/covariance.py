@@ -57,6 +57,17 @@ def widened(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return first * stretch[..., :, None] * stretch[..., None, :]
 
 
+def correlation(covariance: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    """Of one fit, with NaN for each θ that is not `fitted`."""
+    spread = np.where(fitted, np.sqrt(abs(np.diag(covariance))) + 1e-150, np.nan)
+    return covariance / np.outer(spread, spread)
+
+
+def band(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The 95% half-width of a fitted curve, `[series, rows]`, from J `[series, θ, rows]`."""
+    return 1.96 * np.sqrt(abs((jacobian * (covariance @ jacobian)).sum(axis=1)))
+
+
 def diagonal(matrix: np.ndarray) -> np.ndarray:
     return np.diagonal(matrix, axis1=-2, axis2=-1)
 

@@ -20,7 +20,7 @@ from mdr_jax.model.packing.constants import FITTED, Constants
 from mdr_jax.model.packing.neighbours import Neighbours, neighbours_of, settled
 from mdr_jax.model.packing.pores import mean_cell
 from mdr_jax.model.packing.stress import Stress, after_slip, bulk_share, over_powder, virial_stress
-from mdr_jax.model.packing.traits import MAX_DENSITY, Powder, Traits, is_covered, traits_of
+from mdr_jax.model.packing.traits import Powder, Traits, is_covered, traits_of
 from mdr_jax.model.particle.history import init
 from mdr_jax.model.particle.state import History
 from mdr_jax.model.particle.stepping import follow_together
@@ -126,7 +126,7 @@ def with_traits(
     shrinking = 3 * (1 - 2 * params.poisson_ratio) * modulus / params.youngs_modulus
     touching = jax.nn.sigmoid((particles.delta + traits.count_reach) / traits.count_rounding)
     converged = particles.converged.all(axis=0) & _is_physical(density, powder, radius)
-    in_campaign = is_covered(powder) & (lax.cummax(density) <= MAX_DENSITY) & _is_lammpss(params)
+    in_campaign = is_covered(powder, lax.cummax(density)) & _is_lammpss(params)
     compaction = Compaction(
         relative_density=density,
         axial_stress=modulus * stress.axial,

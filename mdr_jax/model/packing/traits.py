@@ -1,28 +1,34 @@
 """What sets one packing apart from another, from its friction, fill, sizes and material."""
 
-from typing import NamedTuple
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
 from mdr_jax.model.checks import all_hold, within
-from mdr_jax.model.contact.params import Params
+from mdr_jax.model.contact.params import Number, Params
 from mdr_jax.model.packing.constants import Constants
 
-# What the LAMMPS campaign covers
-FRICTIONS, FILLS, SPREADS = (0.1, 0.7), (0.48, 0.62), (0.03, 0.3)
-STIFFNESSES, POISSON_RATIOS, CONFINEMENT_RATIOS = (20, 300), (0.2, 0.4), (0.1, 0.6)
-MAX_DENSITY = 1.02
+RANGES = {  # of the LAMMPS campaign
+    "E/Y": (20, 300),
+    "poisson_ratio": (0.2, 0.4),
+    "confinement_ratio": (0.1, 0.6),
+    "friction": (0.1, 0.7),
+    "spread": (0.03, 0.3),
+    "fill": (0.48, 0.62),
+    "the greatest density": (0, 1.02),
+}
 
 
 class Powder(NamedTuple):
     """All that is known of a powder before it is pressed."""
 
     params: Params
-    friction: Array
-    spread: Array  # the radii are even over 1 ± this
-    fill: Array  # the relative density at the start
+    friction: Number
+    spread: Number  # the radii are even over 1 ± this
+    fill: Number  # the relative density at the start
 
 
 class Traits(NamedTuple):
@@ -92,14 +98,23 @@ def _conditions(powder: Powder, isostatic: bool) -> dict[str, Array]:
     }
 
 
-def is_covered(powder: Powder) -> Array:
-    params = powder.params
-    psi = -1.0 if params.confinement_ratio is None else params.confinement_ratio
-    return all_hold(
-        within(powder.friction, *FRICTIONS),
-        within(powder.fill, *FILLS),
-        within(powder.spread, *SPREADS),
-        within(params.youngs_modulus / params.yield_stress, *STIFFNESSES),
-        within(params.poisson_ratio, *POISSON_RATIOS),
-        within(psi, *CONFINEMENT_RATIOS),
+def is_covered(powder: Powder, densest: Array) -> Array:
+    return all_hold(*(within(value, *RANGES[name]) for name, value in _ranged(powder, densest)))
+
+
+def outside_campaign(powder: Powder, densest: float, unknown: Collection[str] = ()) -> str:
+    """What is not covered, in words, but for the parameters whose values are `unknown`."""
+    unknown = {*unknown, *["E/Y"] * bool({"youngs_modulus", "yield_stress"} & set(unknown))}
+    return "; ".join(
+        f"{name} is {float(value):.3g}, not {RANGES[name][0]:g} to {RANGES[name][1]:g}"
+        for name, value in _ranged(powder, densest)
+        if name not in unknown and not within(value, *RANGES[name])
     )
+
+
+def _ranged(powder: Powder, densest: Any) -> Iterator[tuple[str, Any]]:
+    params = powder.params
+    psi = 0.0 if params.confinement_ratio is None else params.confinement_ratio
+    stiffness = params.youngs_modulus / params.yield_stress
+    values = stiffness, params.poisson_ratio, psi, powder.friction, powder.spread, powder.fill
+    return zip(RANGES, (*values, densest), strict=True)

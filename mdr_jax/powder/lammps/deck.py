@@ -1,6 +1,6 @@
 """The input that makes LAMMPS press a packing through a history of relative density."""
 
-import dataclasses
+import os
 from collections.abc import Iterable
 from importlib import resources
 from typing import Any, NamedTuple
@@ -8,32 +8,96 @@ from typing import Any, NamedTuple
 import jinja2
 import numpy as np
 
+from mdr_jax.files.output import write_files
+from mdr_jax.home import with_home
+from mdr_jax.model.checks import NON_NEGATIVE, require
+from mdr_jax.model.contact.hardening import ExponentialHardening
 from mdr_jax.model.contact.params import Params
+from mdr_jax.model.contact.refined import is_refined
+from mdr_jax.model.numerics import as_array
+from mdr_jax.model.packing.compaction import Loading, check_powder
 from mdr_jax.powder.lammps.packing import Packing, random_packing
+from mdr_jax.powder.lammps.strokes import LEAST_STROKE, turns_of
+from mdr_jax.powder.result import PowderFit
 from mdr_jax.version import __version__
 
 DECK, DATA, CURVE = "in.powder", "packing.data", "curve.csv"
 DAMPING = 0.2
+USUAL_RADIUS = 100e-6  # without adhesion, any radius gives the same curve
+PARTICLES = (100, 1_000_000)  # fewer would meet their own images in the box
 SOLID_DENSITY = 1500.0  # kg/m³
 STEPS_A_ROW = 200
 STEPS = 17_000  # for a stroke that changes the volume by a factor of e
 DIE_ASPECT = 1.6  # so that the box ends near a cube
 
 
-@dataclasses.dataclass(frozen=True)
-class Sample:
+class Sample(NamedTuple):
     """The particles that LAMMPS presses. Their radii are even over `radius` · (1 ± `spread`)."""
 
     particles: int = 300
-    radius: float = 100e-6
+    radius: float = USUAL_RADIUS
     spread: float = 0.1
     seed: int = 0
+
+    @classmethod
+    def of(cls, result: PowderFit, particles: int, seed: int) -> "Sample":
+        return cls(particles, result.setup.radius or USUAL_RADIUS, result.setup.spread, seed)
 
 
 class Stroke(NamedTuple):
     density: float  # at its end
     travel: float  # the change in the box's height
     steps: int
+
+
+def write_deck(
+    folder: str | os.PathLike[str],
+    relative_density: Any,
+    params: Params,
+    friction: float = 0.3,
+    *,
+    loading: Loading = "die",
+    radius: float | None = None,
+    spread: float = 0.1,
+    particles: int = 300,
+    seed: int = 0,
+    is_si: bool = True,
+) -> None:
+    """Write `in.powder` and `packing.data`, with which LAMMPS does what `compact` does.
+
+    The arguments are those of `compact`. The deck follows the history's turning points. Its curve
+    is labelled in Pa, unless `is_si` is false. `particles` and `seed` choose the packing.
+    """
+    check_powder(as_array(relative_density), params, friction, loading, radius, spread)
+    history = np.asarray(relative_density, float)
+    if history.max() < history[0] + LEAST_STROKE:
+        raise ValueError("relative_density must rise from its first row, which is the fill")
+    sample = Sample(particles, radius or USUAL_RADIUS, spread, seed)
+    files = deck_files(turns_of([history]), params, friction, loading, sample, is_si=is_si)
+    write_files(with_home(folder), files)
+
+
+def deck_of_fit(result: PowderFit, sample: Sample, is_si: bool = True) -> dict[str, str]:
+    turns = turns_of([fit.rows.history for fit in result.tablets])
+    material = result.params, result.friction
+    return deck_files(turns, *material, result.setup.loading, sample, result.undetermined, is_si)
+
+
+def lacks_in_lammps(params: Params) -> str | None:
+    """Why LAMMPS cannot run this material, if it cannot."""
+    if is_refined(params):
+        return "LAMMPS has only the paper's model"
+    if params.hardening != ExponentialHardening():
+        return "LAMMPS has only the paper's hardening curve"
+    return "LAMMPS needs a poisson_ratio below 0.5" if params.poisson_ratio >= 0.5 else None
+
+
+def check_deck(params: Params, sample: Sample) -> None:
+    if reason := lacks_in_lammps(params):
+        raise ValueError(f"{reason}, so there is no deck for this material")
+    if not PARTICLES[0] <= sample.particles <= PARTICLES[1]:
+        raise ValueError("particles must be from {:,} to {:,}".format(*PARTICLES))
+    require(NON_NEGATIVE, seed=sample.seed)
 
 
 def deck_files(
@@ -43,8 +107,10 @@ def deck_files(
     loading: str,
     sample: Sample,
     undetermined: Iterable[str] = (),
+    is_si: bool = True,
 ) -> dict[str, str]:
     """The deck and its packing, by name. `turns` are the fill, and then where each stroke ends."""
+    check_deck(params, sample)
     axes = "z" if loading == "die" else "xyz"
     aspect = DIE_ASPECT if loading == "die" else 1.0
     packing = random_packing(sample.particles, turns[0], sample.spread, aspect, sample.seed)
@@ -61,7 +127,9 @@ def deck_files(
         curve=CURVE,
         particles=sample.particles,
         axes=axes,
-        material=material | dict.fromkeys(undetermined),
+        material=material,
+        undetermined=list(undetermined),
+        unit=" (Pa)" * is_si,
         damping=DAMPING,
         fill=turns[0],
         radius=sample.radius,

@@ -1,0 +1,92 @@
+"""`fit`: the material that gives a press's tablets."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from mdr_jax.fitting.least_squares.linearisation import linearise
+from mdr_jax.fitting.least_squares.search import Settings, solve_each
+from mdr_jax.fitting.unknowns import with_room_for
+from mdr_jax.model.checks import NON_NEGATIVE, require
+from mdr_jax.model.contact.params import Params
+from mdr_jax.model.contact.refined import is_refined, without_idle_ratio
+from mdr_jax.model.packing.compaction import DENSITY, Loading, check_powder
+from mdr_jax.powder.assessment import summarise
+from mdr_jax.powder.problem import Setup, pose
+from mdr_jax.powder.result import PowderFit
+from mdr_jax.powder.rows import rows_of
+from mdr_jax.powder.tablet import Tablet
+
+USUAL_FRICTION = 0.3
+STARTS = 3  # the cheapest ones are followed to their minima
+
+
+def fit(
+    tablets: Tablet | Sequence[Tablet],
+    params: Params,
+    free: Sequence[str] | None = None,
+    *,
+    friction: float | None = None,
+    loading: Loading = "die",
+    radius: float | None = None,
+    spread: float = 0.1,
+    least_density: float | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    loss: str = "linear",
+    max_iterations: int = 100,
+) -> PowderFit:
+    """Fit one material to one or more tablets, by gradients through `compact`, in float64.
+
+    Args:
+        params: the model and its fixed parameters. The values of free ones hardly matter.
+        free: any of "youngs_modulus", "yield_stress", "confinement_ratio" and "friction", or for
+            the refined model "flow_exponent" or "flow_modulus". By default the first three, and
+            the friction too if it is not given and a die's wall stress was measured.
+        friction: between the particles; 0.3 if it is neither given nor free.
+        loading, radius, spread: as in `compact`.
+        least_density: first loading below it is left out. By default that is 0.7 for a powder that
+            begins looser than spheres pack, and nothing otherwise.
+        bounds, loss, max_iterations: as in `mdr.fit`.
+    """
+    tablets = _as_list(tablets)
+    first_friction = USUAL_FRICTION if friction is None else friction
+    check_powder(np.ones(1), params, first_friction, loading, radius, spread)
+    require(NON_NEGATIVE, max_iterations=max_iterations)
+    require(DENSITY, least_density=least_density or 1)
+    if free is None:
+        free = _usual_free(tablets, params, friction, loading)
+    free = (free,) if isinstance(free, str) else tuple(free)
+    params = with_room_for(without_idle_ratio(params), free)
+
+    rows = [rows_of(tablet, least_density) for tablet in tablets]
+    is_assumed = friction is None and "friction" not in free
+    setup = Setup(
+        free, is_assumed, loading, radius, spread, dict(bounds or {}), loss, max_iterations
+    )
+    with jax.enable_x64(True):
+        problem, starts = pose(rows, params, first_friction, setup)
+        costs = [linearise(problem, start).point.cost[0] for start in starts]
+        likeliest = starts[np.argsort(costs)[:STARTS]]
+        return summarise(*solve_each(problem, likeliest, Settings(max_iterations)), rows, setup)
+
+
+def _as_list(tablets: Any) -> list[Tablet]:
+    listed = list(tablets) if isinstance(tablets, list | tuple) else [tablets]
+    if not listed or not all(isinstance(tablet, Tablet) for tablet in listed):
+        raise ValueError(
+            "tablets must be a Tablet or a list of them, such as the `tablets` of `read_press`"
+        )
+    return listed
+
+
+def _usual_free(
+    tablets: list[Tablet], params: Params, friction: float | None, loading: str
+) -> list[str]:
+    free = ["youngs_modulus", "yield_stress"]
+    if not is_refined(params):
+        free.append("confinement_ratio")
+    if friction is None and loading == "die" and any(x.has_wall_stress for x in tablets):
+        free.append("friction")
+    return free

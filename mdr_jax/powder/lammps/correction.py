@@ -1,0 +1,134 @@
+"""Run LAMMPS at the fitted values, correct the model by the difference, and fit again."""
+
+import hashlib
+import os
+from collections.abc import Callable
+
+import jax
+import numpy as np
+
+from mdr_jax.fitting.least_squares.problem import Problem
+from mdr_jax.fitting.least_squares.search import Settings, Solution, solve_each
+from mdr_jax.home import with_home
+from mdr_jax.model.checks import POSITIVE, require
+from mdr_jax.model.packing.compaction import compact
+from mdr_jax.powder.assessment import summarise
+from mdr_jax.powder.lammps.deck import Sample, check_deck, deck_of_fit
+from mdr_jax.powder.lammps.runner import LammpsError, find_command, run_deck
+from mdr_jax.powder.lammps.strokes import along
+from mdr_jax.powder.problem import BLOCK, padded, pose
+from mdr_jax.powder.result import LammpsRun, PowderFit
+
+Progress = Callable[
+    [tuple[LammpsRun, ...], float], None
+]  # the runs so far, and of the next a share
+SETTLED = 0.003  # a step in θ that is smaller than LAMMPS's own scatter
+
+
+def correct_with_lammps(
+    result: PowderFit,
+    folder: str | os.PathLike[str],
+    *,
+    tolerance: float = 0.02,
+    max_runs: int = 5,
+    particles: int = 300,
+    seed: int = 0,
+    ranks: int = 1,
+    command: str | None = None,
+    is_si: bool = True,
+    progress: Progress = lambda runs, share: None,
+) -> PowderFit:
+    """Improve a fit until LAMMPS itself reproduces its data. The result is that of the closest run.
+
+    Each run has its own folder inside `folder`, and one that has finished is never repeated, so the
+    same call resumes. If a run fails, the best result so far comes back, with a note and with
+    `reproduced` false.
+
+    Args:
+        tolerance: on the RMS error of each stress, as a share of the peak.
+        particles, seed: of the packing.
+        ranks: more than one runs LAMMPS under `mpirun`.
+        command: what starts LAMMPS, such as "srun -n 64 lmp"; by default the installed `lmp`.
+        is_si: whether the stresses are in Pa, as the runs' curves then say.
+        progress: called with the finished runs, and the share of the next that is done.
+    """
+    if result.failure:
+        raise ValueError(f"the fit {result.failure}, so there is nothing for LAMMPS to check")
+    require(POSITIVE, tolerance=tolerance, max_runs=max_runs, ranks=ranks)
+    sample = Sample.of(result, particles, seed)
+    check_deck(result.params, sample)
+    program = find_command(command, ranks)
+
+    fits: list[PowderFit] = []
+    runs: tuple[LammpsRun, ...] = ()
+    failure, tablets = None, [fit.rows for fit in result.tablets]
+    with jax.enable_x64(True):
+        problem, starts = pose(tablets, result.params, result.friction, result.setup)
+        theta = starts[-1]
+        while len(runs) < max_runs:
+            theta = _rounded(problem, theta)
+            trial = _at(theta, problem, result)
+            files = deck_of_fit(trial, sample, is_si)
+            place = with_home(folder) / _name(len(runs) + 1, files)
+            try:
+                curve = run_deck(files, place, program, lambda share: progress(runs, share))  # noqa: B023
+            except LammpsError as error:
+                failure = f"{error} A run can fail by chance: try another seed."
+                break
+            corrected = _corrected(problem, trial, curve)
+            fits.append(_at(theta, corrected, result))
+            values = {name: trial.values[name] for name in result.names}
+            runs += (LammpsRun(place, values, fits[-1].worst_error),)
+            progress(runs, 0.0)
+            if runs[-1].error <= tolerance:
+                break
+            _, better = solve_each(corrected, theta[None], Settings(result.setup.max_iterations))
+            if abs(better.theta - theta).max() < SETTLED:
+                break
+            theta = better.theta
+
+    best = min(fits, key=lambda fit: fit.worst_error, default=result)
+    reproduced = bool(fits) and best.worst_error <= tolerance
+    notes = (_outcome(runs, tolerance, failure), *best.notes)
+    return best.replace(lammps_runs=runs, reproduced=reproduced, notes=notes)
+
+
+def _rounded(problem: Problem, theta: np.ndarray) -> np.ndarray:
+    """To four digits, so that a deck is the same whenever it is made again."""
+    values = [[float(f"{value:.4g}") for value in problem.transform.values(theta)[0]]]
+    return problem.transform.inside(problem.transform.theta(np.array(values)))
+
+
+def _at(theta: np.ndarray, problem: Problem, first: PowderFit) -> PowderFit:
+    solution = Solution(theta, np.zeros(1), np.array([first.iterations]), np.array([True]))
+    return summarise(problem, solution, [fit.rows for fit in first.tablets], first.setup)
+
+
+def _name(number: int, files: dict[str, str]) -> str:
+    digest = hashlib.sha256("".join(files.values()).encode()).hexdigest()
+    return f"run{number}-{digest[:8]}"
+
+
+def _corrected(problem: Problem, trial: PowderFit, curve: np.ndarray) -> Problem:
+    """The problem in which the model gives what LAMMPS gave, at the values of its run."""
+    density, setup = curve[:, 0], trial.setup
+    model = compact(
+        np.pad(density, (0, -len(density) % BLOCK), "edge"), trial.params, trial.friction,
+        loading=setup.loading, radius=setup.radius, spread=setup.spread,
+    )  # fmt: skip
+    stress = np.array([model.axial_stress, model.radial_stress])[:, : len(density)]
+    difference, target = curve[:, 1:3].T - stress, problem.inputs.target
+    at_rows = [along(fit.rows.history, density, difference)[:, 1:] for fit in trial.tablets]
+    correction = np.array([[padded(each, target.shape[-1]) for each in at_rows]])
+    return problem.replace(inputs=problem.inputs._replace(target=target - correction))
+
+
+def _outcome(runs: tuple[LammpsRun, ...], tolerance: float, failure: str | None) -> str:
+    if not runs:
+        return f"{failure} These values are the model's alone."
+    closest = min(runs, key=lambda run: run.error)
+    error = f"{closest.error:.1%} of the peak, in run {runs.index(closest) + 1} of {len(runs)}"
+    if closest.error <= tolerance:
+        return f"LAMMPS reproduces the data within {error}."
+    why = failure or "More runs will not help where the data differ from all that spheres can do."
+    return f"LAMMPS came no closer than {error}, and not within {100 * tolerance:g}%. {why}"

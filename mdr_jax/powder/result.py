@@ -1,0 +1,136 @@
+"""What a powder's fit returns."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from mdr_jax.fitting.result import FitResult
+from mdr_jax.model.packing.measures import Measures
+from mdr_jax.model.pytree import Pytree, static
+from mdr_jax.powder.measuring import measures
+from mdr_jax.powder.problem import Setup
+from mdr_jax.powder.rows import Rows
+from mdr_jax.powder.tablet import Tablet
+
+MAX_ERROR = 0.1  # of the peak stress: three times the model's greatest against LAMMPS
+
+
+class TabletFit(Pytree):
+    """One tablet as it was fitted. Stresses are `[2, rows]`: axial and radial."""
+
+    rows: Rows = static()
+    stress: np.ndarray  # the model's, with any correction by LAMMPS
+    band: np.ndarray  # the half-width of its 95% confidence band
+
+    @property
+    def tablet(self) -> Tablet:
+        """Averaged if it was long. The rows that were left out have no weight."""
+        return self.rows.tablet
+
+    @property
+    def residual(self) -> np.ndarray:
+        return self.tablet.stress - self.stress
+
+    @property
+    def errors(self) -> np.ndarray:
+        """RMS, of the axial and of the radial stress, over the peak. NaN if not measured."""
+        used = ~np.isnan(self.residual) & (self.tablet.weight > 0)
+        squares = np.sum(self.residual**2, axis=1, where=used)
+        return (
+            np.sqrt(squares / np.where(used.any(axis=1), used.sum(axis=1), np.nan)) / self.rows.peak
+        )
+
+    @property
+    def worst_error(self) -> float:
+        return float(np.nanmax(self.errors))
+
+    def measures(
+        self, stress_range: tuple[float, float] | None = None
+    ) -> tuple[Measures, Measures]:
+        """Of the data and of the model, over one range, and both from the tablet's own fill."""
+        fill = self.rows.recorded.relative_density[0]
+        density = np.r_[fill, self.tablet.relative_density]
+        stresses = (np.pad(x, ((0, 0), (1, 0))) for x in (self.tablet.stress, self.stress))
+        data, model = (_Columns(density, *stress) for stress in stresses)
+        with jax.enable_x64(True):
+            usual = stress_range or self._within_fitted_rows(measures(data).stress_range)
+            return jax.tree.map(float, (measures(data, usual), measures(model, usual)))
+
+    def _within_fitted_rows(self, stress_range: tuple[Any, Any]) -> tuple[float, float]:
+        low, high = map(float, stress_range)
+        first = float(self.tablet.axial_stress[self.tablet.weight > 0][0])
+        return (first, high) if low < first < 0.7 * high else (low, high)
+
+
+class _Columns(NamedTuple):
+    relative_density: np.ndarray
+    axial_stress: np.ndarray
+    radial_stress: np.ndarray
+
+
+class LammpsRun(NamedTuple):
+    folder: Path
+    values: dict[str, float]  # of the free parameters
+    error: float  # the greatest RMS error of a stress against the data, over the peak
+
+
+class PowderFit(FitResult):
+    """The material and friction that give these tablets. `print` gives a report.
+
+    It is a `FitResult` with `tablets` in place of `curves`. Its errors are of stress, and the total
+    error says how far the values may be from those that LAMMPS needs.
+
+    Attributes:
+        lammps_runs: those that `correct_with_lammps` made or found, in order.
+        reproduced: whether the closest of them is within its tolerance; None if none was asked for.
+    """
+
+    friction: float = 0.3
+    tablets: tuple[TabletFit, ...] = ()
+    setup: Setup = static(default=None)
+    lammps_runs: tuple[LammpsRun, ...] = static(default=())
+    reproduced: bool | None = static(default=None)
+
+    QUANTITY = "stress"
+
+    @property
+    def values(self) -> dict[str, float]:
+        return super().values | {"friction": self.friction}
+
+    @property
+    def worst_error(self) -> float:
+        return max(fit.worst_error for fit in self.tablets)
+
+    @property
+    def describes_data(self) -> bool:
+        return self.worst_error <= MAX_ERROR
+
+    @property
+    def fill(self) -> float:
+        """The model's and the deck's."""
+        return float(np.mean([fit.rows.fill for fit in self.tablets]))
+
+    def further_record(self) -> dict[str, Any]:
+        setup, runs = self.setup, self.lammps_runs
+        packing = {"loading": setup.loading, "radius": setup.radius, "spread": setup.spread}
+        return {
+            "powder": packing | {"fill": self.fill},
+            "tablets": [_tablet_entry(fit) for fit in self.tablets],
+            "lammps": {
+                "reproduced": self.reproduced,
+                "runs": [run._asdict() | {"folder": run.folder.name} for run in runs],
+            },
+        }
+
+
+def _tablet_entry(fit: TabletFit) -> dict[str, Any]:
+    return {
+        "name": fit.tablet.name,
+        "fill": fit.rows.fill,
+        "least_density": fit.rows.least_density,
+        "loose_rows": int(fit.rows.is_too_loose.sum()),
+        "axial_error": fit.errors[0],
+        "radial_error": fit.errors[1],
+    }
