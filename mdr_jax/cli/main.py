@@ -12,6 +12,7 @@ import typer
 
 from mdr_jax.cli.groups import with_options
 from mdr_jax.cli.options import FitOptions, SimulateOptions, SweepOptions, ValidityOptions
+from mdr_jax.cli.powder_options import PowderFitOptions, PowderSimulateOptions
 from mdr_jax.version import __version__
 
 app = typer.Typer(
@@ -21,6 +22,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+powder = typer.Typer(
+    help="From a tablet press's curve to a LAMMPS deck.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+app.add_typer(powder, name="powder")
 
 
 def _show_version(is_asked: bool) -> None:
@@ -64,6 +71,20 @@ def sweep(options: SweepOptions) -> None:
 def validity(options: ValidityOptions) -> None:
     """Say whether the model covers a material and its adhesion, and if not, why."""
     _run("validity", options)
+
+
+@powder.command("fit")
+@with_options
+def powder_fit(options: PowderFitOptions) -> None:
+    """Fit a material to a press's records, and write a LAMMPS deck that gives them."""
+    _run("powder_fit", options)
+
+
+@powder.command("simulate")
+@with_options
+def powder_simulate(options: PowderSimulateOptions) -> None:
+    """Press a powder of a given material, and write its curves as a table and a plot."""
+    _run("powder_simulate", options)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -8,31 +8,46 @@ import jinja2
 
 from mdr_jax.files import description
 from mdr_jax.files.lammps import WALL_FACTOR
-from mdr_jax.files.reading.reader import CurveFile
+from mdr_jax.files.saved import Input
 from mdr_jax.fitting.result import FitResult
 from mdr_jax.version import __version__
 
 
 def html_report(
-    result: FitResult, figure: bytes, inputs: Sequence[CurveFile], settings: Mapping[str, Any]
+    result: FitResult, figure: bytes, inputs: Sequence[Input], settings: Mapping[str, Any]
 ) -> str:
+    return render(
+        "report.html", result, figure, inputs, settings,
+        flats=list(description.flat_lines(result)),
+        events=list(description.event_lines(result, bool(inputs and inputs[0].is_si))),
+        lammps=None if result.failure else description.lammps_text(result),
+        wall_factor=WALL_FACTOR,
+    )  # fmt: skip
+
+
+def render(
+    template: str,
+    result: FitResult,
+    figure: bytes,
+    inputs: Sequence[Input],
+    settings: Mapping[str, Any],
+    **more: Any,
+) -> str:
+    """`report.html`, or a template that extends it, with `more` for its blocks."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("mdr_jax", "plots"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    is_si = bool(inputs and inputs[0].units)
-    return templates.get_template("report.html").render(
+    is_si = bool(inputs and inputs[0].is_si)
+    return templates.get_template(template).render(
         result=result,
         headings=description.PARAMETER_HEADINGS,
         rows=description.parameter_rows(result, is_si),
-        flats=list(description.flat_lines(result)),
-        events=list(description.event_lines(result, is_si)),
         figure=base64.b64encode(figure).decode(),
         inputs=inputs,
         settings={name: value for name, value in settings.items() if value is not None},
         is_si=is_si,
-        lammps=None if result.failure else description.lammps_text(result),
-        wall_factor=WALL_FACTOR,
         version=__version__,
+        **more,
     )

@@ -29,7 +29,7 @@ def summarise(
     covariance = uncertainty.covariance[0]
     fits = tuple(_tablet_fit(i, rows, best, covariance) for i, rows in enumerate(tablets))
     misfit = _misfit(fits)
-    estimates = _estimates(problem, solution.theta, uncertainty, misfit)
+    estimates = _estimates(problem, best, uncertainty, misfit)
 
     given = jax.tree.map(lambda x: x[0, 0], (problem.inputs.params, problem.inputs.friction))
     values = [estimates[name].value for name in problem.names]
@@ -71,12 +71,14 @@ def _misfit(fits: Sequence[TabletFit]) -> float:
 
 
 def _estimates(
-    problem: Problem, theta: np.ndarray, uncertainty: Uncertainty, misfit: float
+    problem: Problem, best: Linearisation, uncertainty: Uncertainty, misfit: float
 ) -> dict[str, Estimate]:
+    theta = best.point.theta
     values, slopes = problem.transform.values(theta)[0], problem.transform.slope(theta)[0]
     from_noise = np.sqrt(abs(diagonal(uncertainty.covariance[0])))
-    total = np.hypot(from_noise, model_error(problem.names, uncertainty.exposure[0], misfit))
-    is_vague = uncertainty.is_vague[0] | (total > VAGUE)
+    total = np.hypot(from_noise, model_error(uncertainty.exposure[0], misfit))
+    is_unseen = (np.array(problem.names) == "confinement_ratio") & best.flags["lacks_bulk"][0]
+    is_vague = uncertainty.is_vague[0] | (total > VAGUE) | is_unseen
     status = np.select([is_vague, uncertainty.is_on_bound[0]], [UNDETERMINED, AT_BOUND], FITTED)
     slopes = np.where(status == FITTED, slopes, np.nan)
     columns = values, slopes * from_noise, status, slopes * total

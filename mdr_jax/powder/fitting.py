@@ -13,13 +13,13 @@ from mdr_jax.model.checks import NON_NEGATIVE, require
 from mdr_jax.model.contact.params import Params
 from mdr_jax.model.contact.refined import is_refined, without_idle_ratio
 from mdr_jax.model.packing.compaction import DENSITY, Loading, check_powder
+from mdr_jax.model.packing.traits import USUAL_FRICTION
 from mdr_jax.powder.assessment import summarise
 from mdr_jax.powder.problem import Setup, pose
 from mdr_jax.powder.result import PowderFit
 from mdr_jax.powder.rows import rows_of
 from mdr_jax.powder.tablet import Tablet
 
-USUAL_FRICTION = 0.3
 STARTS = 3  # the cheapest ones are followed to their minima
 
 
@@ -56,7 +56,7 @@ def fit(
     require(NON_NEGATIVE, max_iterations=max_iterations)
     require(DENSITY, least_density=least_density or 1)
     if free is None:
-        free = _usual_free(tablets, params, friction, loading)
+        free = usual_free(tablets, is_refined(params), friction, loading)
     free = (free,) if isinstance(free, str) else tuple(free)
     params = with_room_for(without_idle_ratio(params), free)
 
@@ -81,11 +81,11 @@ def _as_list(tablets: Any) -> list[Tablet]:
     return listed
 
 
-def _usual_free(
-    tablets: list[Tablet], params: Params, friction: float | None, loading: str
+def usual_free(
+    tablets: list[Tablet], is_refined: bool, friction: float | None, loading: str
 ) -> list[str]:
     free = ["youngs_modulus", "yield_stress"]
-    if not is_refined(params):
+    if not is_refined:
         free.append("confinement_ratio")
     if friction is None and loading == "die" and any(x.has_wall_stress for x in tablets):
         free.append("friction")

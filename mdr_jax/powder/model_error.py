@@ -4,8 +4,6 @@ It includes the scatter between packings of 300 spheres. `python -m calibration.
 checks it on the test runs.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 USUAL_MISFIT = 0.02  # of the peak stress: few fits to LAMMPS leave more
@@ -13,6 +11,6 @@ VAGUE = 0.3  # a total error in θ above which a value is not worth giving
 BIAS, HIDDEN = 0.015, 0.002  # in θ; and an error in stress that a fit takes up, over the peak
 
 
-def model_error(names: Sequence[str], exposure: np.ndarray, misfit: float) -> np.ndarray:
+def model_error(exposure: np.ndarray, misfit: float) -> np.ndarray:
     """In θ. `exposure` is how far an error in stress can move each parameter."""
     return np.hypot(BIAS, exposure * np.hypot(HIDDEN, max(misfit - USUAL_MISFIT, 0)))

@@ -19,7 +19,7 @@ def notes_on(result: PowderFit, is_solved: bool) -> tuple[str, ...]:
     """The gravest come first."""
     notes = list(_on_failure(result, is_solved))
     for number, fit in enumerate(result.tablets, 1):
-        name = fit.tablet.name or f"tablet {number}"
+        name = fit.name(number)
         notes += [f"{name}: {note}" for note in _on_rows(fit)]
         if fit.worst_error > MAX_ERROR and len(result.tablets) > 1:
             notes.append(f"{name} is missed by {fit.worst_error:.0%} of its peak. Fit it alone.")

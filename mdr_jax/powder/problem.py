@@ -25,6 +25,8 @@ FREE = (
     *("flow_exponent", "flow_modulus"),
 )
 FRICTION_BOUNDS = (0.05, 1.0)  # beyond which the packing constants are held still
+# Of the pressure at the peak. With less, fits to LAMMPS use ψ_b to take up the model's own error.
+LEAST_BULK_SHARE = 0.07
 BLOCK = 128  # histories are padded to a multiple of this, so that most share a compilation
 # Tried with each other as starts. Below its trigger the cost has no slope in ψ_b.
 FIRST_RATIOS, FIRST_TRIGGERS = (30.0, 90.0, 270.0), (0.15, 0.3, 0.45, 0.6)
@@ -68,6 +70,7 @@ class Pressing:
         model = pressed(inputs.history, *powder, self.isostatic, FITTED)
         stress = jnp.stack([model.axial_stress, model.radial_stress])[:, 1:]
         flags = {"in_range": model.in_range[-1], "solved": model.converged[-1]}
+        flags["lacks_bulk"] = model.bulk_share[inputs.history.argmax()] < LEAST_BULK_SHARE
         return (stress - inputs.target) / inputs.peak, flags
 
 

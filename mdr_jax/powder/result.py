@@ -29,6 +29,9 @@ class TabletFit(Pytree):
         """Averaged if it was long. The rows that were left out have no weight."""
         return self.rows.tablet
 
+    def name(self, number: int) -> str:
+        return self.tablet.name or f"tablet {number}"
+
     @property
     def residual(self) -> np.ndarray:
         return self.tablet.stress - self.stress

@@ -11,6 +11,7 @@ from mdr_jax.model.checks import all_hold, within
 from mdr_jax.model.contact.params import Number, Params
 from mdr_jax.model.packing.constants import Constants
 
+USUAL_FRICTION, USUAL_SPREAD = 0.3, 0.1
 RANGES = {  # of the LAMMPS campaign
     "E/Y": (20, 300),
     "poisson_ratio": (0.2, 0.4),

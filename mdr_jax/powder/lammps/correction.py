@@ -10,7 +10,7 @@ import numpy as np
 from mdr_jax.fitting.least_squares.problem import Problem
 from mdr_jax.fitting.least_squares.search import Settings, Solution, solve_each
 from mdr_jax.home import with_home
-from mdr_jax.model.checks import POSITIVE, require
+from mdr_jax.model.checks import POSITIVE, Rule, require
 from mdr_jax.model.packing.compaction import compact
 from mdr_jax.powder.assessment import summarise
 from mdr_jax.powder.lammps.deck import Sample, check_deck, deck_of_fit
@@ -22,6 +22,7 @@ from mdr_jax.powder.result import LammpsRun, PowderFit
 Progress = Callable[
     [tuple[LammpsRun, ...], float], None
 ]  # the runs so far, and of the next a share
+TOLERANCE = Rule("a share of the peak, such as 0.02", lambda x: (x > 0) & (x < 1))
 SETTLED = 0.003  # a step in θ that is smaller than LAMMPS's own scatter
 
 
@@ -54,10 +55,9 @@ def correct_with_lammps(
     """
     if result.failure:
         raise ValueError(f"the fit {result.failure}, so there is nothing for LAMMPS to check")
-    require(POSITIVE, tolerance=tolerance, max_runs=max_runs, ranks=ranks)
     sample = Sample.of(result, particles, seed)
     check_deck(result.params, sample)
-    program = find_command(command, ranks)
+    program = check_runs(tolerance, max_runs, ranks, command)
 
     fits: list[PowderFit] = []
     runs: tuple[LammpsRun, ...] = ()
@@ -91,6 +91,15 @@ def correct_with_lammps(
     reproduced = bool(fits) and best.worst_error <= tolerance
     notes = (_outcome(runs, tolerance, failure), *best.notes)
     return best.replace(lammps_runs=runs, reproduced=reproduced, notes=notes)
+
+
+def check_runs(
+    tolerance: float = 0.02, max_runs: int = 1, ranks: int = 1, command: str | None = None
+) -> list[str]:
+    """The words that start LAMMPS."""
+    require(POSITIVE, max_runs=max_runs, ranks=ranks)
+    require(TOLERANCE, tolerance=tolerance)
+    return find_command(command, ranks)
 
 
 def _rounded(problem: Problem, theta: np.ndarray) -> np.ndarray:

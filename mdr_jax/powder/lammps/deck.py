@@ -95,6 +95,10 @@ def lacks_in_lammps(params: Params) -> str | None:
 def check_deck(params: Params, sample: Sample) -> None:
     if reason := lacks_in_lammps(params):
         raise ValueError(f"{reason}, so there is no deck for this material")
+    check_sample(sample)
+
+
+def check_sample(sample: Sample) -> None:
     if not PARTICLES[0] <= sample.particles <= PARTICLES[1]:
         raise ValueError("particles must be from {:,} to {:,}".format(*PARTICLES))
     require(NON_NEGATIVE, seed=sample.seed)

@@ -1,0 +1,116 @@
+"""`mdr-jax powder fit`: from its options to a fit, and through any runs of LAMMPS."""
+
+import dataclasses
+import importlib.resources
+from pathlib import Path
+from typing import Any
+
+from mdr_jax.cli import powder_results
+from mdr_jax.cli.console import say, spinner
+from mdr_jax.cli.groups import by_name
+from mdr_jax.cli.material import starting_material
+from mdr_jax.cli.powder_options import PowderFitOptions
+from mdr_jax.cli.press_records import read_tablets
+from mdr_jax.cli.quantities import Quantities, flag, split_names
+from mdr_jax.files.output import FAILED_FOLDER, check_destination
+from mdr_jax.model.contact.params import Params
+from mdr_jax.powder.fitting import fit, usual_free
+from mdr_jax.powder.lammps.correction import check_runs, correct_with_lammps
+from mdr_jax.powder.lammps.deck import Sample, check_deck, check_sample
+from mdr_jax.powder.measuring import check_range
+from mdr_jax.powder.problem import FREE
+from mdr_jax.powder.reading.reader import PressFile
+from mdr_jax.powder.result import LammpsRun, PowderFit
+
+RUNS_FOLDER = "lammps"
+
+
+def run(options: PowderFitOptions) -> None:
+    if options.example == bool(options.files):
+        raise ValueError("give one or more files, or else --example")
+    options = _with_example(options) if options.example else options
+    places = [Path(folder, name) for folder in ("", FAILED_FOLDER) for name in powder_results.FILES]
+    check_destination(options.out, places, options.files or [])
+
+    inputs = read_tablets(options.files or [], options.press)
+    quantities = Quantities(inputs[0].is_si, str(inputs[0].path))
+    tablets = [tablet for file in inputs for tablet in file.tablets]
+    free = _free(options, inputs)
+    params = starting_material(options.material, quantities, free)
+    stress_range = quantities.parse_range("stress_range", options.stress_range)
+    if stress_range:
+        check_range(stress_range)
+    keywords = _lammps_keywords(options, params)
+
+    with spinner("Compiling and fitting"):
+        result = fit(
+            tablets, params, free,
+            friction=options.friction,
+            loading=options.loading,
+            radius=None if options.radius is None else quantities.parse("radius", options.radius),
+            spread=options.spread,
+            least_density=options.least_density,
+            bounds=dict(map(quantities.parse_bound, options.bounds or [])),
+            loss=options.loss,
+            max_iterations=options.max_iterations,
+        )  # fmt: skip
+    if options.runs.lammps and not result.failure:
+        result = _corrected(result, options, keywords | {"is_si": inputs[0].is_si})
+    sample = Sample.of(result, **vars(options.sample))
+    settings = _settings_to_record(options, free)
+    powder_results.deliver(result, inputs, settings, sample, stress_range, options.out)
+
+
+def _with_example(options: PowderFitOptions) -> PowderFitOptions:
+    """The example's particles have ν = 0.3, and its press yields by 0.01 mm/kN."""
+    file = Path(str(importlib.resources.files("mdr_jax") / "examples" / "press.csv"))
+    material, press = options.material, options.press
+    if material.poisson_ratio is None:
+        material = dataclasses.replace(material, poisson_ratio=0.3)
+    press = dataclasses.replace(press, compliance=press.compliance or "0.01mm/kN")
+    return dataclasses.replace(options, files=[file], material=material, press=press)
+
+
+def _free(options: PowderFitOptions, inputs: list[PressFile]) -> list[str]:
+    if options.free is None:
+        tablets = [tablet for file in inputs for tablet in file.tablets]
+        is_refined = options.material.model == "refined"
+        return usual_free(tablets, is_refined, options.friction, options.loading)
+    free = split_names(options.free)
+    if unknown := [name for name in free if name not in FREE]:
+        raise ValueError(f"--free takes {', '.join(FREE)}, not {unknown[0]!r}")
+    return free
+
+
+def _lammps_keywords(options: PowderFitOptions, params: Params) -> dict[str, Any]:
+    """Checked now, so that nobody waits for a fit to learn that LAMMPS is missing."""
+    given = {name: x for name, x in vars(options.runs).items() if x is not None}
+    sample = Sample(**vars(options.sample))
+    check_sample(sample)
+    if not given.pop("lammps"):
+        if given:
+            raise ValueError(f"{flag(min(given))} needs --lammps")
+        return {}
+    check_deck(params, sample)
+    keywords = {name.removeprefix("lammps_"): value for name, value in given.items()}
+    check_runs(**keywords)
+    return keywords | vars(options.sample)
+
+
+def _corrected(result: PowderFit, options: PowderFitOptions, keywords: dict[str, Any]) -> PowderFit:
+    folder, told = options.out / RUNS_FOLDER, 0
+    with spinner(f"Running LAMMPS in {folder}; the same command resumes") as status:
+
+        def progress(runs: tuple[LammpsRun, ...], share: float) -> None:
+            nonlocal told
+            if len(runs) > told:
+                told = len(runs)
+                say(f"LAMMPS run {told}: RMS error {runs[-1].error:.2%} of the peak stress")
+            status.update(f"LAMMPS run {len(runs) + 1}: {share:.0%}")
+
+        return correct_with_lammps(result, folder, **keywords, progress=progress)
+
+
+def _settings_to_record(options: PowderFitOptions, free: list[str]) -> dict[str, Any]:
+    settings = {n: x for n, x in by_name(options).items() if n not in ("out", "files", "example")}
+    return settings | {"free": free, "model": options.material.model or "paper"}

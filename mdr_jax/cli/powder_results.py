@@ -1,0 +1,109 @@
+"""Showing and saving a powder's fit."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mdr_jax.cli import fit_results
+from mdr_jax.cli.console import say, show_table
+from mdr_jax.cli.earlier import name_earlier_results
+from mdr_jax.cli.runtime import NoSoundResult
+from mdr_jax.files.description import PARAMETER_HEADINGS, parameter_rows
+from mdr_jax.files.output import FAILED_FOLDER, write_files
+from mdr_jax.files.saved import fit_json
+from mdr_jax.plots import powder as figures
+from mdr_jax.plots import report, style
+from mdr_jax.powder import description
+from mdr_jax.powder.lammps.deck import DATA, DECK, Sample, deck_of_fit, lacks_in_lammps
+from mdr_jax.powder.reading.reader import PressFile
+from mdr_jax.powder.result import PowderFit
+
+FILES = (*fit_results.FILES, DECK, DATA)
+Tables = list[tuple[str, list[tuple[str, ...]]]]  # each tablet's name, and its measures
+
+
+def deliver(
+    result: PowderFit,
+    inputs: list[PressFile],
+    settings: Mapping[str, Any],
+    sample: Sample,
+    stress_range: tuple[float, float] | None,
+    out: Path,
+) -> None:
+    """A fit that failed goes to a folder of its own, and gets no deck."""
+    is_si = inputs[0].is_si
+    has_deck = not result.failure and not lacks_in_lammps(result.params)
+    deck = deck_of_fit(result, sample, is_si) if has_deck else {}
+    measured = [] if result.failure else [fit.measures(stress_range) for fit in result.tablets]
+    true_densities = [file.true_density for file in inputs for _ in file.tablets]
+    tables = [
+        (result.tablets[i].name(i + 1), description.measure_rows(pair, is_si, true_densities[i]))
+        for i, pair in enumerate(measured)
+    ]
+    deck_text = _about_deck(result, sample)
+    _show(result, tables, is_si)
+
+    figure = style.png(figures.fit_figure(result, stress_range, "SI" if is_si else None))
+    entries = [
+        {"data": description.measures_entry(data), "fit": description.measures_entry(model)}
+        for data, model in measured
+    ]
+    page = report.render(
+        "powder_report.html", result, figure, inputs, settings,
+        error_lines=list(description.error_lines(result)),
+        measures=tables,
+        which_density=description.WHICH_DENSITY,
+        deck_text=deck_text,
+    )  # fmt: skip
+    contents: dict[str, str | bytes] = {
+        "fit.csv": description.fit_csv(result, is_si),
+        "fit.png": figure,
+        **deck,
+        "report.html": page,
+        "fit.json": fit_json(result, inputs, settings, measures=entries),
+    }
+    folder = out / FAILED_FOLDER if result.failure else out
+    write_files(folder, contents)
+    say(f"\nWrote {', '.join(contents)} to {folder}")
+    if deck_text:
+        say(deck_text)
+    name_earlier_results(out, written=folder / "fit.json")
+    if not deck and (folder / DECK).exists():
+        say(f"Note: {folder / DECK} is from an earlier run.")
+    if result.failure:
+        raise NoSoundResult(f"the fit {result.failure}; look at the plot")
+    if result.reproduced is False:
+        raise NoSoundResult(result.notes[0])
+
+
+def _about_deck(result: PowderFit, sample: Sample) -> str:
+    if result.failure:
+        return ""
+    if reason := lacks_in_lammps(result.params):
+        return f"{reason}, so there is no deck."
+    sentences = [
+        f"Beside these results, `lmp -in {DECK}` presses {sample.particles:,} spheres of this material "
+        "through the same history, serially or under mpirun."
+    ]
+    if result.undetermined:
+        names = " and ".join(result.undetermined)
+        sentences.append(f"Its {names} will give this curve, and must not be taken to another.")
+    if result.params.surface_energy > 0:
+        sentences.append("LAMMPS's adhesion depends on its time step.")
+    return " ".join(sentences)
+
+
+def _show(result: PowderFit, tables: Tables, is_si: bool) -> None:
+    """A failure comes first, and then no number that could be taken for a result."""
+    if result.failure:
+        say(f"\nFAILED: the fit {result.failure}.")
+    else:
+        show_table(PARAMETER_HEADINGS, parameter_rows(result, is_si))
+    for line in description.error_lines(result):
+        say(line)
+    for name, rows in tables:
+        show_table((name, "Data", "Fit"), rows)
+    if tables:
+        say(description.WHICH_DENSITY)
+    for note in result.notes:
+        say(f"Note: {note}")

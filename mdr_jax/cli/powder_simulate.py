@@ -1,0 +1,89 @@
+"""`mdr-jax powder simulate`."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from mdr_jax.cli.console import say, show_table, spinner
+from mdr_jax.cli.material import powder_from
+from mdr_jax.cli.powder_options import PowderSimulateOptions
+from mdr_jax.cli.quantities import Quantities
+from mdr_jax.files.output import check_destination, csv_text, with_unit, write_files
+from mdr_jax.files.units import kind_of
+from mdr_jax.model.contact.refined import is_refined
+from mdr_jax.model.packing.compaction import Compaction, compact
+from mdr_jax.model.packing.strokes import USUAL_FILL, cycle
+from mdr_jax.model.packing.traits import USUAL_FRICTION, USUAL_SPREAD, Powder, outside_campaign
+from mdr_jax.plots import powder as figures
+from mdr_jax.plots import style
+from mdr_jax.powder import description
+from mdr_jax.powder.lammps.deck import DATA, DECK, USUAL_RADIUS, Sample, deck_files
+from mdr_jax.powder.lammps.strokes import turns_of
+from mdr_jax.powder.measuring import measures
+
+MAX_STEPS = 10_000
+COLUMNS = "relative_density", "axial_stress", "radial_stress", "porosity", "contacts", "bulk_share"
+USUAL = {"friction": USUAL_FRICTION, "spread": USUAL_SPREAD, "fill": USUAL_FILL}
+
+
+def run(options: PowderSimulateOptions) -> None:
+    quantities = Quantities()
+    params, radius, packing = powder_from(options.particle, options.packing, quantities)
+    powder = Powder(params, **USUAL | packing)
+    stress_range = quantities.parse_range("stress_range", options.stress_range)
+    check_destination(options.out, ("powder.csv", "powder.png", DECK, DATA))
+    density, is_si = _history(options, powder.fill), bool(quantities.is_si)
+
+    with spinner("Compiling and pressing"):
+        curve = compact(
+            density, params, powder.friction,
+            loading=options.loading, radius=radius, spread=powder.spread,
+        )  # fmt: skip
+        _check_room(curve, powder)
+    figure = figures.compaction_figure(curve, stress_range, "SI" if is_si else None)
+    contents: dict[str, str | bytes] = {
+        "powder.csv": _table(curve, is_si),
+        "powder.png": style.png(figure),
+    }
+    if options.deck:
+        sample = Sample(radius=radius or USUAL_RADIUS, spread=powder.spread, **vars(options.sample))
+        material = params, powder.friction
+        contents |= deck_files(turns_of([density]), *material, options.loading, sample, is_si=is_si)
+    write_files(options.out, contents)
+
+    show_table(
+        ("Measure", "Value"), description.measure_rows([measures(curve, stress_range)], is_si)
+    )
+    say(description.WHICH_DENSITY)
+    if not is_refined(params) and (outside := outside_campaign(powder, density.max())):
+        say(f"Note: outside the range that was checked against LAMMPS: {outside}.")
+    say(f"Wrote {', '.join(contents)} to {options.out}")
+
+
+def _history(options: PowderSimulateOptions, fill: float) -> np.ndarray:
+    if not 1 <= options.steps <= MAX_STEPS:
+        raise ValueError(f"--steps must be from 1 to {MAX_STEPS:,}")
+    peaks = [Quantities().parse("peak_density", x) for x in options.peak_density.split(",")]
+    if not all(later > earlier for earlier, later in pairwise([fill, *peaks])):
+        raise ValueError(f"--peak-density must rise, from above the fill of {fill:g}")
+    history = np.array([fill])
+    for peak in peaks:
+        strokes = np.asarray(cycle(peak, history[-1], options.steps))
+        history = np.r_[history, strokes[1 : None if options.unload else options.steps + 1]]
+    return history
+
+
+def _check_room(curve: Compaction, powder: Powder) -> None:
+    if not curve.converged[-1]:
+        reached = float(curve.relative_density[curve.converged.argmin()])
+        has_pores = powder.params.confinement_ratio is not None or is_refined(powder.params)
+        remedy = "" if has_pores else ", or --confinement-ratio"
+        raise ValueError(
+            f"the particles have no room left at a density of {reached:.2f}: "
+            f"give a smaller --peak-density{remedy}"
+        )
+
+
+def _table(curve: Compaction, is_si: bool) -> str:
+    columns = {with_unit(name, kind_of(name), is_si): getattr(curve, name) for name in COLUMNS}
+    return csv_text(columns | {"in_range": curve.in_range.astype(int)})

@@ -1,0 +1,140 @@
+"""A powder's stresses against its density, Heckel's plot, and a fit beside its tablets."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from mdr_jax.files.units import Unit
+from mdr_jax.model.packing.compaction import Compaction
+from mdr_jax.model.packing.measures import Measures
+from mdr_jax.plots.fits import LEFT_OUT, MAX_LEGEND
+from mdr_jax.plots.style import Units, axes_or_new, display_unit, label, plain_text
+from mdr_jax.powder.measuring import Curve, measures
+from mdr_jax.powder.result import PowderFit, TabletFit
+
+DENSITY = "Relative density in the die"
+DIRECTIONS = ("axial", "radial")
+LAST_HECKEL_DENSITY = 0.99
+
+
+def plot_compaction(curve: Curve, *, ax: Axes | None = None, units: Units = None) -> Axes:
+    """The axial and the radial stress of a `Compaction` or a `Tablet`."""
+    ax, unit = axes_or_new(ax), display_unit("stress", curve.axial_stress, units)
+    for direction, stress in zip(
+        DIRECTIONS, (curve.axial_stress, curve.radial_stress), strict=True
+    ):
+        if not np.isnan(stress).all():
+            ax.plot(curve.relative_density, np.asarray(stress) / unit.size, label=direction)
+    ax.set(xlabel=DENSITY, ylabel=label("Stress", unit))
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_heckel(
+    curve: Curve,
+    stress_range: tuple[float, float] | None = None,
+    *,
+    ax: Axes | None = None,
+    units: Units = None,
+) -> Axes:
+    """Heckel's plot, with the line that `measures` fits over its range."""
+    ax, unit = axes_or_new(ax), display_unit("stress", curve.axial_stress, units)
+    ax.plot(np.asarray(curve.axial_stress) / unit.size, _heckel(curve.relative_density))
+    _finish_heckel(ax, measures(curve, stress_range), unit)
+    return ax
+
+
+def plot_powder_fit(result: PowderFit, *, ax: Axes | None = None, units: Units = None) -> Axes:
+    """Each tablet's stresses as dots and the model's as lines; in grey, what was left out."""
+    ax, unit = axes_or_new(ax), _unit(result, units)
+    keys = []
+    for number, fit in enumerate(result.tablets, 1):
+        density = fit.tablet.relative_density
+        for i, direction in enumerate(DIRECTIONS):
+            colour = _colour(result, number, i)
+            _dots(ax, density, fit.tablet.stress[i] / unit.size, fit, colour, i)
+            model = np.where(_from_first_used(fit), fit.stress[i], np.nan) / unit.size
+            ax.plot(
+                density, model, lw=1.2, color=colour, ls="--" if np.isnan(fit.errors[i]) else "-"
+            )
+            name = direction + " (model alone)" * bool(np.isnan(fit.errors[i]))
+            if len(result.tablets) == 1:
+                keys.append(Line2D([], [], color=colour, label=name))
+        if 1 < len(result.tablets) <= MAX_LEGEND:
+            keys.append(Line2D([], [], color=colour, label=plain_text(fit.name(number))))
+    source = "LAMMPS" if result.lammps_runs else "model"
+    keys.append(Line2D([], [], color="0.35", marker=".", ls="", label=f"data; lines are {source}"))
+    ax.legend(handles=keys, frameon=False, loc="upper left")
+    ax.set(xlabel=DENSITY, ylabel=label("Stress", unit))
+    return ax
+
+
+def compaction_figure(
+    curve: Compaction, stress_range: tuple[float, float] | None, units: Units
+) -> Figure:
+    figure = Figure(figsize=(11, 3.6), layout="constrained")
+    stresses, heckel, contacts = figure.subplots(1, 3)
+    plot_compaction(curve, ax=stresses, units=units)
+    plot_heckel(curve, stress_range, ax=heckel, units=units)
+    axes_or_new(contacts).plot(curve.relative_density, curve.contacts)
+    contacts.set(xlabel=DENSITY, ylabel="Contacts a particle")
+    return figure
+
+
+def fit_figure(result: PowderFit, stress_range: tuple[float, float] | None, units: Units) -> Figure:
+    """The stresses with their residuals below, and beside them Heckel's plot."""
+    figure, unit = Figure(figsize=(10.5, 5.4), layout="constrained"), _unit(result, units)
+    layout = [["stress", "heckel"], ["residual", "heckel"]]
+    axes = figure.subplot_mosaic(layout, height_ratios=[3, 1], width_ratios=[3, 2])
+    plot_powder_fit(result, ax=axes["stress"], units=units).set_xlabel("")
+    below, heckel = axes_or_new(axes["residual"]), axes_or_new(axes["heckel"])
+    below.sharex(axes["stress"])
+    axes["stress"].tick_params(labelbottom=False)
+    below.axhline(0, color="0.7", lw=0.8)
+    below.set(xlabel=DENSITY, ylabel=label("Data − fit", unit))
+    for number, fit in enumerate(result.tablets, 1):
+        density, colour = fit.tablet.relative_density, _colour(result, number, 0)
+        for i, residual in enumerate(np.where(fit.tablet.weight > 0, fit.residual, np.nan)):
+            _dots(below, density, residual / unit.size, fit, _colour(result, number, i), i)
+        _dots(heckel, fit.tablet.axial_stress / unit.size, _heckel(density), fit, colour, 0)
+        model = np.where(_from_first_used(fit), fit.stress[0], np.nan)
+        heckel.plot(model / unit.size, _heckel(density), lw=1.2, color=colour)
+    _finish_heckel(heckel, result.tablets[0].measures(stress_range)[0], unit)
+    return figure
+
+
+def _heckel(density: Any) -> np.ndarray:
+    density = np.asarray(density)
+    return -np.log1p(-np.where(density < LAST_HECKEL_DENSITY, density, np.nan))
+
+
+def _finish_heckel(ax: Axes, found: Measures, unit: Unit) -> None:
+    ax.set(xlabel=label("Axial stress", unit), ylabel="−ln(1 − density)")
+    pressure, ends = float(found.heckel.yield_pressure), np.array(found.stress_range)
+    if np.isfinite(pressure):
+        name = f"Heckel: {pressure / unit.size:.3g} {unit.symbol}"
+        line = ends / pressure + float(found.heckel.intercept)
+        ax.plot(ends / unit.size, line, color="0.15", lw=1, marker="|", ms=10, label=name)
+        ax.legend(frameon=False, loc="lower right")
+
+
+def _dots(ax: Axes, x: Any, y: Any, fit: TabletFit, colour: str, direction: int) -> None:
+    """The radial stress has hollow ones."""
+    for rows, shade in ((fit.tablet.weight == 0, LEFT_OUT), (fit.tablet.weight > 0, colour)):
+        fill = "none" if direction else shade
+        ax.plot(x[rows], y[rows], "o", ms=2.8, color=shade, mfc=fill, mew=0.7, alpha=0.7)
+
+
+def _from_first_used(fit: TabletFit) -> np.ndarray:
+    return np.maximum.accumulate(fit.tablet.weight > 0)
+
+
+def _colour(result: PowderFit, number: int, direction: int) -> str:
+    return f"C{direction if len(result.tablets) == 1 else (number - 1) % 10}"
+
+
+def _unit(result: PowderFit, units: Units) -> Unit:
+    return display_unit("stress", [fit.rows.peak for fit in result.tablets], units)
