@@ -6,12 +6,13 @@ import sys
 
 import jax
 
-from benchmarks import compiling, confined, fits, histories, kernel, startup, sweeps
+from benchmarks import compiling, confined, fits, histories, kernel, powder, startup, sweeps
 
 PARTS = {
     "kernel": kernel,
     "histories": histories,
     "confined": confined,
+    "powder": powder,
     "compiling": compiling,
     "sweeps": sweeps,
     "fits": fits,

@@ -38,6 +38,6 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_lists_every_public_name():
     listed = set(re.findall(r"`(\w+)", (ROOT / "docs" / "reference.md").read_text()))
-    for module in (mdr, mdr.loading, mdr.transforms, mdr.theory, mdr.plots):
+    for module in (mdr, mdr.loading, mdr.transforms, mdr.theory, mdr.plots, mdr.powder):
         assert set(module.__all__) <= listed
         assert all(hasattr(module, name) for name in module.__all__)

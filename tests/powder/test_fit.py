@@ -1,0 +1,152 @@
+"""Fits to tablets. Each set of free parameters, and each number of tablets, is a compilation."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mdr_jax as mdr
+from calibration.powder.runs import DATA, load_run, load_runs, stress_error
+from mdr_jax.powder import Tablet
+from mdr_jax.powder.lammps.strokes import along
+
+NAMES = ("youngs_modulus", "yield_stress", "confinement_ratio")
+UNKNOWN = mdr.Params(1.0, 0.3, 1.0)
+USUAL = load_run(DATA / "reference" / "ey67.csv")
+UNSEEN = [x for x in load_runs("test") + load_runs("reference") if x.loading == "die"]
+GIVEN = "--poisson-ratio", 0.3, "--friction", 0.3
+exhaustive = pytest.mark.exhaustive
+
+
+def errors_of(result, true):
+    return np.array([result.values[name] / true[name] - 1 for name in result.names])
+
+
+@exhaustive
+@pytest.mark.parametrize("run", [x for x in UNSEEN if not x.adheres], ids=lambda run: run.name)
+def test_an_unseen_run_gives_its_material_back(run):
+    result = run.fit()
+    assert result.failure is None
+    limits = dict(zip(NAMES, (0.08, 0.05, 0.08), strict=True))
+    reaches_bulk = run.simulate().bulk_share[run.relative_density.argmax()] > 0.12
+    assert set(result.undetermined) <= (set() if reaches_bulk else {"confinement_ratio"})
+    for name, error in zip(result.names, errors_of(result, run.values), strict=True):
+        if name not in result.undetermined:
+            assert abs(error) < limits[name]
+            assert abs(error) < 2.5 * result.total_error[name] / result.values[name]
+
+
+@exhaustive
+def test_a_curve_short_of_the_bulk_response_leaves_its_trigger_undetermined():
+    result = mdr.powder.fit(USUAL.tablet.take(slice(36)), UNKNOWN, friction=0.3)
+    assert "confinement_ratio" in result.undetermined
+    assert_allclose(result.params.yield_stress, 15, rtol=0.08)
+
+
+@exhaustive
+def test_a_loose_start_and_no_wall_stress_are_said_and_do_no_harm():
+    kept = np.maximum.accumulate(USUAL.relative_density) > 0.69
+    loose = np.linspace(0.35, 0.69, 25)
+    toe = USUAL.stress[0, kept][0] * ((loose - 0.35) / 0.35) ** 2
+    tablet = Tablet(np.r_[loose, USUAL.relative_density[kept]], np.r_[toe, USUAL.stress[0, kept]])
+    result = mdr.powder.fit(tablet, UNKNOWN)
+    assert result.names == NAMES
+    assert abs(errors_of(result, USUAL.values)).max() < 0.1
+    assert any("densities from 0.35 to 0.70" in note for note in result.notes)
+    assert any("friction was neither given nor fitted" in note for note in result.notes)
+
+
+@exhaustive
+def test_tablets_share_a_material_and_the_wall_gives_the_friction():
+    other = load_run(DATA / "reference" / "ey67_other_packing.csv")
+    result = mdr.powder.fit([USUAL.tablet, other.tablet.take(slice(50))], UNKNOWN)
+    assert result.names == (*NAMES, "friction") and not result.undetermined
+    assert (abs(errors_of(result, USUAL.values)) < [0.08, 0.05, 0.08, 0.2]).all()
+
+
+@exhaustive
+def test_the_command_writes_a_fit_that_other_commands_take(run, tmp_path):
+    out = tmp_path / "out"
+    status, printed = run("powder", "fit", DATA / "reference" / "ey67.csv", *GIVEN, "--out", out)
+    assert status == 0, printed
+    written = {"fit.json", "fit.csv", "fit.png", "report.html", "in.powder", "packing.data"}
+    assert {path.name for path in out.iterdir()} == written
+    record = json.loads((out / "fit.json").read_text())
+    assert_allclose(record["parameters"]["yield_stress"]["value"], 15e6, rtol=0.05)
+    assert record["parameters"]["friction"]["status"] == "fixed"
+    data, model = (record["measures"][0][x]["heckel"]["yield_pressure"] for x in ("data", "fit"))
+    assert_allclose(model, data, rtol=0.1)
+    assert "Heckel yield pressure" in (out / "report.html").read_text()
+    assert mdr.load_fit(out).params.confinement_ratio == pytest.approx(0.35, rel=0.08)
+    assert_allclose(mdr.powder.read_press(out / "fit.csv").tablet.stress, USUAL.stress * 1e6)
+
+    status, printed = run(
+        "powder", "simulate", out / "fit.json", "--out", out, "--peak-density", 0.97
+    )
+    assert status == 0, printed
+    simulated = mdr.powder.read_press(out / "powder.csv").tablet
+    assert_allclose(simulated.axial_stress.max(), 1e6 * USUAL.stress.max(), rtol=0.05)
+
+
+@exhaustive
+def test_a_fit_that_misses_the_data_fails_and_replaces_nothing(run, tmp_path):
+    density = np.linspace(0.58, 0.95, 40)
+    rows = np.c_[density, 10 + 9 * np.sin(30 * density)]
+    np.savetxt(tmp_path / "wavy.csv", rows, "%g", ",", header="solid fraction,pressure (MPa)")
+    (tmp_path / "fit.json").write_text("earlier")
+    status, printed = run("powder", "fit", tmp_path / "wavy.csv", *GIVEN, "--out", tmp_path)
+    assert status == 1 and "does not describe the data" in printed and "±" not in printed
+    assert (tmp_path / "fit.json").read_text() == "earlier"
+    assert not list(tmp_path.rglob("in.powder"))
+
+
+@exhaustive
+def test_lammps_is_brought_to_data_from_another_packing_and_resumes(run, tmp_path):
+    data = DATA / "reference" / "ey67_other_packing.csv"
+    command = "powder", "fit", data, *GIVEN, "--lammps", "--particles", 120, "--out", tmp_path
+    status, printed = run(*command, "--tolerance", 0.012)
+    runs = json.loads((tmp_path / "fit.json").read_text())["lammps"]["runs"]
+    best = min(runs, key=lambda run: run["error"])
+    assert 1 < len(runs) <= 5 and best["error"] < 0.8 * runs[0]["error"], printed
+    assert status == (best["error"] > 0.012)
+
+    # The deck is that of the closest run, whose own curve is as close as was said.
+    folder, expected = tmp_path / "lammps" / best["folder"], load_run(data)
+    assert (tmp_path / "in.powder").read_text() == (folder / "in.powder").read_text()
+    curve = mdr.powder.read_press(folder / "curve.csv").tablet
+    stress = along(expected.relative_density, curve.relative_density, curve.stress / 1e6)
+    assert_allclose(stress_error(stress, expected.stress).max(), best["error"], atol=0.001)
+    assert best["error"] < 0.02
+
+    # With a LAMMPS that always fails, finished runs are found again, and a lost one is reported.
+    failing = "--tolerance", 0.012, "--lammps-command", "false"
+    assert run(*command, *failing)[0] == status
+    shutil.rmtree(tmp_path / "lammps" / runs[1]["folder"])
+    status, printed = run(*command, *failing)
+    assert status == 1 and "LAMMPS failed in" in printed
+    assert json.loads((tmp_path / "fit.json").read_text())["lammps"]["runs"] == runs[:1]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ((), "needs --poisson-ratio"),
+        ((*GIVEN, "--free", "radius"), "--free takes"),
+        ((*GIVEN, "--ranks", 2), "--ranks needs --lammps"),
+        ((*GIVEN, "--lammps", "--tolerance", 2), "a share of the peak"),
+        ((*GIVEN, "--lammps", "--model", "refined"), "only the paper's model"),
+        ((*GIVEN, "--lammps", "--lammps-command", "no-such-lmp"), "cannot find the program"),
+        ((*GIVEN, "--particles", 5), "particles must be from 100"),
+        ((*GIVEN, "--stress-range", "20MPa:5MPa"), "must rise"),
+        ((*GIVEN, "--least-density", 0.99), "too few rows"),
+        ((*GIVEN, "--surface-energy", "0.1J/m^2"), "needs its particles' radius"),
+        (("--poisson-ratio", 0.3, "--friction", -1), "friction must be"),
+    ],
+)
+def test_bad_options_are_named_before_any_work(run, tmp_path, options, cause):
+    data = DATA / "reference" / "ey67.csv"
+    status, printed = run("powder", "fit", data, *options, "--out", tmp_path / "out")
+    assert status == 2 and cause in printed
+    assert not (tmp_path / "out").exists()
