@@ -1,7 +1,6 @@
-"""What is computed at one point of a sweep."""
+"""What is computed at one point of a sweep of particles."""
 
 import functools
-import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,41 +9,23 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from mdr_jax.model.contact.params import Number, Params, named_leaves, prepare
-from mdr_jax.model.contact.refined import IDLE_RATIO, is_refined, without_idle_ratio
+from mdr_jax.model.contact.params import Number, prepare
 from mdr_jax.model.numerics import as_floats
 from mdr_jax.model.particle import stepping
 from mdr_jax.model.particle.flats import Particle
 from mdr_jax.model.particle.history import init
-from mdr_jax.sweeps.loadings import Flats, Loading, flats_of
-from mdr_jax.sweeps.outputs import FLAGS, SUMMARIES, check_cell, check_known, history_named
+from mdr_jax.sweeps.base_experiment import BaseExperiment, Point, elsewhere, slope_name
+from mdr_jax.sweeps.loadings import Flats, flats_of
+from mdr_jax.sweeps.outputs import SUMMARIES, check_cell, check_known, history_named
 from mdr_jax.sweeps.summaries import crowded, isolated
 from mdr_jax.sweeps.summaries.outcome import Outcome
 
 
 @dataclass(frozen=True)
-class Experiment:
-    params: Params
+class Experiment(BaseExperiment):
+    """Its `loading` gives a `Path` in units of the radius."""
+
     radius: float
-    loading: Loading
-    outputs: tuple[str, ...]
-    sensitivities: tuple[str, ...]
-    varied: tuple[str, ...]
-
-    @property
-    def loading_defaults(self) -> dict[str, Any]:
-        return {name: p.default for name, p in inspect.signature(self.loading).parameters.items()}
-
-    @property
-    def defaults(self) -> dict[str, Any]:
-        """All that can be varied, with the value that it has otherwise."""
-        scalars = {name: x for name, x in named_leaves(self.params).items() if np.ndim(x) == 0}
-        return scalars | {"radius": self.radius} | self.loading_defaults
-
-    @property
-    def changing(self) -> tuple[str, ...]:
-        """All that is varied or differentiated by."""
-        return (*self.varied, *self.sensitivities)
 
     @functools.cached_property
     def flats(self) -> Flats:
@@ -58,19 +39,17 @@ class Experiment:
         return stepping.is_crowded(self.params, columns, multiplicity)
 
     def check(self) -> None:
-        if "confinement_ratio" in self.changing and is_refined(self.params):
-            raise ValueError(f"{IDLE_RATIO}: do not vary it, or sweep the paper's model")
-        if stray := [name for name in self.changing if name not in self.defaults]:
-            raise ValueError(f"cannot vary {stray[0]!r}; this sweep has {', '.join(self.defaults)}")
-        check_known(self.outputs)
-        if shared := set(self.varied) & set(self.outputs):
-            raise ValueError(f"{min(shared)!r} is an output: give your argument another name")
-        if any(x is inspect.Parameter.empty for x in self.loading_defaults.values()):
-            raise ValueError("every argument of a loading function needs a default")
+        check_known(self.outputs, of_powder=False)
+        super().check()
         check_cell(self.outputs, self.flats.cell)
 
-    def __call__(self, point: dict[str, Array]) -> dict[str, Array]:
-        """Outputs, their derivatives and flags. A point that fails has NaN for every number."""
+    def working_numbers(self) -> int:
+        return np.size(self.loading()[0])
+
+    def probes(self) -> tuple[Any, ...]:
+        return self.loading(), self.loading(**elsewhere(self.loading_defaults))
+
+    def _results(self, point: Point) -> dict[str, Array]:
         results = self._measure(point)
         for name in self.sensitivities:
             at = jnp.asarray((self.defaults | point)[name], float)
@@ -80,13 +59,10 @@ class Experiment:
                 return {output: measured[output] for output in self.outputs}
 
             _, slopes = jax.jvp(outputs, (at,), (jnp.ones_like(at),))
-            results |= {f"d_{output}_d_{name}": slope for output, slope in slopes.items()}
-        good = results["converged"]
-        return {
-            name: x if name in FLAGS else jnp.where(good, x, jnp.nan) for name, x in results.items()
-        }
+            results |= {slope_name(output, name): slope for output, slope in slopes.items()}
+        return results
 
-    def _measure(self, point: dict[str, Array]) -> dict[str, Array]:
+    def _measure(self, point: Point) -> dict[str, Array]:
         outcome, summaries = self._follow(point), crowded if self.is_crowded else isolated
 
         def output(name: str) -> Array:
@@ -98,14 +74,9 @@ class Experiment:
 
         return summaries.flags(outcome) | {name: output(name) for name in self.outputs}
 
-    def _follow(self, point: dict[str, Array]) -> Outcome:
-        # Fixed values stay Python numbers, which XLA folds into its kernels.
-        leaves = (point.get(name, leaf) for name, leaf in named_leaves(self.params).items())
-        params = without_idle_ratio(jax.tree.unflatten(jax.tree.structure(self.params), leaves))
-        radius = point.get("radius", self.radius)
-        shape, multiplicity = self.loading(
-            **{n: point[n] for n in self.loading_defaults if n in point}
-        )
+    def _follow(self, point: Point) -> Outcome:
+        params, radius = self._params_at(point), point.get("radius", self.radius)
+        shape, multiplicity = self._loading_at(point)
         columns, fixed, cell = self.flats
         # Only a multiplicity that is not traced can keep two flats on their faster solver.
         multiplicity = jnp.asarray(multiplicity, float) if fixed is None else fixed

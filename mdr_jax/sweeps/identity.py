@@ -8,10 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mdr_jax.model.contact.refined import has_idle_ratio
+from mdr_jax.model.contact.refined import has_idle_ratio, is_refined
+from mdr_jax.model.packing.constants import FITTED as PACKING
 from mdr_jax.model.particle.crowding.constants import FITTED
+from mdr_jax.sweeps.base_experiment import BaseExperiment
 from mdr_jax.sweeps.experiment import Experiment
 from mdr_jax.sweeps.outputs import OF_A_CELL
+from mdr_jax.sweeps.powder.experiment import PowderExperiment
 from mdr_jax.sweeps.space import Space
 from mdr_jax.version import __version__
 
@@ -21,10 +24,15 @@ FORMAT = 1
 SAME_RESULTS_SINCE = "0.1.0"
 # The same for the refined model's crowded particle alone. Raise it when its formulas change.
 CROWDING_REVISION = 1
+# And for a powder's packing and measures. A change in their constants is noticed without it.
+PACKING_REVISION = 1
 
 
 def identify(
-    experiment: Experiment, space: Space, variables: dict[str, Any], block_shape: tuple[int, ...]
+    experiment: BaseExperiment,
+    space: Space,
+    variables: dict[str, Any],
+    block_shape: tuple[int, ...],
 ) -> dict[str, Any]:
     """The `settings` as JSON, and a `fingerprint` of all that the results depend on."""
     params = experiment.params
@@ -32,20 +40,18 @@ def identify(
         "mode": space.mode,
         "shape": space.shape,
         "seed": space.seed,
-        "fixed": {n: float(x) for n, x in experiment.defaults.items() if n not in space.axes},
+        "fixed": _fixed_values(experiment),
         "model": [type(part).__name__ for part in (params.hardening, params.closure)],
         "loading": getattr(experiment.loading, "__name__", "custom"),
         "variables": {name: [*x.shape, x.dtype.name] for name, x in sorted(variables.items())},
         "block_shape": block_shape,
-        **_confinement(experiment),
     }
+    if isinstance(experiment, Experiment):
+        settings |= _confinement(experiment)
+    if isinstance(experiment, PowderExperiment):
+        settings |= _packing(experiment)
     # A user's functions cannot be compared, so what they return stands in for them.
-    elsewhere = {name: 0.7 * x + 0.01 for name, x in experiment.loading_defaults.items()}
-    probes = (
-        experiment.loading(),
-        experiment.loading(**elsewhere),
-        params.hardening(jnp.linspace(0, 1, 101)),
-    )
+    probes = (*experiment.probes(), params.hardening(jnp.linspace(0, 1, 101)))
     described = json.dumps([settings | {"version": SAME_RESULTS_SINCE}, list(space.axes)])
     digest = hashlib.sha256(described.encode())
     for array in (
@@ -64,12 +70,14 @@ def differences(stored: str, asked: str) -> list[str]:
     """In words, where two `settings` differ. The lists of values are only in the fingerprint."""
     old, new = (json.loads(text) for text in (stored, asked))
     old, new = (each | each["fixed"] for each in (old, new))
-    unsaid = ("fixed", "variables", "version", "crowding", "cell")
+    unsaid = ("fixed", "variables", "version", "crowding", "cell", "packing")
     found = [
         f"{name} is {old[name]} there and {new[name]} here"
         for name in old
         if name in new and name not in unsaid and old[name] != new[name]
     ]
+    if not found and old.get("packing") != new.get("packing"):
+        return ["its blocks are not from this release's model of a powder"]
     if not found and "crowding" in new and old.get("crowding") != new["crowding"]:
         return ["its blocks are not from this release's refined model of a confined particle"]
     if not found and old.get("cell") != new.get("cell"):
@@ -77,15 +85,41 @@ def differences(stored: str, asked: str) -> list[str]:
     return found
 
 
+def _fixed_values(experiment: BaseExperiment) -> dict[str, float]:
+    left_out = set(experiment.varied)
+    if isinstance(experiment, PowderExperiment) and not experiment.is_adhesive:
+        left_out.add("radius")
+    return {name: float(x) for name, x in experiment.defaults.items() if name not in left_out}
+
+
+def _packing(experiment: PowderExperiment) -> dict[str, Any]:
+    constants = json.dumps(PACKING, sort_keys=True).encode()
+    settings = {
+        "loading": "powder-isostatic" if experiment.isostatic else "powder",
+        "packing": f"{PACKING_REVISION}-{_short_hash(constants)}",
+        "stress_range": experiment.stress_range if experiment.fits_lines else None,
+        "unloading_steps": experiment.steps if experiment.is_released else 0,
+        "unload": experiment.unload,
+    }
+    return settings | ({"crowding": _crowding()} if is_refined(experiment.params) else {})
+
+
 def _confinement(experiment: Experiment) -> dict[str, Any]:
     """Only the settings that change the results, so that other sweeps keep their fingerprints."""
     settings: dict[str, Any] = {}
     # The refined model once treated each contact alone, and took its bulk response from ψ_b.
     if experiment.is_crowded or has_idle_ratio(experiment.params):
-        constants = hashlib.sha256(np.array(FITTED, float).tobytes()).hexdigest()[:12]
-        settings["crowding"] = f"{CROWDING_REVISION}-{constants}"
+        settings["crowding"] = _crowding()
     if (cell := experiment.flats.cell) is not None:
         shapes_forces = experiment.is_crowded and cell.is_closed
         if shapes_forces or set(experiment.outputs) & set(OF_A_CELL):
             settings["cell"] = [np.round(cell.normals, 12).tolist(), cell.columns]
     return settings
+
+
+def _crowding() -> str:
+    return f"{CROWDING_REVISION}-{_short_hash(np.array(FITTED, float).tobytes())}"
+
+
+def _short_hash(constants: bytes) -> str:
+    return hashlib.sha256(constants).hexdigest()[:12]

@@ -15,6 +15,11 @@ from mdr_jax.model.particle.loading import CellPath, Path
 
 Loading = Callable[..., Path]  # keywords with defaults → a path in units of the radius
 
+DENSITIES_AS_LOADING = (
+    "a loading of your own must be a Path or return one; "
+    "give a powder's densities as relative_density, with loading='powder'"
+)
+
 
 class Flats(NamedTuple):
     """What is the same at every point."""
@@ -31,6 +36,8 @@ def flats_of(loading: Loading, varied: Iterable[str]) -> Flats:
     def look(arguments: dict[str, Any]) -> None:
         with jax.ensure_compile_time_eval():  # or a constant made with `jnp` would seem to vary
             path = loading(**arguments)
+        if getattr(path, "ndim", None) == 1:
+            raise ValueError(DENSITIES_AS_LOADING)
         displacement, multiplicity = path
         fixed = None if is_traced(multiplicity) else np.asarray(multiplicity, float)
         found.append(Flats(jnp.asarray(displacement).shape[1], fixed, getattr(path, "cell", None)))
@@ -40,6 +47,8 @@ def flats_of(loading: Loading, varied: Iterable[str]) -> Flats:
 
 
 def standard_loading(name: str, depth: float | None, steps: int, unload: bool) -> Loading:
+    if not isinstance(name, str):
+        raise ValueError(DENSITIES_AS_LOADING)
     depth = paths.default_depth(name) if depth is None else float(depth)
 
     def uniaxial(relative_depth: Any = depth) -> Path:
@@ -64,6 +73,7 @@ def standard_loading(name: str, depth: float | None, steps: int, unload: bool) -
     }
     if name not in known:
         raise ValueError(
-            f"loading must be one of {', '.join(known)}, a Path or a function, not {name!r}"
+            f"loading must be one of {', '.join(known)}, powder, powder-isostatic, "
+            f"a Path or a function, not {name!r}"
         )
     return known[name]

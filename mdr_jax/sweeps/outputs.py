@@ -1,4 +1,4 @@
-"""The names of what a sweep can give, and the histories among them."""
+"""The names of what a sweep can give, and a particle's histories among them."""
 
 from collections.abc import Iterable
 
@@ -6,6 +6,7 @@ from jaxtyping import Array
 
 from mdr_jax.model.particle.cell import Cell
 from mdr_jax.model.particle.state import History
+from mdr_jax.sweeps.powder import outputs as powder
 
 SUMMARIES = ("peak_force", "plastic_displacement", "dissipated_work", "pull_off_force")
 HISTORIES = (
@@ -26,6 +27,7 @@ MEAN_STRESSES = {
     for pair in ("xx", "yy", "zz", "xy", "xz", "yz")
 }
 OF_A_CELL = ("relative_density", *MEAN_STRESSES)
+DEFAULT_OUTPUTS = ("peak_force", "plastic_displacement")
 FLAGS = ("in_range", "converged")
 
 
@@ -35,10 +37,17 @@ def spelled_out(outputs: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for group in groups for name in group))
 
 
-def check_known(outputs: tuple[str, ...]) -> None:
-    known = SUMMARIES + HISTORIES + OF_A_CELL
+def check_known(outputs: tuple[str, ...], of_powder: bool) -> None:
+    of_particle = SUMMARIES + HISTORIES + OF_A_CELL
+    known = powder.OUTPUTS if of_powder else of_particle
+    choices = f"outputs must be among {', '.join(known)}"
+    for name in (name for name in outputs if name not in known):
+        if name in of_particle:
+            raise ValueError(f"{name} is an output of a particle, and this is a powder: {choices}")
+        if name in powder.OUTPUTS:
+            raise ValueError(f"{name} is an output of a powder: use the loading 'powder'")
     if not outputs or not set(outputs) <= set(known):
-        raise ValueError(f"outputs must be among {', '.join(known)}, not {outputs}")
+        raise ValueError(f"{choices}, not {outputs}")
 
 
 def check_cell(outputs: tuple[str, ...], cell: Cell | None) -> None:

@@ -14,7 +14,10 @@ from rich.progress import Progress
 
 from mdr_jax.model.checks import POSITIVE, require
 from mdr_jax.model.contact.params import Params, check_single
+from mdr_jax.model.contact.refined import is_refined
+from mdr_jax.model.packing.compaction import UNCHECKED
 from mdr_jax.model.particle.loading import Path
+from mdr_jax.sweeps.base_experiment import BaseExperiment
 from mdr_jax.sweeps.execution import compile_blocks, in_parallel
 from mdr_jax.sweeps.experiment import Experiment
 from mdr_jax.sweeps.identity import identify
@@ -29,7 +32,15 @@ from mdr_jax.sweeps.idle_options import (
 from mdr_jax.sweeps.layout import Layout, point_bytes
 from mdr_jax.sweeps.loadings import Loading, standard_loading
 from mdr_jax.sweeps.memory import InMemory
-from mdr_jax.sweeps.outputs import spelled_out
+from mdr_jax.sweeps.outputs import DEFAULT_OUTPUTS, spelled_out
+from mdr_jax.sweeps.powder.options import (
+    PowderOptions,
+    idle_for_a_particle,
+    idle_for_a_powder,
+    is_powder,
+    powder_experiment,
+)
+from mdr_jax.sweeps.powder.outputs import DEFAULT_OUTPUTS as DEFAULT_POWDER_OUTPUTS
 from mdr_jax.sweeps.space import Block, Space, make_space
 from mdr_jax.sweeps.store import OnDisk
 
@@ -38,14 +49,15 @@ BLOCK_BYTES, BLOCK_POINTS = 12 * 2**20, 2**16
 
 ALL_FAILED = (
     "Every point of the sweep failed, so it holds only NaN. "
-    "Check that the materials are physical, and that the depth does not crush the particle."
+    "Check that the materials are physical, and that the depth does not crush the particle, "
+    "or that a powder's peak density is above its fill and within reach."
 )
 
 
 def sweep(
     params: Params,
-    radius: float,
-    over: Mapping[str, Any],
+    radius: float | None = None,
+    over: Mapping[str, Any] | None = None,
     *,
     paired: bool = False,
     samples: int | None = None,
@@ -54,33 +66,52 @@ def sweep(
     relative_depth: float | None = None,
     steps: int = DEFAULT_STEPS,
     unload: bool = False,
-    outputs: Sequence[str] = ("peak_force", "plastic_displacement"),
+    friction: float | None = None,
+    spread: float | None = None,
+    fill: float | None = None,
+    peak_density: float | None = None,
+    relative_density: Any = None,
+    stress_range: tuple[float, float] | None = None,
+    outputs: Sequence[str] | None = None,
     sensitivities: Sequence[str] = (),
     store: str | os.PathLike[str] | None = None,
     chunk_size: int | None = None,
     dtype: Any = np.float64,
     progress: bool = True,
 ) -> xarray.Dataset:
-    """Simulate a particle at every point of a grid, of paired lists or of a quasi-random sample.
+    """Simulate a particle or a powder at every point of a grid, of paired lists or of a sample.
 
     Args:
-        params, radius: the values of all that is not varied.
+        params, radius: the values of all that is not varied. A powder needs a radius only with
+            adhesion.
         over: values by name. A name is a number in `params`, such as "yield_stress",
-            "hardening.decay" or "flow_exponent"; "radius"; or an argument of the loading.
+            "hardening.decay" or "flow_exponent"; "radius"; an argument of the loading; or a
+            powder's "friction" or "spread".
         paired: take the lists side by side, and not in every combination.
         samples, seed: draw this many Sobol points. `over` then holds (low, high), or
             (low, high, "log").
         loading: "uniaxial", "cyclic", "triaxial" or "die", which all have the argument
             "relative_depth", δ_o/R_o, and the die "lateral_ratio" and "relative_gap" too. Or a
             `Path` in units of the radius, or a function that returns one and whose arguments
-            all have defaults.
+            all have defaults. Or "powder", in a die, or "powder-isostatic", which both have the
+            arguments "fill" and "peak_density".
         relative_depth, steps, unload: for the named loadings. The depth is 0.3 by default, and
             0.15 if triaxial. "cyclic" always unloads.
+        friction, spread, fill, peak_density: a powder's; by default 0.3, 0.1, 0.58 and 0.95.
+        relative_density: a powder's history in place of the stroke from `fill` to `peak_density`:
+            `[rows]`, or a function that returns that and whose arguments all have defaults.
+            `unload` adds `steps` rows of unloading to either.
+        stress_range: (low, high), over which Heckel's and Kawakita's lines are fitted.
         outputs: summaries ("peak_force", "plastic_displacement" and "pull_off_force" of the first
             contact, "dissipated_work" of the particle) or histories ("displacement", "force",
             "area", "contact_radius", "pressure", "apparent_radius", "volume", "confinement",
             "bulk_force", "bulk_share"). A path with a cell also has "relative_density" and
             "mean_stress", which stands for "mean_stress_xx" and the five other components.
+            A powder has the summaries "peak_stress", "radial_stress_ratio",
+            "heckel_yield_pressure", "kawakita_a", "kawakita_b", "work", "elastic_work",
+            "elastic_recovery" and "residual_wall_stress", and the histories "relative_density",
+            "axial_stress", "radial_stress", "porosity", "contacts" and "bulk_share".
+            The default is a particle's first two summaries, or a powder's first three.
         sensitivities: names to differentiate by, which gives `d_<output>_d_<name>`.
         store: a local folder to stream a Zarr store to. The same call resumes it after an
             interruption, and recomputes any block that has lost a file.
@@ -97,7 +128,10 @@ def sweep(
     >>> table.peak_force.dims, table.peak_force.shape
     (('yield_stress', 'radius'), (2, 3))
     """
-    check_single(radius, params)
+    if isinstance(radius, Mapping):
+        raise ValueError("the second argument is the radius: without one, give over= by name")
+    check_single(1.0 if radius is None else radius, params)
+    radius, over = None if radius is None else float(radius), over or {}
     given = {"relative_depth": relative_depth, "chunk_size": chunk_size}
     require(POSITIVE, **{name: value for name, value in given.items() if value is not None})
     if "confinement_ratio" in over and params.confinement_ratio is None:
@@ -106,13 +140,25 @@ def sweep(
     if dtype not in (np.float32, np.float64):
         raise ValueError(f"dtype must be float32 or float64, not {dtype}")
     plain = jax.tree.map(lambda x: np.asarray(x, dtype) if np.ndim(x) else float(x), params)
-    shape = _as_loading(loading, relative_depth, steps, unload, over)
-    outputs, sensitivities = spelled_out(_names(outputs)), _names(sensitivities)
-    experiment = Experiment(plain, float(radius), shape, outputs, sensitivities, tuple(space.axes))
+    if outputs is None:
+        outputs = DEFAULT_POWDER_OUTPUTS if is_powder(loading) else DEFAULT_OUTPUTS
+    names = spelled_out(_names(outputs)), _names(sensitivities), tuple(space.axes)
+    powder = PowderOptions(friction, spread, fill, peak_density, relative_density, stress_range)
+
+    experiment: BaseExperiment
+    if is_powder(loading):
+        experiment = powder_experiment(plain, radius, loading, powder, steps, unload, *names)
+        complaints = [*idle_for_a_powder(powder, experiment, relative_depth)]
+        complaints += [UNCHECKED] if is_refined(params) else []
+    else:
+        shape = _as_loading(loading, relative_depth, steps, unload, over)
+        experiment = Experiment(plain, _particle_radius(radius, over), shape, *names)
+        complaints = [*idle_loading_options(loading, relative_depth, steps, unload, varied=over)]
+        complaints += idle_for_a_particle(powder)
     with jax.enable_x64(dtype == np.float64), jax.set_mesh(None):  # this traces the loading
         experiment.check()
     for complaint in (
-        *idle_loading_options(loading, relative_depth, steps, unload, varied=over),
+        *complaints,
         *idle_seed(seed, samples),
         *idle_hardening(params, experiment.changing),
         *idle_ratio(params),
@@ -150,6 +196,12 @@ def _names(names: Sequence[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
 
 
+def _particle_radius(radius: float | None, over: Mapping[str, Any]) -> float:
+    if radius is None and "radius" not in over:
+        raise ValueError("a sweep of particles needs a radius; only a powder can do without")
+    return 1.0 if radius is None else radius  # no point uses the stand-in
+
+
 def _as_loading(
     loading: Any, depth: float | None, steps: int, unload: bool, over: Mapping[str, Any]
 ) -> Loading:
@@ -161,14 +213,14 @@ def _as_loading(
 
 
 def _layout(
-    experiment: Experiment, space: Space, dtype: np.dtype, chunk_size: int | None
+    experiment: BaseExperiment, space: Space, dtype: np.dtype, chunk_size: int | None
 ) -> Layout:
     variables = jax.eval_shape(
         experiment, dict.fromkeys(space.axes, jax.ShapeDtypeStruct((), dtype))
     )
     if space.mode != "grid":
         variables |= dict.fromkeys(space.axes, jax.ShapeDtypeStruct((), np.float64))
-    working = max(point_bytes(variables), dtype.itemsize * np.size(experiment.loading()[0]))
+    working = max(point_bytes(variables), dtype.itemsize * experiment.working_numbers())
     points = chunk_size or max(min(BLOCK_POINTS, BLOCK_BYTES // working), 1)
     block_shape = space.block_shape(int(points))
     attributes = identify(experiment, space, variables, block_shape)

@@ -1,0 +1,1 @@
+"""Sweeps whose points are powders."""

@@ -1,0 +1,110 @@
+"""The keywords of `sweep` that only a powder has, and the experiment that they describe."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mdr_jax.model.checks import NON_NEGATIVE, require
+from mdr_jax.model.contact.params import Params
+from mdr_jax.model.packing.compaction import DENSITY, SPREAD
+from mdr_jax.sweeps.idle_options import DEFAULT_STEPS
+from mdr_jax.sweeps.powder.experiment import PowderExperiment
+from mdr_jax.sweeps.powder.histories import own_history, usual_stroke
+from mdr_jax.sweeps.powder.outputs import OF_LINES
+
+LOADINGS = ("powder", "powder-isostatic")
+USUAL_FRICTION, USUAL_SPREAD = 0.3, 0.1
+RULES = {"friction": NON_NEGATIVE, "spread": SPREAD, "fill": DENSITY, "peak_density": DENSITY}
+
+
+class PowderOptions(NamedTuple):
+    """None where it was left out."""
+
+    friction: float | None
+    spread: float | None
+    fill: float | None
+    peak_density: float | None
+    relative_density: Any
+    stress_range: Any
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in self._asdict().items() if value is not None}
+
+
+def is_powder(loading: Any) -> bool:
+    return isinstance(loading, str) and loading in LOADINGS
+
+
+def powder_experiment(
+    params: Params,
+    radius: float | None,
+    loading: Any,
+    options: PowderOptions,
+    steps: int,
+    unload: bool,
+    outputs: tuple[str, ...],
+    sensitivities: tuple[str, ...],
+    varied: tuple[str, ...],
+) -> PowderExperiment:
+    numbers = {name: _number(name, x) for name, x in options.given.items() if name in RULES}
+    if options.relative_density is None:
+        history = usual_stroke(numbers.get("peak_density"), numbers.get("fill"), steps)
+    else:
+        history = own_history(options.relative_density)
+    return PowderExperiment(
+        params,
+        radius,
+        history,
+        outputs,
+        sensitivities,
+        varied,
+        friction=numbers.get("friction", USUAL_FRICTION),
+        spread=numbers.get("spread", USUAL_SPREAD),
+        isostatic=loading == "powder-isostatic",
+        stress_range=None if options.stress_range is None else _range(options.stress_range),
+        steps=steps,
+        unload=bool(unload),
+    )
+
+
+def idle_for_a_particle(options: PowderOptions) -> Iterator[str]:
+    for name in options.given:
+        yield f"{name} has no effect, since the loading is a particle's and not 'powder'."
+
+
+def idle_for_a_powder(
+    options: PowderOptions, experiment: PowderExperiment, depth: float | None
+) -> Iterator[str]:
+    is_own = options.relative_density is not None
+    for name, value in options.given.items():
+        if is_own and name in ("fill", "peak_density"):
+            yield f"{name} has no effect, since relative_density sets the whole history."
+        elif name in RULES and name in experiment.varied:
+            yield f"{name}={value} has no effect, since {name} is also varied."
+    if is_own and experiment.steps != DEFAULT_STEPS and not experiment.is_released:
+        yield "steps has no effect, since relative_density sets the whole history."
+    if depth is not None:
+        yield "relative_depth has no effect on a powder, which is pressed to its peak_density."
+    if "radius" in experiment.changing and not experiment.is_adhesive:
+        yield "radius has no effect on a powder without adhesion."
+    if options.stress_range is not None and not experiment.fits_lines:
+        yield f"stress_range has no effect, since the outputs have none of {', '.join(OF_LINES)}."
+
+
+def _number(name: str, value: Any) -> float:
+    if np.ndim(value):
+        raise ValueError(f"{name} must be one number: put a list of them in `over`")
+    require(RULES[name], **{name: value})
+    return float(value)
+
+
+def _range(stress_range: Any) -> tuple[float, float]:
+    if np.shape(stress_range) != (2,):
+        raise ValueError(f"stress_range must be (low, high), not {stress_range!r}")
+    require(NON_NEGATIVE, stress_range=stress_range)
+    low, high = map(float, stress_range)
+    if not low < high:
+        raise ValueError(f"stress_range must rise, and not go from {low:g} to {high:g}")
+    return low, high
