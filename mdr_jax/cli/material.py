@@ -1,21 +1,23 @@
-"""The material and the particle that a command's options describe."""
+"""The material and the particle or powder that a command's options describe."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from mdr_jax.cli.console import say
-from mdr_jax.cli.options import MaterialOptions, ParticleOptions
+from mdr_jax.cli.options import MaterialOptions, PackingOptions, ParticleOptions
 from mdr_jax.cli.quantities import Quantities, flag
 from mdr_jax.files.saved import SavedFit, read_fit
 from mdr_jax.fitting.result import AT_BOUND
 from mdr_jax.model.contact.closure import PaperClosure
 from mdr_jax.model.contact.flow import LinearFlow, PowerLawFlow
-from mdr_jax.model.contact.params import Params
+from mdr_jax.model.contact.params import Params, may_adhere
 from mdr_jax.model.contact.refined import IDLE_RATIO, has_idle_ratio, is_refined, refined
 
 FLOW_CURVES: dict[str, Any] = {"flow_exponent": PowerLawFlow, "flow_modulus": LinearFlow}
+PACKING = tuple(PackingOptions.__annotations__)
 REQUIRED = ("youngs_modulus", "poisson_ratio", "yield_stress")
+NO_RADIUS = "give the particle's radius, a positive length, with --radius"
 # What is about to be fitted or varied needs no value of its own, and gets one of these.
 STAND_INS = {"radius": 1.0, "youngs_modulus": 1.0, "yield_stress": 1.0, "poisson_ratio": 0.0}
 STAND_INS |= dict.fromkeys(FLOW_CURVES, 0.0)
@@ -45,20 +47,71 @@ def particle_from(
     options: ParticleOptions, quantities: Quantities, varied: Mapping[str, Any] | None = None
 ) -> tuple[Params, float]:
     """The material and radius from a saved fit, from options, or from both."""
+    saved = _usable_fit(options, quantities, replaced={*(varied or ()), *PACKING})
+    defaults = _defaults(saved, varied or ())
+    radius = _radius(options, quantities, defaults.pop("radius", None))
+    if radius is None:
+        raise ValueError(NO_RADIUS)
+    return material_from(options.material, quantities, defaults), radius
+
+
+def powder_from(
+    options: ParticleOptions,
+    packing: PackingOptions,
+    quantities: Quantities,
+    varied: Collection[str] = (),
+) -> tuple[Params, float | None, dict[str, float]]:
+    """The material, any radius, and those of friction, spread and fill that are known."""
+    given = {name: value for name, value in vars(packing).items() if value is not None}
+    saved = _usable_fit(options, quantities, replaced={*varied, *given})
+    defaults = _defaults(saved, varied)
+    radius = _radius(options, quantities, defaults.pop("radius", None))
+    params = material_from(options.material, quantities, defaults)
+    if radius is None and (may_adhere(params) or "surface_energy" in varied):
+        raise ValueError("a powder with adhesion needs its particles' radius: give --radius")
+    fitted = _saved_packing(saved, options.saved) if saved else {}
+    return params, radius, {name: x for name, x in fitted.items() if name not in varied} | given
+
+
+def _usable_fit(
+    options: ParticleOptions, quantities: Quantities, replaced: set[str]
+) -> SavedFit | None:
+    if not options.saved:
+        return None
+    saved = read_fit(options.saved)
+    _check_usable(saved, options.saved, {*given_numbers(options.material), *replaced})
+    quantities.follow(saved.is_si, str(options.saved))
+    return saved
+
+
+def _defaults(saved: SavedFit | None, varied: Collection[str]) -> dict[str, Any]:
+    """The material's fields and the radius, for options that are left out."""
     defaults: dict[str, Any] = {}
-    if options.saved:
-        saved = read_fit(options.saved)
-        _check_usable(saved, options.saved, {*given_numbers(options.material), *(varied or ())})
-        quantities.follow(saved.is_si, str(options.saved))
+    if saved:
         one_radius = {"radius": saved.radii[0]} if len(set(saved.radii)) == 1 else {}
         defaults = vars(saved.params) | one_radius
-    defaults |= {name: value for name, value in STAND_INS.items() if name in (varied or {})}
-    radius = defaults.pop("radius", None)
-    if options.radius is not None:
-        radius = quantities.parse("radius", options.radius)
-    if radius is None or radius <= 0:
-        raise ValueError("give the particle's radius, a positive length, with --radius")
-    return material_from(options.material, quantities, defaults), radius
+    return defaults | {name: value for name, value in STAND_INS.items() if name in varied}
+
+
+def _radius(
+    options: ParticleOptions, quantities: Quantities, default: float | None
+) -> float | None:
+    radius = default if options.radius is None else quantities.parse("radius", options.radius)
+    if radius is not None and radius <= 0:
+        raise ValueError(NO_RADIUS)
+    return radius
+
+
+def _saved_packing(saved: SavedFit, path: Path | None) -> dict[str, float]:
+    try:
+        powder = saved.record.get("powder") or {}
+        friction = saved.record["parameters"].get("friction", {}).get("value")
+        found = {"friction": friction, "spread": powder.get("spread"), "fill": powder.get("fill")}
+        return {name: float(value) for name, value in found.items() if value is not None}
+    except (AttributeError, TypeError, ValueError):
+        raise ValueError(
+            f"{path} is not a usable fit: its friction, spread and fill must be numbers"
+        ) from None
 
 
 def _check_usable(saved: SavedFit, path: Path, replaced: set[str]) -> None:
@@ -67,7 +120,7 @@ def _check_usable(saved: SavedFit, path: Path, replaced: set[str]) -> None:
         raise ValueError(f"the fit in {path} {saved.failure}")
     for name in saved.undetermined:
         if name not in replaced:
-            has_option = name in MaterialOptions.__annotations__
+            has_option = name in (*MaterialOptions.__annotations__, *PACKING)
             remedy = f"give {flag(name)}" if has_option else "fit again with fewer free parameters"
             raise ValueError(f"the fit in {path} leaves {name} undetermined: {remedy}")
     for name in set(saved.with_status(AT_BOUND)) - replaced:

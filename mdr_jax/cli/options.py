@@ -9,6 +9,8 @@ import typer
 from mdr_jax.home import with_home
 
 MAX_CSV_ROWS = 10**6
+PARTICLE_OUTPUTS = "peak_force, plastic_displacement, dissipated_work"
+POWDER_OUTPUTS = "peak_stress, radial_stress_ratio, heckel_yield_pressure, elastic_recovery"
 FREE_NAMES = (
     "youngs_modulus, yield_stress, surface_energy, confinement_ratio, hardening, flow_exponent, "
     "flow_modulus, contact_point, baseline"
@@ -34,6 +36,10 @@ Sign = Annotated[
     Literal["positive", "negative"] | None, option("That of compression, if the guess is wrong.")
 ]
 Loading = Annotated[Literal["uniaxial", "cyclic", "die", "triaxial"], option("The load path.")]
+SweepLoading = Annotated[
+    Literal["uniaxial", "cyclic", "die", "triaxial", "powder", "powder-isostatic"],
+    option("A particle's load path; or a powder, in a die or isostatic."),
+]
 Steps = Annotated[int, option("Rows in each leg of the path.")]
 Unload = Annotated[bool, option("Withdraw the flats afterwards.")]
 
@@ -188,7 +194,7 @@ class SweepKeywords:
     paired: Annotated[bool, switch("--paired", "Take the lists side by side.")] = False
     samples: Annotated[int | None, option("Draw this many quasi-random points.", "N")] = None
     seed: Annotated[int, option("Of the quasi-random points.")] = 0
-    loading: Loading = "uniaxial"
+    loading: SweepLoading = "uniaxial"
     relative_depth: Annotated[
         float | None, option("One flat's travel, in radii: 0.3, or 0.15 if triaxial.", "NUMBER")
     ] = None
@@ -196,6 +202,21 @@ class SweepKeywords:
     unload: Unload = False
     chunk_size: Annotated[int | None, option("Points in a block of work and storage.", "N")] = None
     dtype: Annotated[Literal["float64", "float32"], option("The precision.")] = "float64"
+
+
+@dataclass(frozen=True, kw_only=True)
+class PackingOptions:
+    """What a powder has besides its material. A saved fit may hold them too."""
+
+    friction: Annotated[
+        float | None, option("Powder: between its particles, 0.3 by default.", "NUMBER")
+    ] = None
+    spread: Annotated[
+        float | None, option("Powder: its radii are within 1 ± this, 0.1 by default.", "NUMBER")
+    ] = None
+    fill: Annotated[
+        float | None, option("Powder: its first relative density, 0.58 by default.", "NUMBER")
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -219,9 +240,21 @@ class SweepOptions:
     ]
     particle: ParticleOptions
     keywords: SweepKeywords
-    outputs: Annotated[str, option("Summaries or histories.", "NAME,NAME")] = (
-        "peak_force,plastic_displacement,dissipated_work"
-    )
+    packing: PackingOptions
+    peak_density: Annotated[
+        float | None, option("Powder: its greatest relative density, 0.95 by default.", "NUMBER")
+    ] = None
+    stress_range: Annotated[
+        str | None, option("Powder: for Heckel and Kawakita, such as 20MPa:80MPa.", "LOW:HIGH")
+    ] = None
+    outputs: Annotated[
+        str | None,
+        option(
+            f"Summaries or histories. By default {PARTICLE_OUTPUTS}; "
+            f"for a powder, {POWDER_OUTPUTS}.",
+            "NAME,NAME",
+        ),
+    ] = None
     sensitivities: Annotated[str, option("Parameters to differentiate by.", "NAME,NAME")] = ""
     csv: Annotated[
         bool | None, option(f"Write a CSV file too; by default, up to {MAX_CSV_ROWS:,} rows.")

@@ -8,8 +8,14 @@ import numpy as np
 import xarray
 
 from mdr_jax.cli.console import say
-from mdr_jax.cli.material import particle_from
-from mdr_jax.cli.options import MAX_CSV_ROWS, HostOptions, SweepOptions
+from mdr_jax.cli.material import particle_from, powder_from
+from mdr_jax.cli.options import (
+    MAX_CSV_ROWS,
+    PARTICLE_OUTPUTS,
+    POWDER_OUTPUTS,
+    HostOptions,
+    SweepOptions,
+)
 from mdr_jax.cli.quantities import Quantities, split_names
 from mdr_jax.cli.runtime import NoSoundResult
 from mdr_jax.files.output import check_destination, write_files
@@ -17,6 +23,7 @@ from mdr_jax.files.sweep_csv import sweep_csv
 from mdr_jax.model.contact.refined import without_idle_ratio
 from mdr_jax.plots import style, sweeps
 from mdr_jax.sweeps.outputs import spelled_out
+from mdr_jax.sweeps.powder.options import is_powder
 from mdr_jax.sweeps.sweep import sweep
 
 MAX_AXIS = 10**8
@@ -29,20 +36,42 @@ def run(options: SweepOptions) -> None:
     over = dict(_axis(text, sampled, quantities) for text in options.vary)
     if len(over) < len(options.vary):
         raise ValueError("--vary names one parameter twice")
-    params, radius = particle_from(options.particle, quantities, varied=over)
+    packing: dict[str, Any] = vars(options.packing)
+    if is_powder(options.keywords.loading):
+        params, radius, packing = powder_from(options.particle, options.packing, quantities, over)
+    else:
+        params, radius = particle_from(options.particle, quantities, varied=over)
+    stress_range = _stress_range(options.stress_range, quantities)
     check_destination(options.out, ())
     table = sweep(
         without_idle_ratio(params),  # the user has been told
         radius,
         over,
-        outputs=split_names(options.outputs),
+        peak_density=options.peak_density,
+        stress_range=stress_range,
+        outputs=_outputs(options),
         sensitivities=split_names(options.sensitivities),
         store=options.out / STORE,
+        **packing,
         **vars(options.keywords),
     )
     if jax.process_index() == 0:
         _set_stale_files_aside(options.out)
         _deliver(table, list(over), bool(quantities.is_si), options)
+
+
+def _outputs(options: SweepOptions) -> list[str]:
+    usual = POWDER_OUTPUTS if is_powder(options.keywords.loading) else PARTICLE_OUTPUTS
+    return split_names(usual if options.outputs is None else options.outputs)
+
+
+def _stress_range(text: str | None, quantities: Quantities) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    if text.count(":") != 1:
+        raise ValueError(f"--stress-range {text!r} must be LOW:HIGH, such as 20MPa:80MPa")
+    low, high = (quantities.parse("stress_range", part) for part in text.split(":"))
+    return low, high
 
 
 def _join_hosts(hosts: HostOptions) -> None:
@@ -67,13 +96,14 @@ def _deliver(table: xarray.Dataset, varied: list[str], is_si: bool, options: Swe
     elif options.csv is None:
         say(f"There would be over {MAX_CSV_ROWS:,} rows, so no CSV was written; --csv forces it.")
     if good:
-        shown = spelled_out(split_names(options.outputs))[0]
+        shown = spelled_out(_outputs(options))[0]
         figure = sweeps.sweep_figure(table, shown, varied, "SI" if is_si else None)
         contents["sweep.png"] = style.png(figure)
     write_files(options.out, contents)
     say(f"Wrote {', '.join([STORE, *contents])} to {options.out}")
     if not good:
-        raise NoSoundResult("every point failed: check the ranges of --vary, and the depth")
+        reach = "the densities" if is_powder(options.keywords.loading) else "the depth"
+        raise NoSoundResult(f"every point failed: check the ranges of --vary, and {reach}")
 
 
 def _set_stale_files_aside(out: Path) -> None:

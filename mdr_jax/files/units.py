@@ -7,10 +7,14 @@ from typing import Any, NamedTuple
 
 SI = {"length": "m", "force": "N", "area": "m^2", "stress": "Pa", "energy per area": "J/m^2"}
 SI |= {"compliance": "m/N", "stiffness": "N/m", "volume": "m^3", "energy": "J"}
+SI |= {"inverse stress": "1/Pa"}
 OF_MASS = {"mass": "kg", "density": "kg/m^3"}  # apart, since a heading's "kg" is a weight
 NAMED = {
     "stress": "youngs_modulus yield_stress flow_modulus pressure strength "
+    "axial_stress radial_stress peak_stress residual_wall_stress heckel_yield_pressure "
+    "stress_range work elastic_work "  # a powder's work is for a unit of volume
     "mean_stress_xx mean_stress_yy mean_stress_zz mean_stress_xy mean_stress_xz mean_stress_yz",
+    "inverse stress": "kawakita_b",
     "length": "radius apparent_radius contact_radius contact_point depth displacement "
     "plastic_displacement delta delta_max delta_bulk yield_radius "
     "diameter zero_position least_thickness fill_height",

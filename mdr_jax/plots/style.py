@@ -34,6 +34,7 @@ def display_unit(kind: str | None, values: Any, units: Units) -> Unit:
     length, force = units if isinstance(units, tuple) else ("length", "force")
     symbols = {"length": length, "force": force, "area": f"{length}²", "volume": f"{length}³"}
     symbols |= {"stress": f"{force}/{length}²", "energy per area": f"{force}/{length}"}
+    symbols |= {"inverse stress": f"{length}²/{force}"}
     return Unit((symbols | {"energy": f"{force}·{length}"}).get(kind or "", ""), str(kind), 1.0)
 
 

@@ -23,7 +23,8 @@ def plot_sweep(
 ) -> Axes:
     """One output over one or two of the things varied: a heat map of a grid, or else dots.
 
-    Other axes of a grid are held at their middles, and a history shows its greatest value.
+    Other axes of a grid are held at their middles, and a history shows its greatest value;
+    porosity shows its least.
     """
     ax, values, axes = axes_or_new(ax), table[output], [x] if y is None else [x, y]
     is_grid = x in values.dims
@@ -36,8 +37,11 @@ def plot_sweep(
     thinned = {d: slice(None, None, -(-n // limit)) for d, n in values.sizes.items() if d in axes}
     values = values.isel((held | thinned) if is_grid else {"point": slice(MAX_DOTS)})
     values = values.isel(contact=0, missing_dims="ignore").load()
-    name = "greatest " * ("step" in values.dims) + output
-    values = values.max("step") if "step" in values.dims else values
+    name = output
+    if "step" in values.dims and output == "porosity":  # whose greatest is only the fill's
+        name, values = f"least {output}", values.min("step")
+    elif "step" in values.dims:
+        name, values = f"greatest {output}", values.max("step")
 
     def scaled(key: str, array: Any) -> tuple[np.ndarray, str]:
         unit = display_unit(kind_of(key.removeprefix("greatest ")), array, units)
