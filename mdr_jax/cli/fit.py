@@ -8,9 +8,9 @@ from typing import Any
 from mdr_jax.cli import fit_results, fit_table
 from mdr_jax.cli.console import say, spinner
 from mdr_jax.cli.groups import by_name
-from mdr_jax.cli.material import STAND_INS, given_numbers, material_from
+from mdr_jax.cli.material import starting_material
 from mdr_jax.cli.options import FitOptions
-from mdr_jax.cli.quantities import Quantities, flag, split_names
+from mdr_jax.cli.quantities import Quantities, split_names
 from mdr_jax.cli.records import Records, read_records
 from mdr_jax.cli.runtime import importing_meanwhile
 from mdr_jax.files.output import FAILED_FOLDER, check_destination
@@ -81,12 +81,7 @@ def _with_example(options: FitOptions) -> FitOptions:
 
 def _starting_material(options: FitOptions, quantities: Quantities) -> Params:
     free = split_names(options.method.free)
-    if unknown := [name for name in free if name not in GROUPS]:
-        raise ValueError(f"--free takes {', '.join(GROUPS)}, not {unknown[0]!r}")
-    for name in sorted(set(free) & set(given_numbers(options.material))):
-        say(f"{flag(name)} is only a starting value, since it is free. --free can hold it fixed.")
-    stand_ins = {name: value for name, value in STAND_INS.items() if name in free}
-    params = material_from(options.material, quantities, stand_ins)
+    params = starting_material(options.material, quantities, free, GROUPS)
     if options.method.hardening == "exponential":
         return params
     if "hardening" not in free:
@@ -99,20 +94,12 @@ def _fit_keywords(options: FitOptions, quantities: Quantities) -> dict[str, Any]
     method = options.method
     return {
         "free": split_names(method.free),
-        "bounds": dict(_bound(text, quantities) for text in method.bounds or []),
+        "bounds": dict(map(quantities.parse_bound, method.bounds or [])),
         "area_weight": method.area_weight,
         "loss": method.loss,
         "max_iterations": method.max_iterations,
         "detect_events": options.choice.detect_events,
     }
-
-
-def _bound(text: str, quantities: Quantities) -> tuple[str, tuple[float | None, ...]]:
-    name, _, limits = text.partition("=")
-    if limits.count(":") != 1:
-        raise ValueError(f"--bounds {text!r} must be NAME=LOW:HIGH; either end may be empty")
-    ends = limits.split(":")
-    return name, tuple(quantities.parse(name, end, "--bounds") if end else None for end in ends)
 
 
 def _settings_to_record(options: FitOptions) -> dict[str, Any]:

@@ -43,6 +43,18 @@ def material_from(
     return params
 
 
+def starting_material(
+    options: MaterialOptions, quantities: Quantities, free: Collection[str], known: Collection[str]
+) -> Params:
+    """For a fit that can free the `known` names."""
+    if unknown := [name for name in free if name not in known]:
+        raise ValueError(f"--free takes {', '.join(known)}, not {unknown[0]!r}")
+    for name in sorted(set(free) & set(given_numbers(options))):
+        say(f"{flag(name)} is only a starting value, since it is free. --free can hold it fixed.")
+    stand_ins = {name: value for name, value in STAND_INS.items() if name in free}
+    return material_from(options, quantities, stand_ins)
+
+
 def particle_from(
     options: ParticleOptions, quantities: Quantities, varied: Mapping[str, Any] | None = None
 ) -> tuple[Params, float]:

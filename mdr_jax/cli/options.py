@@ -40,6 +40,10 @@ SweepLoading = Annotated[
     Literal["uniaxial", "cyclic", "die", "triaxial", "powder", "powder-isostatic"],
     option("A particle's load path; or a powder, in a die or isostatic."),
 ]
+Bounds = Annotated[list[str] | None, option("Such as yield_stress=10MPa:30MPa.", "NAME=LOW:HIGH")]
+Loss = Annotated[
+    Literal["linear", "soft_l1", "huber", "cauchy"], option("All but linear resist outliers.")
+]
 Steps = Annotated[int, option("Rows in each leg of the path.")]
 Unload = Annotated[bool, option("Withdraw the flats afterwards.")]
 
@@ -142,14 +146,10 @@ class MethodOptions:
     hardening: Annotated[
         Literal["exponential", "spline"], option("The form of the hardening curve.")
     ] = "exponential"
-    bounds: Annotated[
-        list[str] | None, option("Such as yield_stress=10MPa:30MPa.", "NAME=LOW:HIGH")
-    ] = None
+    bounds: Bounds = None
     weight: Annotated[list[str] | None, option("One a file or specimen.", "NUMBER")] = None
     area_weight: Annotated[float, option("Fit the contact area too, with this weight.")] = 0.0
-    loss: Annotated[
-        Literal["linear", "soft_l1", "huber", "cauchy"], option("All but linear resist outliers.")
-    ] = "linear"
+    loss: Loss = "linear"
     max_iterations: Annotated[int, option("The limit on the optimiser's steps.")] = 500
 
 

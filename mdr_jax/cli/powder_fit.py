@@ -14,12 +14,11 @@ from mdr_jax.cli.press_records import read_tablets
 from mdr_jax.cli.quantities import Quantities, flag, split_names
 from mdr_jax.files.output import FAILED_FOLDER, check_destination
 from mdr_jax.model.contact.params import Params
+from mdr_jax.model.packing.measures import check_range
 from mdr_jax.powder.fitting import fit, usual_free
 from mdr_jax.powder.lammps.correction import check_runs, correct_with_lammps
 from mdr_jax.powder.lammps.deck import Sample, check_deck, check_sample
-from mdr_jax.powder.measuring import check_range
 from mdr_jax.powder.problem import FREE
-from mdr_jax.powder.reading.reader import PressFile
 from mdr_jax.powder.result import LammpsRun, PowderFit
 
 RUNS_FOLDER = "lammps"
@@ -35,8 +34,10 @@ def run(options: PowderFitOptions) -> None:
     inputs = read_tablets(options.files or [], options.press)
     quantities = Quantities(inputs[0].is_si, str(inputs[0].path))
     tablets = [tablet for file in inputs for tablet in file.tablets]
-    free = _free(options, inputs)
-    params = starting_material(options.material, quantities, free)
+    is_refined = options.material.model == "refined"
+    usual = usual_free(tablets, is_refined, options.friction, options.loading)
+    free = usual if options.free is None else split_names(options.free)
+    params = starting_material(options.material, quantities, free, FREE)
     stress_range = quantities.parse_range("stress_range", options.stress_range)
     if stress_range:
         check_range(stress_range)
@@ -69,17 +70,6 @@ def _with_example(options: PowderFitOptions) -> PowderFitOptions:
         material = dataclasses.replace(material, poisson_ratio=0.3)
     press = dataclasses.replace(press, compliance=press.compliance or "0.01mm/kN")
     return dataclasses.replace(options, files=[file], material=material, press=press)
-
-
-def _free(options: PowderFitOptions, inputs: list[PressFile]) -> list[str]:
-    if options.free is None:
-        tablets = [tablet for file in inputs for tablet in file.tablets]
-        is_refined = options.material.model == "refined"
-        return usual_free(tablets, is_refined, options.friction, options.loading)
-    free = split_names(options.free)
-    if unknown := [name for name in free if name not in FREE]:
-        raise ValueError(f"--free takes {', '.join(FREE)}, not {unknown[0]!r}")
-    return free
 
 
 def _lammps_keywords(options: PowderFitOptions, params: Params) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from mdr_jax.powder.lammps.strokes import turns_of
 from mdr_jax.powder.measuring import measures
 
 MAX_STEPS = 10_000
+RELEASE = 0.35  # of the volume, so that even a soft powder lets go
 COLUMNS = "relative_density", "axial_stress", "radial_stress", "porosity", "contacts", "bulk_share"
 USUAL = {"friction": USUAL_FRICTION, "spread": USUAL_SPREAD, "fill": USUAL_FILL}
 
@@ -68,7 +69,7 @@ def _history(options: PowderSimulateOptions, fill: float) -> np.ndarray:
         raise ValueError(f"--peak-density must rise, from above the fill of {fill:g}")
     history = np.array([fill])
     for peak in peaks:
-        strokes = np.asarray(cycle(peak, history[-1], options.steps))
+        strokes = np.asarray(cycle(peak, history[-1], options.steps, release=RELEASE))
         history = np.r_[history, strokes[1 : None if options.unload else options.steps + 1]]
     return history
 

@@ -49,6 +49,21 @@ class Quantities:
             return radius * _plain_number(text[:-1], "--depth")
         return self.parse("depth", text)
 
+    def parse_range(self, name: str, text: str | None) -> tuple[float, float] | None:
+        if text is None:
+            return None
+        if text.count(":") != 1:
+            raise ValueError(f"{flag(name)} {text!r} must be LOW:HIGH")
+        low, high = (self.parse(name, end) for end in text.split(":"))
+        return low, high
+
+    def parse_bound(self, text: str) -> tuple[str, tuple[float | None, float | None]]:
+        name, _, limits = text.partition("=")
+        if limits.count(":") != 1:
+            raise ValueError(f"--bounds {text!r} must be NAME=LOW:HIGH; either end may be empty")
+        low, high = (self.parse(name, x, "--bounds") if x else None for x in limits.split(":"))
+        return name, (low, high)
+
     def follow(self, is_si: bool, source: str) -> None:
         """Take up the convention of a file, which what was parsed before must share."""
         if self.is_si not in (None, is_si):

@@ -41,7 +41,7 @@ def run(options: SweepOptions) -> None:
         params, radius, packing = powder_from(options.particle, options.packing, quantities, over)
     else:
         params, radius = particle_from(options.particle, quantities, varied=over)
-    stress_range = _stress_range(options.stress_range, quantities)
+    stress_range = quantities.parse_range("stress_range", options.stress_range)
     check_destination(options.out, ())
     table = sweep(
         without_idle_ratio(params),  # the user has been told
@@ -63,15 +63,6 @@ def run(options: SweepOptions) -> None:
 def _outputs(options: SweepOptions) -> list[str]:
     usual = POWDER_OUTPUTS if is_powder(options.keywords.loading) else PARTICLE_OUTPUTS
     return split_names(usual if options.outputs is None else options.outputs)
-
-
-def _stress_range(text: str | None, quantities: Quantities) -> tuple[float, float] | None:
-    if text is None:
-        return None
-    if text.count(":") != 1:
-        raise ValueError(f"--stress-range {text!r} must be LOW:HIGH, such as 20MPa:80MPa")
-    low, high = (quantities.parse("stress_range", part) for part in text.split(":"))
-    return low, high
 
 
 def _join_hosts(hosts: HostOptions) -> None:

@@ -2,9 +2,8 @@
 
 from typing import Any, Protocol
 
-from mdr_jax.model.checks import NON_NEGATIVE, is_traced, require
 from mdr_jax.model.numerics import as_floats
-from mdr_jax.model.packing.measures import Measures, measures_of
+from mdr_jax.model.packing.measures import Measures, check_range, measures_of
 from mdr_jax.powder.tablet import Tablet
 
 
@@ -39,13 +38,3 @@ def measures(curve: Curve, stress_range: tuple[Any, Any] | None = None) -> Measu
         curve = curve.without_approach()
     columns = curve.relative_density, curve.axial_stress, curve.radial_stress
     return measures_of(*as_floats((*columns, stress_range)))
-
-
-def check_range(stress_range: Any) -> tuple[Any, Any]:
-    if not hasattr(stress_range, "__len__") or len(stress_range) != 2:
-        raise ValueError(f"stress_range must be (low, high), not {stress_range!r}")
-    low, high = stress_range
-    require(NON_NEGATIVE, stress_range=[low, high])
-    if not is_traced((low, high)) and not low < high:
-        raise ValueError(f"stress_range must rise, and not go from {low:g} to {high:g}")
-    return low, high

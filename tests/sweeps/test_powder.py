@@ -55,13 +55,6 @@ def table():
     return sweep(POINTS, paired=True, steps=STEPS, outputs=OUTPUTS, chunk_size=3)
 
 
-@pytest.fixture
-def standard_promotion():
-    """The packing's traits multiply a number by a bool."""
-    with jax.numpy_dtype_promotion("standard"):
-        yield
-
-
 def toy(density, params, friction, spread, radius, isostatic, constants):
     densest, ones = jax.lax.cummax(density), jnp.ones_like(density)
     plastic = params.yield_stress * jnp.log((1 - density[0]) / (1 - densest))
@@ -88,7 +81,6 @@ def toy_curve(density, friction=0.3):
 
 
 @pytest.mark.parametrize("point", [0, 1, 2])
-@pytest.mark.usefixtures("standard_promotion")
 def test_a_point_equals_compact_and_its_measures(table, point):
     stress, friction, spread, fill, peak = (values[point] for values in POINTS.values())
     density, params = mdr.powder.cycle(peak, fill, STEPS), PARAMS.replace(yield_stress=stress)
@@ -108,7 +100,6 @@ def test_a_bad_point_is_flagged_and_spoils_no_other(table):
         assert table[name][3:].isnull().all()
 
 
-@pytest.mark.usefixtures("standard_promotion")
 def test_the_command_gives_the_same_with_units_and_a_map(table, run, tmp_path):
     points = POINTS | {"yield_stress": [f"{x}Pa" for x in POINTS["yield_stress"]]}
     vary = [f"--vary={name}={','.join(map(str, values))}" for name, values in points.items()]
@@ -324,12 +315,10 @@ class TestCommand:
 
 
 @pytest.mark.exhaustive
-@pytest.mark.usefixtures("standard_promotion")
 def test_sensitivities_match_differences_beside_a_measure_that_is_not_shown():
     step = 1e-6
     over = {"friction": 0.3 + step * np.array([0, -1, 1, 0, 0])}
     over["peak_density"] = 0.9 + step * np.array([0, 0, 0, -1, 1])
-    over = {name: values + 0.0037 for name, values in over.items()}  # no row on a waypoint
     outputs = ["peak_stress", "work", "elastic_recovery"]
     options = {"paired": True, "steps": STEPS, "stress_range": (1e11, 1e12)}
     found = sweep(over, outputs=[*outputs, "kawakita_a"], sensitivities=list(over), **options)
@@ -341,7 +330,6 @@ def test_sensitivities_match_differences_beside_a_measure_that_is_not_shown():
 
 
 @pytest.mark.exhaustive
-@pytest.mark.usefixtures("standard_promotion")
 def test_an_isostatic_powder_with_adhesion_equals_compact_in_float32():
     sticky, radii = PARAMS.replace(surface_energy=2.0), [1e-6, 1e-4]
     options = {"steps": STEPS, "unload": True, "outputs": "axial_stress", "dtype": "float32"}
@@ -355,7 +343,6 @@ def test_an_isostatic_powder_with_adhesion_equals_compact_in_float32():
 
 
 @pytest.mark.exhaustive
-@pytest.mark.usefixtures("standard_promotion")
 def test_a_refined_powder_equals_compact_and_warns_once():
     params = mdr.refined(mdr.Params(1e9, 0.3, 2e7))
     with pytest.warns(UserWarning, match=UNCHECKED) as caught:

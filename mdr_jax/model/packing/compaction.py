@@ -20,7 +20,14 @@ from mdr_jax.model.packing.constants import FITTED, Constants
 from mdr_jax.model.packing.neighbours import Neighbours, neighbours_of, settled
 from mdr_jax.model.packing.pores import mean_cell
 from mdr_jax.model.packing.stress import Stress, after_slip, bulk_share, over_powder, virial_stress
-from mdr_jax.model.packing.traits import Powder, Traits, is_covered, traits_of
+from mdr_jax.model.packing.traits import (
+    USUAL_FRICTION,
+    USUAL_SPREAD,
+    Powder,
+    Traits,
+    is_covered,
+    traits_of,
+)
 from mdr_jax.model.particle.history import init
 from mdr_jax.model.particle.state import History
 from mdr_jax.model.particle.stepping import follow_together
@@ -31,7 +38,9 @@ Loading = Literal["die", "isostatic"]
 UNCHECKED = "no many-particle FEM has checked the refined closure in a powder"
 DENSITY = checks.Rule("between 0 and 1.3, and not a percentage", lambda x: (x > 0) & (x < 1.3))
 SPREAD = checks.Rule("from 0 to below 1", lambda x: (x >= 0) & (x < 1))
-WAYPOINTS = np.arange(0.56, 1.1, 0.02)  # the flats move in curves, so a long step goes by these
+# The flats move in curves, so a long step goes by these. They are unround, because a row that
+# repeats one would take the slope of unloading.
+WAYPOINTS = np.arange(0.5613713, 1.1, 0.02)
 
 
 class Compaction(Pytree):
@@ -50,11 +59,11 @@ class Compaction(Pytree):
 def compact(
     relative_density: Number,
     params: Params,
-    friction: Number = 0.3,
+    friction: Number = USUAL_FRICTION,
     *,
     loading: Loading = "die",
     radius: Number = None,
-    spread: Number = 0.1,
+    spread: Number = USUAL_SPREAD,
 ) -> Compaction:
     """Press a powder of spheres through a history, with any unloading and reloading.
 

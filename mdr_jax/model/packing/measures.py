@@ -3,13 +3,14 @@
 A measure that a curve does not show is NaN.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from mdr_jax.model.checks import NON_NEGATIVE, is_traced, require
 from mdr_jax.model.numerics import at_most, between, crossing, safe_inverse
 from mdr_jax.model.pytree import Pytree
 
@@ -47,6 +48,16 @@ class Measures(Pytree):
     elastic_work: Array  # given back after it
     elastic_recovery: Array  # the gain in volume from there until the punch lifts, as a share
     residual_wall_stress: Array  # when it does
+
+
+def check_range(stress_range: Any) -> tuple[Any, Any]:
+    if not hasattr(stress_range, "__len__") or len(stress_range) != 2:
+        raise ValueError(f"stress_range must be (low, high), not {stress_range!r}")
+    low, high = stress_range
+    require(NON_NEGATIVE, stress_range=[low, high])
+    if not is_traced((low, high)) and not low < high:
+        raise ValueError(f"stress_range must rise, and not go from {low:g} to {high:g}")
+    return low, high
 
 
 @jax.jit

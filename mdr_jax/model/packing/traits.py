@@ -95,7 +95,7 @@ def _conditions(powder: Powder, isostatic: bool) -> dict[str, Array]:
         "poisson": jnp.clip(params.poisson_ratio, 0.1, 0.45) - 0.3,
         "confinement": jnp.clip(psi, 0.0, 0.7) - 0.35,
         "spread": jnp.minimum(powder.spread, 0.4) ** 2 - 0.01,
-        "isostatic": one * isostatic,
+        "isostatic": one * float(isostatic),
     }
 
 

@@ -8,13 +8,14 @@ import numpy as np
 from mdr_jax.model.checks import NON_NEGATIVE, require
 from mdr_jax.model.contact.params import Params
 from mdr_jax.model.packing.compaction import DENSITY, SPREAD
+from mdr_jax.model.packing.measures import check_range
+from mdr_jax.model.packing.traits import USUAL_FRICTION, USUAL_SPREAD
 from mdr_jax.sweeps.idle_options import DEFAULT_STEPS
 from mdr_jax.sweeps.powder.experiment import PowderExperiment
 from mdr_jax.sweeps.powder.histories import own_history, usual_stroke
 from mdr_jax.sweeps.powder.outputs import OF_LINES
 
 LOADINGS = ("powder", "powder-isostatic")
-USUAL_FRICTION, USUAL_SPREAD = 0.3, 0.1
 RULES = {"friction": NON_NEGATIVE, "spread": SPREAD, "fill": DENSITY, "peak_density": DENSITY}
 
 
@@ -101,10 +102,5 @@ def _number(name: str, value: Any) -> float:
 
 
 def _range(stress_range: Any) -> tuple[float, float]:
-    if np.shape(stress_range) != (2,):
-        raise ValueError(f"stress_range must be (low, high), not {stress_range!r}")
-    require(NON_NEGATIVE, stress_range=stress_range)
-    low, high = map(float, stress_range)
-    if not low < high:
-        raise ValueError(f"stress_range must rise, and not go from {low:g} to {high:g}")
-    return low, high
+    low, high = check_range(stress_range)
+    return float(low), float(high)
