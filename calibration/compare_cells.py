@@ -15,7 +15,7 @@ from calibration.fem.cells.geometry import FLATS
 from mdr_jax.files.output import write_files
 from mdr_jax.plots.style import axes_or_new, png
 
-CONFINEMENT_RATIOS = (0.08, 0.125, 0.2, 0.3, 0.4, 0.5, 0.6)
+CONFINEMENT_RATIOS = np.linspace(0.08, 0.6, 105).tolist()
 SHOWN = {
     "box_die_ey35_nu0.33": "Die of 6 flats, E/Y = 35",
     "bcc_die_ey60_nu0.3": "Die of 14 flats, E/Y = 60",
@@ -51,7 +51,7 @@ def print_errors(runs: list[CellRun]) -> None:
         forces = [*forces_by_model(run), run.simulate(run.refined, directions=False).force]
         errors = [*map(run.loading_error, forces), *map(run.unloading_error, forces)]
         errors.append(run.area_error(run.simulate(run.refined).area))
-        print(row(label(run), *(f"{100 * error:.1f}" for error in errors)))
+        print(row(label(run), *(f"{100 * error:.2f}" for error in errors)))
 
 
 def print_dies(runs: list[CellRun]) -> None:

@@ -1,17 +1,21 @@
 """Make the package's example from a LAMMPS run: `python -m calibration.powder.example`.
 
 The run is dressed as the record of an instrumented press, with an approach, a machine that yields,
-and noise. Its stresses are scaled by six, to E = 6 GPa and Y = 90 MPa.
+and noise.
 """
 
 from pathlib import Path
 
 import numpy as np
 
-from calibration.powder.runs import DATA, load_run
+from calibration.powder.campaign import WORK
 from mdr_jax.files.output import write_files
+from mdr_jax.model.contact.params import Params
+from mdr_jax.powder.lammps.deck import Sample, deck_files
+from mdr_jax.powder.lammps.runner import find_command, run_deck
 
-RUN, SCALE = DATA / "reference" / "ey67_other_packing.csv", 6.0
+MATERIAL, FRICTION = Params(6e9, 0.3, 8e7, confinement_ratio=0.35), 0.3
+TURNS = 0.58, 0.97, 0.8
 DIAMETER, MASS, TRUE_DENSITY, COMPLIANCE = 8.0, 200.0, 1.56, 0.01  # mm, mg, mg/mm³ and mm/kN
 ROWS, APPROACH = 450, 50
 HEADING = f"""\
@@ -25,12 +29,10 @@ Time (ms),Punch separation (mm),Upper punch force (kN),Die wall pressure (MPa)
 
 
 def record() -> np.ndarray:
-    run, area = load_run(RUN), np.pi * DIAMETER**2 / 4
-    places = np.linspace(0, len(run.contacts) - 1, ROWS)
-    density, axial, radial = (
-        np.interp(places, np.arange(len(column)), column)
-        for column in (run.relative_density, *SCALE * run.stress)
-    )
+    files = deck_files(TURNS, MATERIAL, FRICTION, "die", Sample(seed=7))
+    run = run_deck(files, WORK / "example", find_command())[:, :3] / [1, 1e6, 1e6]
+    places, area = np.linspace(0, len(run) - 1, ROWS), np.pi * DIAMETER**2 / 4
+    density, axial, radial = (np.interp(places, np.arange(len(run)), column) for column in run.T)
     force = axial * area / 1e3
     gap = MASS / (TRUE_DENSITY * density * area) - COMPLIANCE * force
     approach = np.zeros((APPROACH, 3))

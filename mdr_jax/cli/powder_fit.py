@@ -50,6 +50,7 @@ def run(options: PowderFitOptions) -> None:
             loading=options.loading,
             radius=None if options.radius is None else quantities.parse("radius", options.radius),
             spread=options.spread,
+            fill=options.fill,
             least_density=options.least_density,
             bounds=dict(map(quantities.parse_bound, options.bounds or [])),
             loss=options.loss,

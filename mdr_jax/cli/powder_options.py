@@ -74,6 +74,9 @@ class PowderFitOptions:
             "NAME,NAME",
         ),
     ] = None
+    fill: Annotated[
+        float | None, option("The model's first density; by default where load begins.", "NUMBER")
+    ] = None
     least_density: Annotated[
         float | None, option("Leave out loading below it: 0.7 for a loose powder.", "NUMBER")
     ] = None

@@ -82,8 +82,8 @@ def _about_deck(result: PowderFit, sample: Sample) -> str:
     if reason := lacks_in_lammps(result.params):
         return f"{reason}, so there is no deck."
     sentences = [
-        f"Beside these results, `lmp -in {DECK}` presses {sample.particles:,} spheres of this material "
-        "through the same history, serially or under mpirun."
+        f"Beside these results, `lmp -in {DECK}` presses {sample.particles:,} spheres of this "
+        "material through the same history, serially or under mpirun."
     ]
     if result.undetermined:
         names = " and ".join(result.undetermined)

@@ -21,7 +21,7 @@ NOT_SHOWN = "–"
 def measure_rows(
     columns: Sequence[Measures], is_si: bool, true_density: float | None = None
 ) -> list[tuple[str, ...]]:
-    """A name, and its value for each curve. All must have one range, and rows of NaN are left out."""
+    """A name and its value for each curve, if any shows it. All must have one stress range."""
     unit = readable_unit("stress" if is_si else None, float(columns[0].peak_stress))
     stress, number, share = (unit.size, f" {unit.symbol}".rstrip()), (1.0, ""), (0.01, "%")
     work = (1e3 * true_density, " J/g") if true_density and is_si else stress
@@ -35,6 +35,7 @@ def measure_rows(
             "Peak density": (each.peak_density, number),
             f"Heckel yield pressure, {fitted_over}": (each.heckel.yield_pressure, stress),
             "Heckel intercept": (each.heckel.intercept, number),
+            "Heckel R²": (each.heckel.r_squared, number),
             "Kawakita a, over that range": (each.kawakita.a, number),
             "Kawakita 1/b": (1 / each.kawakita.b, stress),
             f"Work of compaction{of_solid}": (each.work, work),

@@ -13,7 +13,8 @@ from mdr_jax.model.checks import NON_NEGATIVE, require
 from mdr_jax.model.contact.params import Params
 from mdr_jax.model.contact.refined import is_refined, without_idle_ratio
 from mdr_jax.model.packing.compaction import DENSITY, Loading, check_powder
-from mdr_jax.model.packing.traits import USUAL_FRICTION
+from mdr_jax.model.packing.traits import USUAL_FRICTION, USUAL_SPREAD
+from mdr_jax.model.packing.strokes import USUAL_FILL
 from mdr_jax.powder.assessment import summarise
 from mdr_jax.powder.problem import Setup, pose
 from mdr_jax.powder.result import PowderFit
@@ -31,7 +32,8 @@ def fit(
     friction: float | None = None,
     loading: Loading = "die",
     radius: float | None = None,
-    spread: float = 0.1,
+    spread: float = USUAL_SPREAD,
+    fill: float | None = None,
     least_density: float | None = None,
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     loss: str = "linear",
@@ -46,6 +48,7 @@ def fit(
             the friction too if it is not given and a die's wall stress was measured.
         friction: between the particles; 0.3 if it is neither given nor free.
         loading, radius, spread: as in `compact`.
+        fill: the model's. By default it is where each record's load begins, within 0.48 to 0.62.
         least_density: first loading below it is left out. By default that is 0.7 for a powder that
             begins looser than spheres pack, and nothing otherwise.
         bounds, loss, max_iterations: as in `mdr.fit`.
@@ -54,13 +57,13 @@ def fit(
     first_friction = USUAL_FRICTION if friction is None else friction
     check_powder(np.ones(1), params, first_friction, loading, radius, spread)
     require(NON_NEGATIVE, max_iterations=max_iterations)
-    require(DENSITY, least_density=least_density or 1)
+    require(DENSITY, least_density=least_density or 1, fill=USUAL_FILL if fill is None else fill)
     if free is None:
         free = usual_free(tablets, is_refined(params), friction, loading)
     free = (free,) if isinstance(free, str) else tuple(free)
     params = with_room_for(without_idle_ratio(params), free)
 
-    rows = [rows_of(tablet, least_density) for tablet in tablets]
+    rows = [rows_of(tablet, least_density, fill) for tablet in tablets]
     is_assumed = friction is None and "friction" not in free
     setup = Setup(
         free, is_assumed, loading, radius, spread, dict(bounds or {}), loss, max_iterations

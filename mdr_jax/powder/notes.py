@@ -52,8 +52,8 @@ def _on_rows(fit: TabletFit) -> Iterator[str]:
             f"{rows.least_density:.2f}, and up to {reached / rows.peak:.0%} of the peak stress. "
             "Loose powder rearranges in a way that spheres do not."
         )
-    if abs(rows.fill - recorded.relative_density[0]) > 0.005:
-        yield f"the model's spheres are filled at a density of {rows.fill:g}."
+    if abs(rows.fill - recorded.relative_density[0]) > 0.02:
+        yield f"the model's spheres are filled at a density of {rows.fill:.3g}."
     if rows.is_denoised:
         yield "the density was noisy, and was smoothed between its reversals."
     if len(rows.tablet.weight) < len(recorded.weight):

@@ -13,6 +13,7 @@ MAX_ROWS, BINS = 127, 100  # a longer record is averaged into about so many
 LOADED = 0.01  # of the peak stress
 LOOSEST_LOCK = 0.53  # spheres with the usual friction carry no such load below this density
 REARRANGED = 0.7  # from here on, a powder that began looser is taken to behave as spheres do
+UNSEEN_TOE = 0.01  # in density: the first load of a packing is lost in a press's noise
 MAX_RELEASE = 1.25  # of the least volume: the punch has long since lifted
 FILLS, DENSEST_FILL = RANGES["fill"], 0.63
 
@@ -42,8 +43,9 @@ class Rows(NamedTuple):
         return float(self.tablet.axial_stress[self.tablet.weight > 0].max())
 
 
-def rows_of(recorded: Tablet, least_density: float | None) -> Rows:
-    recorded = recorded.without_approach()
+def rows_of(recorded: Tablet, least_density: float | None, fill: float | None = None) -> Rows:
+    recorded, is_measured = recorded.without_approach(), recorded.noise_at_rest > 0
+    fill = fill or _fill(recorded, is_measured)
     if least_density is None:
         least_density = REARRANGED if _is_loaded_while_loose(recorded) else 0.0
     density = recorded.relative_density
@@ -60,7 +62,7 @@ def rows_of(recorded: Tablet, least_density: float | None) -> Rows:
             f"{densest[-1]:.3g}. Check the mass and the true density, or give --least-density"
         )
     tablet = _averaged(recorded.replace(relative_density=density, weight=weight))
-    return Rows(recorded, tablet, _fill(recorded), least_density, is_denoised)
+    return Rows(recorded, tablet, fill, least_density, is_denoised)
 
 
 def _is_loaded_while_loose(tablet: Tablet) -> bool:
@@ -70,13 +72,13 @@ def _is_loaded_while_loose(tablet: Tablet) -> bool:
     return bool(is_loaded or tablet.relative_density[0] < FILLS[0] - 0.03)
 
 
-def _fill(tablet: Tablet) -> float:
+def _fill(tablet: Tablet, is_measured: bool) -> float:
     """A record that begins under load does not show its fill."""
-    first = float(tablet.relative_density[0])
+    first = float(tablet.relative_density[0]) - UNSEEN_TOE * is_measured
     is_loaded = tablet.axial_stress[0] > LOADED * tablet.axial_stress.max()
     if first > DENSEST_FILL or (is_loaded and first > USUAL_FILL):
         return USUAL_FILL
-    return float(np.clip(first, *FILLS))
+    return round(float(np.clip(first, *FILLS)), 4)
 
 
 def _averaged(tablet: Tablet) -> Tablet:

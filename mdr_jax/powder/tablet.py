@@ -57,15 +57,20 @@ class Tablet(Pytree):
         """`[2, rows]`: axial and radial."""
         return np.array([self.axial_stress, self.radial_stress])
 
+    @property
+    def noise_at_rest(self) -> float:
+        """In the axial stress before the load rises. It is zero for a computed curve."""
+        rising = self.axial_stress[: self.axial_stress.argmax()]
+        at_rest = rising[: int((rising > 0.02 * self.axial_stress.max()).argmax())]
+        return float(noise_level(at_rest)) if len(at_rest) > 10 and at_rest.min() < 0 else 0.0
+
     def without_approach(self) -> "Tablet":
-        """From the fill on. The first row is that, unless it is looser than any spheres pack."""
-        if self.relative_density[0] >= LOOSEST_PACKING:
+        """From the last row without load. A computed packing starts at its fill, and stays whole."""
+        if self.relative_density[0] >= LOOSEST_PACKING and not self.noise_at_rest:
             return self
-        rising = self.axial_stress[: self.axial_stress.argmax() + 1]
-        start = rising[: max(int((rising > 0.02 * rising[-1]).argmax()), 3)]
-        noise = noise_level(start) if len(start) > 20 else 0.0
-        fill = np.flatnonzero(rising <= noise).max(initial=0)
-        return self.take(slice(min(fill, len(self.axial_stress) - MIN_ROWS), None))
+        unloaded = np.flatnonzero(self.axial_stress[: self.axial_stress.argmax()] <= 0)
+        first = min(unloaded.max(initial=0), len(self.axial_stress) - MIN_ROWS)
+        return self.take(slice(first, None))
 
     def take(self, rows: slice | np.ndarray) -> "Tablet":
         """Some of the rows, by a slice or a mask."""
