@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -70,11 +70,16 @@ class CellRun(NamedTuple):
         columns = [column for column, each in enumerate(pairs) for _ in each]
         return mdr.loading.cell(np.concatenate(pairs), self.displacement, 1.0, columns=columns)
 
-    def simulate(self, params: mdr.Params, directions: bool = True) -> mdr.History:
+    @property
+    def cell(self) -> mdr.loading.Cell:
+        assert self.path.cell is not None
+        return self.path.cell
+
+    def simulate(self, params: mdr.Params, directions: bool = True) -> Any:
+        """A `History` of NumPy arrays."""
         rows = len(self.force)
-        path = self.path._replace(
-            displacement=np.pad(self.displacement, ((0, -rows % ROWS), (0, 0)), "edge")
-        )
+        padded = np.pad(self.displacement, ((0, -rows % ROWS), (0, 0)), "edge")
+        path = self._replace(displacement=padded).path
         history = mdr.simulate(path if directions else mdr.loading.Path(*path), 1.0, params)
         return jax.tree.map(lambda x: np.asarray(x)[:rows], history)
 
@@ -105,7 +110,7 @@ class CellRun(NamedTuple):
         padding = ((0, -len(self.force) % ROWS), (0, 0))
         displacement, force = (np.pad(x, padding, "edge") for x in (self.displacement, self.force))
         used = np.arange(len(force)) < len(self.force)
-        curve = mdr.Curve(displacement, force, cell=self.path.cell, weight=used)
+        curve = mdr.Curve(displacement, force, cell=self.cell, weight=used)
         return mdr.fit(curve, 1.0, self.refined.replace(youngs_modulus=1.0, yield_stress=1.0))
 
     def recovery_errors(self) -> np.ndarray:

@@ -51,7 +51,7 @@ def print_errors(runs: list[CellRun]) -> None:
         forces = [*forces_by_model(run), run.simulate(run.refined, directions=False).force]
         errors = [*map(run.loading_error, forces), *map(run.unloading_error, forces)]
         errors.append(run.area_error(run.simulate(run.refined).area))
-        print(row(label(run), *(f"{100 * error:.2f}" for error in errors)))
+        print(row(label(run), *(f"{100 * error:.1f}" for error in errors)))
 
 
 def print_dies(runs: list[CellRun]) -> None:

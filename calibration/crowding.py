@@ -95,8 +95,8 @@ def batch_of(runs: list[CellRun]) -> Batch:
 
 def simulate(material: Any, path: Any, cell: mdr.loading.Cell, logs: Any) -> mdr.History:
     fresh, constants = mdr.init(1.0, path.shape[1]), Constants(*jnp.exp(logs))
-    params = material_of(material, None)
-    return scan_crowded(fresh, path, params, cell.multiplicity, cell, constants=constants)[1]
+    params, multiplicity = material_of(material, None), jnp.asarray(cell.multiplicity)
+    return scan_crowded(fresh, path, params, multiplicity, cell, constants=constants)[1]
 
 
 def recovery_maps(runs: list[CellRun], batch: Batch, logs: Any) -> np.ndarray:
@@ -104,7 +104,7 @@ def recovery_maps(runs: list[CellRun], batch: Batch, logs: Any) -> np.ndarray:
     maps = np.zeros((len(runs), 2, *batch.force.shape[1:]))
     for i, run in enumerate(runs):
         if run.is_box_die:
-            slopes = _slopes(batch.material[i], batch.displacement[i], run.path.cell, logs)
+            slopes = _slopes(batch.material[i], batch.displacement[i], run.cell, logs)
             used = np.asarray(slopes)[: len(run.force), :, :2] * RECOVERY
             inverse = np.linalg.pinv(used.reshape(-1, 2))
             maps[i, :, : len(run.force)] = inverse.reshape(2, *run.force.shape)
@@ -127,8 +127,8 @@ def batch_residuals(logs: Any, batch: Batch, cell: mdr.loading.Cell, recovery: A
 
 
 def fit_constants(runs: list[CellRun]) -> Constants:
-    cells = list(dict.fromkeys(run.path.cell for run in runs))
-    groups = [[run for run in runs if run.path.cell == cell] for cell in cells]
+    cells = list(dict.fromkeys(run.cell for run in runs))
+    groups = [[run for run in runs if run.cell == cell] for cell in cells]
     batches, start = list(map(batch_of, groups)), np.log(START)
 
     def residuals(logs: Any, recoveries: list[Any]) -> Any:

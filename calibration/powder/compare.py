@@ -14,6 +14,8 @@ NAMES = ("youngs_modulus", "yield_stress", "confinement_ratio")
 
 
 def spread_of(errors: list[float]) -> str:
+    if not len(errors):
+        return " | "
     return f"{np.sqrt(np.mean(np.square(errors))):.1%} | {np.max(np.abs(errors)):.1%}"
 
 

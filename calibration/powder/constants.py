@@ -23,7 +23,7 @@ from mdr_jax.model.packing.compaction import with_traits
 from mdr_jax.model.packing.traits import Powder, Traits, traits_of
 from mdr_jax.powder.weights import error_scale
 
-ROUNDS, EVALUATIONS = 3, 4
+ROUNDS, EVALUATIONS = 2, 3
 STRESS, CONTACTS = 0.02, 2.0  # the errors that count as one: of the peak, and in number
 RECOVERY = np.array([0.065, 0.04, 0.065])  # likewise in ln E, ln Y and ln ψ_b
 RESTRAINT = 0.3  # for a change by a constant's own size, so that none drifts far for little
@@ -78,8 +78,7 @@ def measures(run: PowderRun, now: Linearised) -> np.ndarray:
 
 
 def fit_constants(runs: list[PowderRun], start: shipped.Constants) -> shipped.Constants:
-    first, rebuild = ravel_pytree(start)
-    first = np.asarray(first)
+    first, rebuild = np.array(jax.tree.leaves(start)), ravel_pytree(start)[1]
     restraint = np.diag(RESTRAINT / np.maximum(abs(first), 0.005))
 
     @functools.lru_cache(1)

@@ -7,9 +7,9 @@ from scipy.stats import qmc
 
 YOUNGS_MODULUS = 1000.0  # MPa. Lengths are in mean radii.
 RELEASE = 1.12  # the factor by which the volume grows as the punch lifts
-SETS = {  # seed, runs, how many of the last ones adhere, and the range of friction
-    "training": (1, 104, 8, (0.1, 0.7)),
-    "test": (2, 28, 4, (0.15, 0.6)),
+SETS = {  # of each batch: seed, runs, how many of the last ones adhere, and the range of friction
+    "training": [(1, 104, 8, (0.1, 0.7)), (2, 28, 4, (0.15, 0.6)), (4, 52, 0, (0.12, 0.65))],
+    "test": [(5, 28, 4, (0.15, 0.6))],
 }
 
 REPEATS = 14
@@ -30,8 +30,13 @@ class Case(NamedTuple):
 
 
 def cases(folder: str) -> list[Case]:
+    planned = [case for batch in SETS[folder] for case in _batch(*batch)]
+    named = [case._replace(name=f"{folder}/{i:03}") for i, case in enumerate(planned)]
+    return [case for case in named if case.name not in LOST]
+
+
+def _batch(seed: int, count: int, adhesive: int, frictions: tuple[float, float]) -> list[Case]:
     """A Latin hypercube. Half of the runs have the usual fill, and half the usual spread."""
-    seed, count, adhesive, frictions = SETS[folder]
     draws = qmc.LatinHypercube(10, rng=seed, optimization="random-cd").random(count)
     planned = []
     for i, draw in enumerate(draws):
@@ -40,7 +45,7 @@ def cases(folder: str) -> list[Case]:
         adhesion = _geometric(0.003, 0.1, sticky) * stress**2 / YOUNGS_MODULUS
         planned.append(
             Case(
-                name=f"{folder}/{i:03}",
+                name="",
                 loading="isostatic" if loading < 0.15 else "die",
                 poisson_ratio=_rounded(0.2 + 0.2 * nu),
                 yield_stress=stress,
@@ -52,7 +57,7 @@ def cases(folder: str) -> list[Case]:
                 turns=_turns(_usual_or_within(0.58, 0.48, 0.62, fill), peak, pause),
             )
         )
-    return [case for case in planned if case.name not in LOST]
+    return planned
 
 
 def campaign() -> list[Case]:

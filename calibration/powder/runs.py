@@ -40,7 +40,7 @@ class PowderRun(NamedTuple):
 
     @property
     def tablet(self) -> mdr.powder.Tablet:
-        return mdr.powder.Tablet(self.relative_density, *self.stress, name=self.name)
+        return mdr.powder.Tablet(self.relative_density, *self.stress).replace(name=self.name)
 
     def simulate(self) -> mdr.powder.Compaction:
         rows = len(self.contacts)
@@ -66,7 +66,7 @@ def stress_error(stress: np.ndarray, expected: np.ndarray) -> np.ndarray:
 def load_run(path: Path) -> PowderRun:
     facts = dict(re.findall(r"(\w+)=(\S+)", path.read_text().partition("\n")[0]))
     loading = facts.pop("loading", "die")
-    numbers = {"spread": 0.1} | {name: float(value) for name, value in facts.items()}
+    numbers: dict[str, Any] = {"spread": 0.1} | {name: float(x) for name, x in facts.items()}
     friction, spread, _ = (numbers.pop(name) for name in ("friction", "spread", "seed"))
     density, axial, radial, contacts = np.loadtxt(path, delimiter=",", skiprows=2).T
     params, stress = mdr.Params(**numbers), np.array([axial, radial])

@@ -85,7 +85,7 @@ def at_least(x: Array, limit: Array | float) -> Array:
     return jnp.where(x < limit, limit, x)
 
 
-def between(start: Array, end: Array, share: Array) -> Array:
+def between(start: Array | float, end: Array | float, share: Array) -> Array:
     """A point on the straight line, which is exactly `end` at a share of one."""
     return end - (1 - share) * (end - start)
 

@@ -87,12 +87,12 @@ def compaction_figure(
 def fit_figure(result: PowderFit, stress_range: tuple[float, float] | None, units: Units) -> Figure:
     """The stresses with their residuals below, and beside them Heckel's plot."""
     figure, unit = Figure(figsize=(10.5, 5.4), layout="constrained"), _unit(result, units)
-    layout = [["stress", "heckel"], ["residual", "heckel"]]
-    axes = figure.subplot_mosaic(layout, height_ratios=[3, 1], width_ratios=[3, 2])
-    plot_powder_fit(result, ax=axes["stress"], units=units).set_xlabel("")
-    below, heckel = axes_or_new(axes["residual"]), axes_or_new(axes["heckel"])
-    below.sharex(axes["stress"])
-    axes["stress"].tick_params(labelbottom=False)
+    grid = figure.add_gridspec(2, 2, height_ratios=[3, 1], width_ratios=[3, 2])
+    above = plot_powder_fit(result, ax=figure.add_subplot(grid[0, 0]), units=units)
+    below = axes_or_new(figure.add_subplot(grid[1, 0], sharex=above))
+    heckel = axes_or_new(figure.add_subplot(grid[:, 1]))
+    above.set_xlabel("")
+    above.tick_params(labelbottom=False)
     below.axhline(0, color="0.7", lw=0.8)
     below.set(xlabel=DENSITY, ylabel=label("Data − fit", unit))
     for number, fit in enumerate(result.tablets, 1):

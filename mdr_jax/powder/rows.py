@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from mdr_jax.fitting.conditioning import bin_starts, denoise, is_jittery
@@ -93,5 +94,4 @@ def _averaged(tablet: Tablet) -> Tablet:
         counts = np.add.reduceat(~np.isnan(column), starts, dtype=float)
         return np.add.reduceat(np.nan_to_num(column), starts) / np.where(counts, counts, np.nan)
 
-    columns = tablet.relative_density, *tablet.stress, tablet.weight
-    return Tablet(*map(mean, columns), name=tablet.name)  # type: ignore[misc]
+    return jax.tree.map(mean, tablet)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 
 from mdr_jax.fitting.conditioning import noise_level
@@ -74,6 +75,4 @@ class Tablet(Pytree):
 
     def take(self, rows: slice | np.ndarray) -> "Tablet":
         """Some of the rows, by a slice or a mask."""
-        return Tablet(
-            self.relative_density[rows], *self.stress[:, rows], self.weight[rows], self.name
-        )
+        return jax.tree.map(lambda column: column[rows], self).replace()  # which checks it

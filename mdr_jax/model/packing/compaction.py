@@ -86,7 +86,7 @@ def compact(
 
 
 def check_powder(
-    density: Array, params: Params, friction: Number, loading: str, radius: Number, spread: Number
+    density: Number, params: Params, friction: Number, loading: str, radius: Number, spread: Number
 ) -> None:
     check_single(1.0 if radius is None else radius, params)
     if jnp.ndim(density) != 1 or not jnp.size(density):
@@ -167,10 +167,8 @@ def _particles(
     density: Array, neighbours: Neighbours, params: Params, radius: Array | None, traits: Traits
 ) -> History:
     """Each particle's history, for a radius of one. A flat takes half of a pair's adhesion."""
-    adhesive = radius is not None
-    material = params.replace(
-        surface_energy=params.surface_energy / (2 * radius) if adhesive else 0.0
-    )
+    on_a_flat = 0.0 if radius is None else params.surface_energy / (2 * radius)
+    material, adhesive = params.replace(surface_energy=on_a_flat), radius is not None
     triggers, cells = None, None
     if params.confinement_ratio is not None:
         shift = traits.trigger_shift + traits.trigger_scatter * neighbours.rank

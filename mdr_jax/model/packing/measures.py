@@ -94,7 +94,7 @@ def _weights(density: Array, axial: Array, low: Array, high: Array) -> Array:
     """The rise in stress that each row of first loading stands for, however they are spaced."""
     so_far = lax.cummax(axial)
     is_used = (axial >= so_far) & (axial >= low) & (axial <= high) & (density < 1)
-    return jnp.where(is_used, jnp.gradient(jnp.clip(so_far, low, high)), 0)
+    return jnp.where(is_used, jnp.asarray(jnp.gradient(jnp.clip(so_far, low, high))), 0)
 
 
 def _heckel(density: Array, axial: Array, weight: Array) -> Heckel:

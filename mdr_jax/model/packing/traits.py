@@ -73,7 +73,8 @@ def traits_of(powder: Powder, isostatic: bool, constants: Constants) -> Traits:
     conditions = _conditions(powder, isostatic)
 
     def trait(name: str) -> Array:
-        return sum(factor * conditions[each] for each, factor in constants[name].items())
+        terms = constants[name].items()
+        return jnp.asarray(sum(factor * conditions[each] for each, factor in terms))
 
     jamming, rounding = trait("jamming"), trait("fill_rounding")
     excess = powder.fill + trait("fill_margin") - jamming

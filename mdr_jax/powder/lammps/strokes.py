@@ -23,8 +23,8 @@ def turns_of(histories: Sequence[np.ndarray]) -> np.ndarray:
             del turns[-2:]
         turns += [peak, trough]
     # A peak that was not unloaded from is no turn, unless it is the last.
-    turns = np.array(turns)[turning_points(np.array(turns), 0.0)]
-    return turns[np.r_[True, np.diff(turns) != 0]].round(6)
+    reversals = np.take(turns, turning_points(np.array(turns), 0.0))
+    return reversals[np.r_[True, np.diff(reversals) != 0]].round(6)
 
 
 def _cycles(history: np.ndarray) -> list[tuple[float, float]]:

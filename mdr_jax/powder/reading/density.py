@@ -43,7 +43,8 @@ def relative_density(
     solid_height = sizes.solid_height(f"turn a {role} into a density")
     if settings.compliance:
         deflection = settings.compliance * stress * sizes.area("allow for the compliance")
-    reading, facts = channels[role].values, []
+    reading = channels[role].values
+    facts: list[str] = []
     if lower := channels.get("lower_position"):
         reading, facts = joint_position(reading, lower.values, stress, settings.lower_direction)
     if settings.reference is None:

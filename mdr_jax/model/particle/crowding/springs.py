@@ -42,7 +42,7 @@ def springs_of(shape: Shape, radius: Array, material: Material, c: Constants) ->
     lone_force = lone_area * alone.pressure
     lone = lone_force, radius * alone.spring_back * safe_inverse(lone_force), lone_area
     crowded = _own_force(shape, c), _compliance(shape, nu, c), _area(shape, c)
-    force, compliance, area = jax.tree.map(lambda *x: between(*x, shape.crowding), lone, crowded)
+    force, compliance, area = map(between, lone, crowded, [shape.crowding] * 3)
 
     force += locked * shape.bearing
     indenter = submerged_indenter(
