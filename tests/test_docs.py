@@ -14,6 +14,7 @@ PAGES = [ROOT / "README.md", ROOT / "calibration" / "README.md", *sorted(ROOT.gl
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
+@pytest.mark.exhaustive
 @pages
 def test_examples_run(page, run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

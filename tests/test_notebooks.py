@@ -5,6 +5,7 @@ from nbclient import NotebookClient
 from tests.helpers import ROOT
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs_and_is_stored_with_its_figures(path):
     def figures(notebook):

@@ -1,6 +1,6 @@
 """The powder model against LAMMPS: `python -m calibration.powder.compare`.
 
-Prints the tables of `docs/powder.md`. With `--training` it prints them for the fitted runs too.
+Prints the tables of `docs/powder-model.md`. `--training` adds the fitted runs.
 """
 
 import sys

@@ -79,7 +79,7 @@ def measures(run: PowderRun, now: Linearised) -> np.ndarray:
 
 def fit_constants(runs: list[PowderRun], start: shipped.Constants) -> shipped.Constants:
     first, rebuild = np.array(jax.tree.leaves(start)), ravel_pytree(start)[1]
-    restraint = np.diag(RESTRAINT / np.maximum(abs(first), 0.005))
+    restraint = np.diag(RESTRAINT / abs(first))
 
     @functools.lru_cache(1)
     def at(values: tuple[float, ...]) -> list[Linearised]:

@@ -13,7 +13,9 @@ from mdr_jax.cli.powder_options import PowderFitOptions
 from mdr_jax.cli.press_records import read_tablets
 from mdr_jax.cli.quantities import Quantities, flag, split_names
 from mdr_jax.files.output import FAILED_FOLDER, check_destination
+from mdr_jax.model.checks import require
 from mdr_jax.model.contact.params import Params
+from mdr_jax.model.packing.compaction import DENSITY
 from mdr_jax.model.packing.measures import check_range
 from mdr_jax.powder.fitting import fit, usual_free
 from mdr_jax.powder.lammps.correction import check_runs, correct_with_lammps
@@ -41,6 +43,7 @@ def run(options: PowderFitOptions) -> None:
     stress_range = quantities.parse_range("stress_range", options.stress_range)
     if stress_range:
         check_range(stress_range)
+    require(DENSITY, bulk_density=1 if options.bulk_density is None else options.bulk_density)
     keywords = _lammps_keywords(options, params)
 
     with spinner("Compiling and fitting"):
@@ -59,8 +62,8 @@ def run(options: PowderFitOptions) -> None:
     if options.runs.lammps and not result.failure:
         result = _corrected(result, options, keywords | {"is_si": inputs[0].is_si})
     sample = Sample.of(result, **vars(options.sample))
-    settings = _settings_to_record(options, free)
-    powder_results.deliver(result, inputs, settings, sample, stress_range, options.out)
+    settings, lines = _settings_to_record(options, free), (stress_range, options.bulk_density)
+    powder_results.deliver(result, inputs, settings, sample, lines, options.out)
 
 
 def _with_example(options: PowderFitOptions) -> PowderFitOptions:

@@ -70,7 +70,7 @@ class PowderFitOptions:
         str | None,
         option(
             "Any of youngs_modulus, yield_stress, confinement_ratio, friction, flow_exponent, "
-            "flow_modulus. By default the first three.",
+            "flow_modulus. By default the first three, and a friction that a wall can show.",
             "NAME,NAME",
         ),
     ] = None
@@ -81,6 +81,9 @@ class PowderFitOptions:
         float | None, option("Leave out loading below it: 0.7 for a loose powder.", "NUMBER")
     ] = None
     stress_range: StressRange = None
+    bulk_density: Annotated[
+        float | None, option("For Kawakita: the poured powder's relative density.", "NUMBER")
+    ] = None
     bounds: Bounds = None
     loss: Loss = "linear"
     max_iterations: Annotated[int, option("The limit on the optimiser's steps.")] = 100

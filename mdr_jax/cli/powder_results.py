@@ -14,7 +14,7 @@ from mdr_jax.files.saved import fit_json
 from mdr_jax.plots import powder as figures
 from mdr_jax.plots import report, style
 from mdr_jax.powder import description
-from mdr_jax.powder.lammps.deck import DATA, DECK, Sample, deck_of_fit, lacks_in_lammps
+from mdr_jax.powder.lammps.deck import DATA, DECK, Sample, deck_of_fit
 from mdr_jax.powder.reading.reader import PressFile
 from mdr_jax.powder.result import PowderFit
 
@@ -27,23 +27,25 @@ def deliver(
     inputs: list[PressFile],
     settings: Mapping[str, Any],
     sample: Sample,
-    stress_range: tuple[float, float] | None,
+    lines: tuple[tuple[float, float] | None, float | None],
     out: Path,
 ) -> None:
-    """A fit that failed goes to a folder of its own, and gets no deck."""
+    """`lines` are the stress range and the bulk density of the measures.
+
+    A fit that failed goes to a folder of its own. So does one that LAMMPS did not bear out, if it
+    would replace another.
+    """
     is_si = inputs[0].is_si
-    has_deck = not result.failure and not lacks_in_lammps(result.params)
-    deck = deck_of_fit(result, sample, is_si) if has_deck else {}
-    measured = [] if result.failure else [fit.measures(stress_range) for fit in result.tablets]
+    deck, deck_text = _deck(result, sample, is_si)
+    measured = [] if result.failure else [fit.measures(*lines) for fit in result.tablets]
     true_densities = [file.true_density for file in inputs for _ in file.tablets]
     tables = [
         (result.tablets[i].name(i + 1), description.measure_rows(pair, is_si, true_densities[i]))
         for i, pair in enumerate(measured)
     ]
-    deck_text = _about_deck(result, sample)
     _show(result, tables, is_si)
 
-    figure = style.png(figures.fit_figure(result, stress_range, "SI" if is_si else None))
+    figure = style.png(figures.fit_figure(result, lines[0], "SI" if is_si else None))
     entries = [
         {"data": description.measures_entry(data), "fit": description.measures_entry(model)}
         for data, model in measured
@@ -62,7 +64,8 @@ def deliver(
         "report.html": page,
         "fit.json": fit_json(result, inputs, settings, measures=entries),
     }
-    folder = out / FAILED_FOLDER if result.failure else out
+    would_replace = result.reproduced is False and (out / "fit.json").exists()
+    folder = out / FAILED_FOLDER if result.failure or would_replace else out
     write_files(folder, contents)
     say(f"\nWrote {', '.join(contents)} to {folder}")
     if deck_text:
@@ -76,11 +79,14 @@ def deliver(
         raise NoSoundResult(result.notes[0])
 
 
-def _about_deck(result: PowderFit, sample: Sample) -> str:
+def _deck(result: PowderFit, sample: Sample, is_si: bool) -> tuple[dict[str, str], str]:
+    """Its files, and what to say of them. A fit is worth keeping even if there can be none."""
     if result.failure:
-        return ""
-    if reason := lacks_in_lammps(result.params):
-        return f"{reason}, so there is no deck."
+        return {}, ""
+    try:
+        files = deck_of_fit(result, sample, is_si)
+    except ValueError as error:
+        return {}, f"{error}."
     sentences = [
         f"Beside these results, `lmp -in {DECK}` presses {sample.particles:,} spheres of this "
         "material through the same history, serially or under mpirun."
@@ -90,7 +96,7 @@ def _about_deck(result: PowderFit, sample: Sample) -> str:
         sentences.append(f"Its {names} will give this curve, and must not be taken to another.")
     if result.params.surface_energy > 0:
         sentences.append("LAMMPS's adhesion depends on its time step.")
-    return " ".join(sentences)
+    return files, " ".join(sentences)
 
 
 def _show(result: PowderFit, tables: Tables, is_si: bool) -> None:

@@ -18,7 +18,7 @@ from mdr_jax.plots import powder as figures
 from mdr_jax.plots import style
 from mdr_jax.powder import description
 from mdr_jax.powder.lammps.deck import DATA, DECK, USUAL_RADIUS, Sample, deck_files
-from mdr_jax.powder.lammps.strokes import turns_of
+from mdr_jax.powder.lammps.turns import turns_of
 from mdr_jax.powder.measuring import measures
 
 MAX_STEPS = 10_000
@@ -33,6 +33,8 @@ def run(options: PowderSimulateOptions) -> None:
     powder = Powder(params, **USUAL | packing)
     stress_range = quantities.parse_range("stress_range", options.stress_range)
     check_destination(options.out, ("powder.csv", "powder.png", DECK, DATA))
+    if options.deck and (options.out / "fit.json").exists() and (options.out / DECK).exists():
+        raise ValueError(f"--deck would replace the deck of the fit in {options.out}")
     density, is_si = _history(options, powder.fill), bool(quantities.is_si)
 
     with spinner("Compiling and pressing"):

@@ -65,7 +65,7 @@ def plot_powder_fit(result: PowderFit, *, ax: Axes | None = None, units: Units =
                 keys.append(Line2D([], [], color=colour, label=name))
         if 1 < len(result.tablets) <= MAX_LEGEND:
             keys.append(Line2D([], [], color=colour, label=plain_text(fit.name(number))))
-    source = "LAMMPS" if result.lammps_runs else "model"
+    source = "LAMMPS" if result.is_corrected else "model"
     keys.append(Line2D([], [], color="0.35", marker=".", ls="", label=f"data; lines are {source}"))
     ax.legend(handles=keys, frameon=False, loc="upper left")
     ax.set(xlabel=DENSITY, ylabel=label("Stress", unit))

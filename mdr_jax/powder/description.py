@@ -8,12 +8,12 @@ import numpy as np
 
 from mdr_jax.files.output import csv_text, with_unit
 from mdr_jax.files.units import readable_unit
-from mdr_jax.model.packing.measures import RELEASE, Measures
+from mdr_jax.model.packing.measures import LOADED, Measures
 from mdr_jax.powder.result import PowderFit, TabletFit
 
 WHICH_DENSITY = (
     "Densities are in the die, under load: the unloaded solid's volume over the tablet's. "
-    f"The punch counts as lifted at {RELEASE:.0%} of the peak stress."
+    f"The punch counts as lifted at {LOADED:.0%} of the peak stress."
 )
 NOT_SHOWN = "–"
 
@@ -36,7 +36,8 @@ def measure_rows(
             f"Heckel yield pressure, {fitted_over}": (each.heckel.yield_pressure, stress),
             "Heckel intercept": (each.heckel.intercept, number),
             "Heckel R²": (each.heckel.r_squared, number),
-            "Kawakita a, over that range": (each.kawakita.a, number),
+            "Bulk density": (each.kawakita.bulk_density, number),
+            "Kawakita a, from it and over that range": (each.kawakita.a, number),
             "Kawakita 1/b": (1 / each.kawakita.b, stress),
             f"Work of compaction{of_solid}": (each.work, work),
             "Work given back": (each.elastic_work, work),

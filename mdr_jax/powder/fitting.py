@@ -9,18 +9,19 @@ import numpy as np
 from mdr_jax.fitting.least_squares.linearisation import linearise
 from mdr_jax.fitting.least_squares.search import Settings, solve_each
 from mdr_jax.fitting.unknowns import with_room_for
-from mdr_jax.model.checks import NON_NEGATIVE, require
+from mdr_jax.model.checks import NON_NEGATIVE, Rule, require, within
 from mdr_jax.model.contact.params import Params
 from mdr_jax.model.contact.refined import is_refined, without_idle_ratio
 from mdr_jax.model.packing.compaction import DENSITY, Loading, check_powder
-from mdr_jax.model.packing.traits import USUAL_FRICTION, USUAL_SPREAD
 from mdr_jax.model.packing.strokes import USUAL_FILL
+from mdr_jax.model.packing.traits import USUAL_FRICTION, USUAL_SPREAD
 from mdr_jax.powder.assessment import summarise
 from mdr_jax.powder.problem import Setup, pose
 from mdr_jax.powder.result import PowderFit
-from mdr_jax.powder.rows import rows_of
+from mdr_jax.powder.rows import FILLS, rows_of
 from mdr_jax.powder.tablet import Tablet
 
+FILL = Rule("from {} to {}".format(*FILLS), lambda x: within(x, *FILLS))
 STARTS = 3  # the cheapest ones are followed to their minima
 
 
@@ -48,7 +49,8 @@ def fit(
             the friction too if it is not given and a die's wall stress was measured.
         friction: between the particles; 0.3 if it is neither given nor free.
         loading, radius, spread: as in `compact`.
-        fill: the model's. By default it is where each record's load begins, within 0.48 to 0.62.
+        fill: the model's, from 0.48 to 0.62. By default it is the nearest to where each record's
+            load begins, or 0.58 for one that begins under load.
         least_density: first loading below it is left out. By default that is 0.7 for a powder that
             begins looser than spheres pack, and nothing otherwise.
         bounds, loss, max_iterations: as in `mdr.fit`.
@@ -57,7 +59,8 @@ def fit(
     first_friction = USUAL_FRICTION if friction is None else friction
     check_powder(np.ones(1), params, first_friction, loading, radius, spread)
     require(NON_NEGATIVE, max_iterations=max_iterations)
-    require(DENSITY, least_density=least_density or 1, fill=USUAL_FILL if fill is None else fill)
+    require(DENSITY, least_density=least_density or 1)
+    require(FILL, fill=USUAL_FILL if fill is None else fill)
     if free is None:
         free = usual_free(tablets, is_refined(params), friction, loading)
     free = (free,) if isinstance(free, str) else tuple(free)

@@ -2,7 +2,9 @@
 
 from typing import Any, Protocol
 
+from mdr_jax.model.checks import require
 from mdr_jax.model.numerics import as_floats
+from mdr_jax.model.packing.compaction import DENSITY
 from mdr_jax.model.packing.measures import Measures, check_range, measures_of
 from mdr_jax.powder.tablet import Tablet
 
@@ -20,11 +22,15 @@ class Curve(Protocol):
     def radial_stress(self) -> Any: ...
 
 
-def measures(curve: Curve, stress_range: tuple[Any, Any] | None = None) -> Measures:
+def measures(
+    curve: Curve, stress_range: tuple[Any, Any] | None = None, bulk_density: Any = None
+) -> Measures:
     """Heckel's and Kawakita's constants, elastic recovery, work and the wall's stresses.
 
     The density is that in the die, under load. The two lines are fitted to first loading within
     `stress_range`: by default, from 20 to 80% of the greatest stress at a density of up to 0.95.
+    Kawakita's needs the relative `bulk_density` of the poured powder. By default that is the
+    density at which the load begins, which noise makes too high.
 
     >>> import numpy as np
     >>> stress = np.linspace(0, 200, 41)
@@ -34,7 +40,9 @@ def measures(curve: Curve, stress_range: tuple[Any, Any] | None = None) -> Measu
     """
     if stress_range is not None:
         stress_range = check_range(stress_range)
+    if bulk_density is not None:
+        require(DENSITY, bulk_density=bulk_density)
     if isinstance(curve, Tablet):
         curve = curve.without_approach()
     columns = curve.relative_density, curve.axial_stress, curve.radial_stress
-    return measures_of(*as_floats((*columns, stress_range)))
+    return measures_of(*as_floats((*columns, stress_range, bulk_density)))

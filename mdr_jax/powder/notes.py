@@ -7,11 +7,11 @@ from mdr_jax.model.packing.compaction import UNCHECKED
 from mdr_jax.model.packing.traits import Powder, outside_campaign
 from mdr_jax.powder.result import MAX_ERROR, PowderFit, TabletFit
 
-USUAL_ERROR = 0.035  # of the peak stress: more than the model is off from any LAMMPS run
+USUAL_ERROR = 0.035  # of the peak stress: more than a fit to a LAMMPS run leaves
 NEEDS = {
-    "youngs_modulus": "unloading, or the bulk response",
-    "confinement_ratio": "a curve that stiffens as its pores close",
-    "friction": "the stress on the die's wall",
+    "youngs_modulus": "That needs unloading, or the bulk response.",
+    "confinement_ratio": "That needs a curve that stiffens as its pores close.",
+    "friction": "Only the wall's stress shows it, and weakly: give it, if you know it.",
 }
 
 
@@ -44,14 +44,18 @@ def _on_failure(result: PowderFit, is_solved: bool) -> Iterator[str]:
 
 
 def _on_rows(fit: TabletFit) -> Iterator[str]:
-    rows, recorded = fit.rows, fit.rows.recorded
-    if loose := int(rows.is_too_loose.sum()):
+    rows, recorded = fit.rows, fit.rows.from_fill
+    if rows.approach_rows:
+        yield f"the first {rows.approach_rows:,} rows are the punch's approach, and were left out."
+    if loose := rows.loose_rows:
         first, reached = recorded.relative_density[0], recorded.axial_stress[loose - 1]
         yield (
             f"the first {loose:,} rows from the fill were left out: densities from {first:.2f} to "
             f"{rows.least_density:.2f}, and up to {reached / rows.peak:.0%} of the peak stress. "
             "Loose powder rearranges in a way that spheres do not."
         )
+    if rows.lifted_rows:
+        yield f"{rows.lifted_rows:,} rows long after the punch had lifted were left out."
     if abs(rows.fill - recorded.relative_density[0]) > 0.02:
         yield f"the model's spheres are filled at a density of {rows.fill:.3g}."
     if rows.is_denoised:
@@ -62,8 +66,7 @@ def _on_rows(fit: TabletFit) -> Iterator[str]:
 
 def _on_parameters(result: PowderFit) -> Iterator[str]:
     for name in result.undetermined:
-        needs = f" That needs {NEEDS[name]}." if name in NEEDS else ""
-        yield f"These data do not determine {name}.{needs}"
+        yield f"These data do not determine {name}. {NEEDS.get(name, '')}".strip()
     if result.setup.is_friction_assumed:
         yield (
             f"The friction was neither given nor fitted, and is taken as {result.friction:g}. The "
@@ -80,7 +83,7 @@ def _on_model(result: PowderFit) -> Iterator[str]:
         yield f"Outside the range that was checked against LAMMPS: {outside}."
     if result.worst_error > USUAL_ERROR:
         yield (
-            f"A stress is missed by {result.worst_error:.1%} of the peak, which is more than this "
-            "model misses LAMMPS by. Wall friction, creep, fracture and an uncorrected machine "
+            f"A stress is missed by {result.worst_error:.1%} of the peak, which is more than in a "
+            "fit to LAMMPS. Wall friction, creep, fracture and an uncorrected machine "
             "compliance all do that."
         )

@@ -7,7 +7,9 @@ import jax
 import numpy as np
 
 from mdr_jax.fitting.result import FitResult
-from mdr_jax.model.packing.measures import Measures
+from mdr_jax.model.numerics import as_floats
+from mdr_jax.model.packing.measures import Measures, measures_of
+from mdr_jax.model.packing.traits import USUAL_FRICTION
 from mdr_jax.model.pytree import Pytree, static
 from mdr_jax.powder.measuring import measures
 from mdr_jax.powder.problem import Setup
@@ -50,27 +52,25 @@ class TabletFit(Pytree):
         return float(np.nanmax(self.errors))
 
     def measures(
-        self, stress_range: tuple[float, float] | None = None
+        self, stress_range: tuple[float, float] | None = None, bulk_density: float | None = None
     ) -> tuple[Measures, Measures]:
-        """Of the data and of the model, over one range, and both from the tablet's own fill."""
-        fill = self.rows.recorded.relative_density[0]
-        density = np.r_[fill, self.tablet.relative_density]
-        stresses = (np.pad(x, ((0, 0), (1, 0))) for x in (self.tablet.stress, self.stress))
-        data, model = (_Columns(density, *stress) for stress in stresses)
+        """Of the data and of the model, at the same rows, over one range and from one bulk density.
+
+        The usual range is cut to the rows that were fitted.
+        """
+        density = self.tablet.relative_density
+        data, model = ((density, *stress) for stress in (self.tablet.stress, self.stress))
         with jax.enable_x64(True):
-            usual = stress_range or self._within_fitted_rows(measures(data).stress_range)
-            return jax.tree.map(float, (measures(data, usual), measures(model, usual)))
+            usual = measures(self.rows.from_fill, None, bulk_density)
+            stress_range = stress_range or self._within_fitted_rows(usual.stress_range)
+            shared = stress_range, usual.kawakita.bulk_density
+            both = (measures_of(*as_floats((*curve, *shared))) for curve in (data, model))
+            return jax.tree.map(float, tuple(both))
 
     def _within_fitted_rows(self, stress_range: tuple[Any, Any]) -> tuple[float, float]:
         low, high = map(float, stress_range)
         first = float(self.tablet.axial_stress[self.tablet.weight > 0][0])
         return (first, high) if low < first < 0.7 * high else (low, high)
-
-
-class _Columns(NamedTuple):
-    relative_density: np.ndarray
-    axial_stress: np.ndarray
-    radial_stress: np.ndarray
 
 
 class LammpsRun(NamedTuple):
@@ -87,13 +87,15 @@ class PowderFit(FitResult):
 
     Attributes:
         lammps_runs: those that `correct_with_lammps` made or found, in order.
+        is_corrected: whether the values and the fitted curves are those of the closest run.
         reproduced: whether the closest of them is within its tolerance; None if none was asked for.
     """
 
-    friction: float = 0.3
+    friction: float = USUAL_FRICTION
     tablets: tuple[TabletFit, ...] = ()
     setup: Setup = static(default=None)
     lammps_runs: tuple[LammpsRun, ...] = static(default=())
+    is_corrected: bool = static(default=False)
     reproduced: bool | None = static(default=None)
 
     QUANTITY = "stress"
@@ -133,7 +135,9 @@ def _tablet_entry(fit: TabletFit) -> dict[str, Any]:
         "name": fit.tablet.name,
         "fill": fit.rows.fill,
         "least_density": fit.rows.least_density,
-        "loose_rows": int(fit.rows.is_too_loose.sum()),
+        "approach_rows": fit.rows.approach_rows,
+        "loose_rows": fit.rows.loose_rows,
+        "lifted_rows": fit.rows.lifted_rows,
         "axial_error": fit.errors[0],
         "radial_error": fit.errors[1],
     }

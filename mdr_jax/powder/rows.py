@@ -6,26 +6,30 @@ import jax
 import numpy as np
 
 from mdr_jax.fitting.conditioning import bin_starts, denoise, is_jittery
+from mdr_jax.model.packing.measures import LOADED
 from mdr_jax.model.packing.strokes import USUAL_FILL
 from mdr_jax.model.packing.traits import RANGES
-from mdr_jax.powder.tablet import MIN_ROWS, Tablet
+from mdr_jax.powder.tablet import LOOSEST_PACKING, MIN_ROWS, Tablet
 
 MAX_ROWS, BINS = 127, 100  # a longer record is averaged into about so many
-LOADED = 0.01  # of the peak stress
-LOOSEST_LOCK = 0.53  # spheres with the usual friction carry no such load below this density
+LOOSEST_LOCK = 0.53  # spheres with the usual friction carry no load to speak of below this density
 REARRANGED = 0.7  # from here on, a powder that began looser is taken to behave as spheres do
-UNSEEN_TOE = 0.01  # in density: the first load of a packing is lost in a press's noise
+LEAST_PEAK = 0.65  # below it a packing has hardly begun to yield
+UNSEEN_TOE = 0.01  # in density: a press does not show the first load of a packing
 MAX_RELEASE = 1.25  # of the least volume: the punch has long since lifted
-FILLS, DENSEST_FILL = RANGES["fill"], 0.63
+FILLS = RANGES["fill"]
 
 
 class Rows(NamedTuple):
-    """A tablet as it is fitted."""
+    """A tablet as it is fitted. The counts are of recorded rows that are left out."""
 
-    recorded: Tablet  # from the fill on
+    from_fill: Tablet  # as recorded, but for the punch's approach
     tablet: Tablet  # averaged if it was long, with no weight on what is left out
     fill: float  # the model's, which is one that spheres can have
-    least_density: float  # first loading below it is left out
+    least_density: float
+    approach_rows: int
+    loose_rows: int  # of first loading below the least density
+    lifted_rows: int  # past MAX_RELEASE
     is_denoised: bool
 
     @property
@@ -35,49 +39,61 @@ class Rows(NamedTuple):
         return np.maximum(density, np.maximum.accumulate(density) / MAX_RELEASE)
 
     @property
-    def is_too_loose(self) -> np.ndarray:
-        """For each recorded row."""
-        return np.maximum.accumulate(self.recorded.relative_density) < self.least_density
-
-    @property
     def peak(self) -> float:
         return float(self.tablet.axial_stress[self.tablet.weight > 0].max())
 
 
 def rows_of(recorded: Tablet, least_density: float | None, fill: float | None = None) -> Rows:
-    recorded, is_measured = recorded.without_approach(), recorded.noise_at_rest > 0
-    fill = fill or _fill(recorded, is_measured)
+    from_fill = recorded.without_approach()
     if least_density is None:
-        least_density = REARRANGED if _is_loaded_while_loose(recorded) else 0.0
-    density = recorded.relative_density
-    is_denoised = bool(is_jittery(density, recorded.axial_stress))
+        least_density = REARRANGED if _begins_loose(from_fill) else 0.0
+    density = from_fill.relative_density
+    is_denoised = bool(is_jittery(density, from_fill.axial_stress))
     density = denoise(density) if is_denoised else density
 
     densest = np.maximum.accumulate(density)
-    is_used = (densest >= least_density) & (density >= densest / MAX_RELEASE)
-    weight = recorded.weight * is_used
-    if np.count_nonzero(weight * (recorded.axial_stress > 0)) < MIN_ROWS or densest[-1] < 0.65:
+    is_loose, is_lifted = densest < least_density, density < densest / MAX_RELEASE
+    weight = from_fill.weight * ~(is_loose | is_lifted)
+    weighted = from_fill.replace(relative_density=density, weight=weight)
+    _check_enough(weighted, least_density)
+    return Rows(
+        from_fill=from_fill,
+        tablet=_averaged(weighted),
+        fill=fill or _fill(from_fill, had_approach=recorded.approach_rows > 0),
+        least_density=least_density,
+        approach_rows=recorded.approach_rows,
+        loose_rows=int(is_loose.sum()),
+        lifted_rows=int(np.sum(is_lifted & ~is_loose)),
+        is_denoised=is_denoised,
+    )
+
+
+def _check_enough(tablet: Tablet, least_density: float) -> None:
+    name, densest = tablet.name or "the tablet", tablet.relative_density.max()
+    if densest < LEAST_PEAK:
         raise ValueError(
-            f"{recorded.name or 'the tablet'} has too few rows that spheres can describe: those "
-            f"begin at a relative density of {max(least_density, 0.65):g}, and it reaches "
-            f"{densest[-1]:.3g}. Check the mass and the true density, or give --least-density"
+            f"{name} reaches a relative density of only {densest:.3g}, and spheres describe a "
+            f"powder from {LEAST_PEAK} on. Check the mass, the diameter and the true density"
         )
-    tablet = _averaged(recorded.replace(relative_density=density, weight=weight))
-    return Rows(recorded, tablet, fill, least_density, is_denoised)
+    if (usable := np.count_nonzero(tablet.weight * (tablet.axial_stress > 0))) < MIN_ROWS:
+        remedy = f" from a density of {least_density:g} on; --least-density lowers that"
+        raise ValueError(
+            f"{name} has too few rows: a fit needs {MIN_ROWS} under load, and it has {usable}"
+            + remedy * bool(least_density)
+        )
 
 
-def _is_loaded_while_loose(tablet: Tablet) -> bool:
+def _begins_loose(tablet: Tablet) -> bool:
     is_loose = np.maximum.accumulate(tablet.relative_density) < LOOSEST_LOCK
     last_loose = tablet.axial_stress[is_loose][-5:]  # one row alone could be noise
-    is_loaded = is_loose.any() and np.median(last_loose) > LOADED * tablet.axial_stress.max()
-    return bool(is_loaded or tablet.relative_density[0] < FILLS[0] - 0.03)
+    is_loaded = is_loose.any() and np.median(last_loose) > LOADED / 2 * tablet.axial_stress.max()
+    return bool(is_loaded or tablet.relative_density[0] < LOOSEST_PACKING)
 
 
-def _fill(tablet: Tablet, is_measured: bool) -> float:
+def _fill(tablet: Tablet, had_approach: bool) -> float:
     """A record that begins under load does not show its fill."""
-    first = float(tablet.relative_density[0]) - UNSEEN_TOE * is_measured
-    is_loaded = tablet.axial_stress[0] > LOADED * tablet.axial_stress.max()
-    if first > DENSEST_FILL or (is_loaded and first > USUAL_FILL):
+    first = float(tablet.relative_density[0]) - UNSEEN_TOE * had_approach
+    if tablet.axial_stress[0] > LOADED * tablet.axial_stress.max() and first > USUAL_FILL:
         return USUAL_FILL
     return round(float(np.clip(first, *FILLS)), 4)
 

@@ -5,13 +5,15 @@ from typing import Any
 import jax
 import numpy as np
 
-from mdr_jax.fitting.conditioning import noise_level
+from mdr_jax.fitting.conditioning import median_of_three
 from mdr_jax.model.checks import FINITE, NON_NEGATIVE, require
 from mdr_jax.model.packing.compaction import DENSITY
+from mdr_jax.model.packing.measures import LOADED
 from mdr_jax.model.pytree import Pytree, static
 
 MIN_ROWS = 6
 LOOSEST_PACKING = 0.45
+NOISE = 1e-4  # of the peak: a stress that far below zero, before any load, is a measured one
 
 
 class Tablet(Pytree):
@@ -23,6 +25,8 @@ class Tablet(Pytree):
         axial_stress: `[rows]`, the punch's force over its area.
         radial_stress: `[rows]`, on the die's wall; None or NaN where it was not measured.
         weight: of the squared residuals in a fit; a scalar or `[rows]`. A mask chooses rows.
+        has_approach: whether the record may begin with the punch above the powder. If not, the
+            first row is the fill, unless it is looser than spheres pack or the stress is noisy.
     """
 
     relative_density: Any
@@ -30,6 +34,7 @@ class Tablet(Pytree):
     radial_stress: Any = None
     weight: Any = 1.0
     name: str = static(default="")
+    has_approach: bool = static(default=False)
 
     def __post_init__(self) -> None:
         require(DENSITY, relative_density=self.relative_density)
@@ -40,7 +45,7 @@ class Tablet(Pytree):
         radial = np.full(shape, np.nan) if self.radial_stress is None else self.radial_stress
         weight = self.weight if np.ndim(self.weight) else np.full(shape, self.weight)
         for name, values in (vars(self) | {"radial_stress": radial, "weight": weight}).items():
-            if name != "name":
+            if name not in ("name", "has_approach"):
                 if np.shape(values) != shape:
                     raise ValueError(f"{name} must have shape {shape}, not {np.shape(values)}")
                 vars(self)[name] = np.asarray(values, float)  # the class is frozen
@@ -59,19 +64,21 @@ class Tablet(Pytree):
         return np.array([self.axial_stress, self.radial_stress])
 
     @property
-    def noise_at_rest(self) -> float:
-        """In the axial stress before the load rises. It is zero for a computed curve."""
-        rising = self.axial_stress[: self.axial_stress.argmax()]
-        at_rest = rising[: int((rising > 0.02 * self.axial_stress.max()).argmax())]
-        return float(noise_level(at_rest)) if len(at_rest) > 10 and at_rest.min() < 0 else 0.0
+    def approach_rows(self) -> int:
+        """How many come before the fill, which is the last without load before the first with."""
+        at_rest = self.axial_stress[: self._first_loaded_row]
+        is_noisy = at_rest.min(initial=0) < -NOISE * self.axial_stress.max()
+        if not (self.has_approach or is_noisy or self.relative_density[0] < LOOSEST_PACKING):
+            return 0
+        fill = np.flatnonzero(at_rest <= 0).max(initial=0)
+        return int(min(fill, len(self.axial_stress) - MIN_ROWS))
+
+    @property
+    def _first_loaded_row(self) -> int:
+        return int((median_of_three(self.axial_stress) > LOADED * self.axial_stress.max()).argmax())
 
     def without_approach(self) -> "Tablet":
-        """From the last row without load. A computed packing starts at its fill, and stays whole."""
-        if self.relative_density[0] >= LOOSEST_PACKING and not self.noise_at_rest:
-            return self
-        unloaded = np.flatnonzero(self.axial_stress[: self.axial_stress.argmax()] <= 0)
-        first = min(unloaded.max(initial=0), len(self.axial_stress) - MIN_ROWS)
-        return self.take(slice(first, None))
+        return self.take(slice(self.approach_rows, None)).replace(has_approach=False)
 
     def take(self, rows: slice | np.ndarray) -> "Tablet":
         """Some of the rows, by a slice or a mask."""

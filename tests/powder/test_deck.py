@@ -13,7 +13,7 @@ from calibration.powder.runs import DATA, load_run, stress_error
 from mdr_jax.powder.lammps.deck import Sample, deck_files
 from mdr_jax.powder.lammps.packing import random_packing
 from mdr_jax.powder.lammps.runner import LammpsError, find_command, run_deck
-from mdr_jax.powder.lammps.strokes import along
+from mdr_jax.powder.lammps.turns import along
 
 PROGRAMS = Path(sys.executable).parent
 MATERIAL = mdr.Params(1e9, 0.3, 1.5e7, confinement_ratio=0.35)
@@ -50,6 +50,8 @@ def test_a_run_reports_progress_and_is_not_repeated(tmp_path):
     assert_allclose(curve[[0, -1], 0], [0.6, 0.61], rtol=1e-6)
     assert curve[-1, 1] > curve[-1, 2] > 0
     assert_allclose(run_deck(SHORT, tmp_path, ["false"]), curve)
+    (tmp_path / "curve.csv").write_text("damaged")
+    assert_allclose(run_deck(SHORT, tmp_path, find_command()), curve)
 
 
 def test_an_interrupted_run_is_made_again(tmp_path):

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import mdr_jax as mdr
 from calibration.powder.runs import DATA, load_run, load_runs, stress_error
 from mdr_jax.powder import Tablet
-from mdr_jax.powder.lammps.strokes import along
+from mdr_jax.powder.lammps.turns import along
 
 NAMES = ("youngs_modulus", "yield_stress", "confinement_ratio")
 UNKNOWN = mdr.Params(1.0, 0.3, 1.0)
@@ -126,7 +126,9 @@ def test_lammps_is_brought_to_data_from_another_packing_and_resumes(run, tmp_pat
     shutil.rmtree(tmp_path / "lammps" / runs[1]["folder"])
     status, printed = run(*command, *failing)
     assert status == 1 and "LAMMPS failed in" in printed
-    assert json.loads((tmp_path / "fit.json").read_text())["lammps"]["runs"] == runs[:1]
+    kept, partial = (tmp_path / folder / "fit.json" for folder in ("", "unconverged"))
+    assert json.loads(kept.read_text())["lammps"]["runs"] == runs
+    assert json.loads(partial.read_text())["lammps"]["runs"] == runs[:1]
 
 
 @pytest.mark.parametrize(
@@ -138,6 +140,8 @@ def test_lammps_is_brought_to_data_from_another_packing_and_resumes(run, tmp_pat
         ((*GIVEN, "--lammps", "--tolerance", 2), "a share of the peak"),
         ((*GIVEN, "--lammps", "--model", "refined"), "only the paper's model"),
         ((*GIVEN, "--lammps", "--lammps-command", "no-such-lmp"), "cannot find the program"),
+        ((*GIVEN, "--lammps", "--lammps-command", "lmp", "--ranks", 2), "give either ranks"),
+        ((*GIVEN, "--fill", 0.65), "from 0.48 to 0.62"),
         ((*GIVEN, "--particles", 5), "particles must be from 100"),
         ((*GIVEN, "--stress-range", "20MPa:5MPa"), "must rise"),
         ((*GIVEN, "--least-density", 0.99), "too few rows"),

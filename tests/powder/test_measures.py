@@ -29,7 +29,7 @@ def test_heckels_constants_are_recovered(pressure, intercept, stress_range):
 @pytest.mark.parametrize(("a", "b", "fill"), [(0.66, 0.05, 0.32), (0.42, 0.01, 0.58)])
 def test_kawakitas_constants_are_recovered(a, b, fill, stress_range):
     found = measures(Tablet(kawakita(STRESS, a, b, fill), STRESS), stress_range).kawakita
-    assert_allclose(found, (a, b, 1), rtol=1e-9)
+    assert_allclose(found, (a, b, 1, fill), rtol=1e-9)
 
 
 def test_an_approach_noise_and_unloading_hardly_move_them():
@@ -40,6 +40,12 @@ def test_an_approach_noise_and_unloading_hardly_move_them():
     stress = np.r_[np.zeros(40), STRESS, back] + random.normal(0, 0.2, len(density))
     found = measures(Tablet(density, stress), (50, 250)).kawakita
     assert_allclose((found.a, found.b), (0.66, 0.05), rtol=0.03)
+
+
+def test_a_curve_that_begins_under_load_needs_its_bulk_density():
+    digitised = Tablet(kawakita(STRESS[30::8]), STRESS[30::8])
+    assert np.isnan(measures(digitised).kawakita).all()
+    assert_allclose(measures(digitised, bulk_density=0.32).kawakita[:2], (0.66, 0.05))
 
 
 def test_only_first_loading_within_the_range_counts():
@@ -65,7 +71,7 @@ def test_work_recovery_and_wall_stress_of_straight_lines():
 def test_what_a_curve_does_not_show_is_nan():
     found = measures(Tablet(heckel(STRESS), STRESS), (400, 500))
     absent = found.elastic_recovery, found.elastic_work, found.radial_stress_ratio
-    assert np.isnan([*absent, *found.heckel, *found.kawakita]).all()
+    assert np.isnan([*absent, *found.heckel, *found.kawakita[:3]]).all()
     with pytest.raises(ValueError, match="must rise"):
         measures(Tablet(heckel(STRESS), STRESS), (100, 50))
 

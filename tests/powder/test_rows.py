@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mdr_jax.powder import Tablet
-from mdr_jax.powder.lammps.strokes import along, turns_of
+from mdr_jax.powder.lammps.turns import along, turns_of
 from mdr_jax.powder.rows import MAX_ROWS, rows_of
 
 
@@ -31,8 +31,23 @@ def test_a_loose_powder_is_fitted_from_where_spheres_describe_it():
     assert_allclose(density[0], 0.35, atol=0.015)  # the approach is gone
     assert_allclose([density[used][0], density[used][-1]], [0.7, 0.95 / 1.25], atol=0.015)
     assert rows.fill == rows.history.min() == 0.48
-    assert rows.is_too_loose.sum() == used.argmax()
-    assert rows_of(rows.recorded, 0.8).tablet.weight.argmax() > used.argmax()
+    assert rows.loose_rows == used.argmax()
+    assert rows_of(rows.from_fill, 0.8).tablet.weight.argmax() > used.argmax()
+
+
+@pytest.mark.parametrize("noise", [0.0, 1e-3])
+def test_pre_compression_stays_when_the_approach_goes(noise):
+    exact = tablet(0.25, 0.78, 0.7, 0.92, 0.85, onset=0.35, rows=200)
+    stress = exact.axial_stress + np.random.default_rng(0).normal(0, noise, len(exact.weight))
+    rows = rows_of(exact.replace(axial_stress=stress), None)
+    assert_allclose(rows.from_fill.relative_density[0], 0.35, atol=0.01)
+    assert_allclose(turns_of([rows.history]), (0.48, 0.78, 0.7, 0.92, 0.85), atol=0.003)
+
+
+def test_a_press_has_an_approach_even_where_it_starts_as_dense_as_a_packing():
+    rows = rows_of(tablet(0.46, 0.95, onset=0.6, rows=98).replace(has_approach=True), None)
+    assert rows.approach_rows == pytest.approx(28, abs=1)
+    assert_allclose(rows.fill, 0.59, atol=0.006)
 
 
 def test_a_record_that_begins_under_load_gets_the_usual_fill():
@@ -49,7 +64,7 @@ def test_a_long_noisy_record_is_averaged_and_keeps_its_peak():
 
 
 def test_a_tablet_that_stays_loose_is_refused():
-    with pytest.raises(ValueError, match=r"reaches 0\.6\. Check the mass"):
+    with pytest.raises(ValueError, match=r"only 0\.6, .* Check the mass"):
         rows_of(tablet(0.3, 0.6, onset=0.3), None)
 
 
@@ -60,6 +75,7 @@ def test_a_tablet_that_stays_loose_is_refused():
         ([(0.58, 0.8, 0.75, 0.79, 0.77, 0.95, 0.9)], (0.58, 0.8, 0.75, 0.95, 0.9)),
         ([(0.6, 0.95, 0.9), (0.56, 0.8, 0.75)], (0.58, 0.8, 0.75, 0.95, 0.9)),
         ([(0.58, 0.95, 0.9), (0.58, 0.8), (0.58, 0.951, 0.92)], (0.58, 0.951, 0.9)),
+        ([(0.58, x, 0.85) for x in (0.9, 0.903, 0.906)], (0.58, 0.903, 0.85, 0.906, 0.85)),
         ([(0.58, 0.8, 0.799, 0.9, 0.85, 0.88)], (0.58, 0.9, 0.85)),
     ],
 )

@@ -14,7 +14,7 @@ from mdr_jax.model.checks import NON_NEGATIVE, is_traced, require
 from mdr_jax.model.numerics import at_most, between, crossing, safe_inverse
 from mdr_jax.model.pytree import Pytree
 
-RELEASE = 0.02  # of the peak stress: below it the punch counts as lifted
+LOADED = 0.02  # of the peak stress: below it the punch counts as clear of the powder
 USUAL_RANGE = (0.2, 0.8)  # of the greatest stress at a density of up to ...
 LAST_PLASTIC_DENSITY = 0.95  # ... this, beyond which the solid's own shrinking bends Heckel's plot
 
@@ -28,11 +28,12 @@ class Heckel(NamedTuple):
 
 
 class Kawakita(NamedTuple):
-    """1 − D₀/D = a·b·P/(1 + b·P), where D₀ is the fill. It is fitted as P/C against P."""
+    """C = 1 − D₀/D = a·b·P/(1 + b·P), which is fitted as P/C against P."""
 
     a: Array
     b: Array
     r_squared: Array
+    bulk_density: Array  # D₀, relative, of the powder as it was poured
 
 
 class Measures(Pytree):
@@ -62,9 +63,15 @@ def check_range(stress_range: Any) -> tuple[Any, Any]:
 
 @jax.jit
 def measures_of(
-    density: Array, axial: Array, radial: Array, stress_range: tuple[Array, Array] | None
+    density: Array,
+    axial: Array,
+    radial: Array,
+    stress_range: tuple[Array, Array] | None,
+    bulk_density: Array | None = None,
 ) -> Measures:
-    """The first row is the fill."""
+    """The bulk density is by default that of the first row, unless that is under load."""
+    if bulk_density is None:
+        bulk_density = jnp.where(axial[0] > LOADED * axial.max(), jnp.nan, density[0])
     stress_range = stress_range or _usual_range(density, axial)
     weight = _weights(density, axial, *stress_range)
     densest, peak = jnp.argmax(density), jnp.argmax(axial)
@@ -73,7 +80,7 @@ def measures_of(
     volume, wall = (_at_release(column, axial, densest) for column in (1 / density, radial))
     return Measures(
         heckel=_heckel(density, axial, weight),
-        kawakita=_kawakita(density, axial, weight),
+        kawakita=_kawakita(density, axial, weight, bulk_density),
         stress_range=stress_range,
         peak_stress=axial[peak],
         peak_density=density[densest],
@@ -102,10 +109,10 @@ def _heckel(density: Array, axial: Array, weight: Array) -> Heckel:
     return Heckel(1 / slope, intercept, r_squared)
 
 
-def _kawakita(density: Array, axial: Array, weight: Array) -> Kawakita:
-    compression = 1 - density[0] / density
+def _kawakita(density: Array, axial: Array, weight: Array, bulk_density: Array) -> Kawakita:
+    compression = 1 - bulk_density / density
     slope, intercept, r_squared = _line(axial, axial * safe_inverse(compression), weight)
-    return Kawakita(1 / slope, slope / intercept, r_squared)
+    return Kawakita(1 / slope, slope / intercept, r_squared, bulk_density)
 
 
 def _line(x: Array, y: Array, weight: Array) -> tuple[Array, Array, Array]:
@@ -119,8 +126,8 @@ def _line(x: Array, y: Array, weight: Array) -> tuple[Array, Array, Array]:
 
 
 def _at_release(column: Array, axial: Array, densest: Array) -> Array:
-    """Its value where the axial stress first falls to RELEASE after the greatest density."""
-    level = RELEASE * axial.max()
+    """Its value where the axial stress first falls to LOADED after the greatest density."""
+    level = LOADED * axial.max()
     is_released = (jnp.arange(len(axial)) > densest) & (axial <= level)
     row = jnp.argmax(is_released)
     share = crossing(axial[row - 1] - level, level - axial[row])

@@ -80,7 +80,7 @@ def _ranks(traits: Traits) -> tuple[Array, Array]:
     share = np.exp(-(steps**2) / 2) / np.exp(-(steps**2) / 2).sum()
     deviations = steps / np.sqrt(share @ steps**2)
     rank = deviations + traits.skew * (deviations**2 - 1)
-    return share * (1 + traits.tilt * rank), rank
+    return share * at_least(1 + traits.tilt * rank, 0.1), rank
 
 
 def _weights(stencil: Stencil, rank: Array, traits: Traits, isostatic: bool) -> Array:

@@ -47,7 +47,7 @@ def bulk_share(own: Stress, bulk: Stress, compressibility: Array, traits: Traits
     press, and altogether once nothing else holds those in place.
     """
     softening = 1 + traits.bulk_softening * 3 * compressibility * bulk.pressure
-    support = bulk.pressure + traits.bulk_support * own.unsigned + FAINT
+    support = bulk.pressure + own.unsigned + FAINT
     return traits.bulk_share * support / (softening * (support + traits.bulk_toe))
 
 

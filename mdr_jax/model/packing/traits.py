@@ -61,7 +61,6 @@ class Traits(NamedTuple):
     bulk_share: Array
     bulk_softening: Array
     bulk_toe: Array
-    bulk_support: Array
     slip: Array  # one over the greatest ratio of deviator to pressure
     # From their overlaps to the number of contacts
     count_share: Array

@@ -14,8 +14,8 @@ from mdr_jax.model.checks import POSITIVE, Rule, require
 from mdr_jax.model.packing.compaction import compact
 from mdr_jax.powder.assessment import summarise
 from mdr_jax.powder.lammps.deck import Sample, check_deck, deck_of_fit
-from mdr_jax.powder.lammps.runner import LammpsError, find_command, run_deck
-from mdr_jax.powder.lammps.strokes import along
+from mdr_jax.powder.lammps.runner import find_command, run_deck
+from mdr_jax.powder.lammps.turns import along
 from mdr_jax.powder.problem import BLOCK, padded, pose
 from mdr_jax.powder.result import LammpsRun, PowderFit
 
@@ -23,6 +23,8 @@ Progress = Callable[
     [tuple[LammpsRun, ...], float], None
 ]  # the runs so far, and of the next a share
 TOLERANCE = Rule("a share of the peak, such as 0.02", lambda x: (x > 0) & (x < 1))
+RAN_OUT = "More runs may come closer, and would go on from these."
+HAS_SETTLED = "The values have settled, so more runs would not help."
 SETTLED = 0.003  # a step in θ that is smaller than LAMMPS's own scatter
 
 
@@ -60,37 +62,50 @@ def correct_with_lammps(
     program = check_runs(tolerance, max_runs, ranks, command)
 
     fits: list[PowderFit] = []
-    runs: tuple[LammpsRun, ...] = ()
-    failure, tablets = None, [fit.rows for fit in result.tablets]
+    runs: list[LammpsRun] = []
+
+    def run(trial: PowderFit) -> tuple[Path, np.ndarray]:
+        files = deck_of_fit(trial, sample, is_si)
+        place = with_home(folder) / _name(len(runs) + 1, files)
+        return place, run_deck(files, place, program, lambda share: progress(tuple(runs), share))
+
+    ending = RAN_OUT
     with jax.enable_x64(True):
+        tablets = [fit.rows for fit in result.tablets]
         problem, starts = pose(tablets, result.params, result.friction, result.setup)
-        theta = starts[-1]
+        theta = _rounded(problem, starts[-1])
         while len(runs) < max_runs:
-            theta = _rounded(problem, theta)
             trial = _at(theta, problem, result)
-            files = deck_of_fit(trial, sample, is_si)
-            place = with_home(folder) / _name(len(runs) + 1, files)
             try:
-                curve = run_deck(files, place, program, lambda share: progress(runs, share))  # noqa: B023
-            except LammpsError as error:
-                failure = f"{error} A run can fail by chance: try another seed."
+                place, curve = run(trial)
+            except (ValueError, OSError) as error:  # of the packing, the disk or LAMMPS
+                ending = str(error)
                 break
             corrected = _corrected(problem, trial, curve)
             fits.append(_at(theta, corrected, result))
             values = {name: trial.values[name] for name in result.names}
-            runs += (LammpsRun(place, values, fits[-1].worst_error),)
-            progress(runs, 0.0)
+            runs.append(LammpsRun(place, values, fits[-1].worst_error))
+            progress(tuple(runs), 0.0)
             if runs[-1].error <= tolerance:
                 break
             _, better = solve_each(corrected, theta[None], Settings(result.setup.max_iterations))
             if abs(better.theta - theta).max() < SETTLED:
+                ending = HAS_SETTLED
                 break
-            theta = better.theta
+            theta = _rounded(problem, better.theta)
 
-    best = min(fits, key=lambda fit: fit.worst_error, default=result)
-    reproduced = bool(fits) and best.worst_error <= tolerance
-    notes = (_outcome(runs, tolerance, failure), *best.notes)
-    return best.replace(lammps_runs=runs, reproduced=reproduced, notes=notes)
+    sound = [fit for fit in fits if not fit.failure]
+    best = min(sound, key=lambda fit: fit.worst_error, default=result)
+    reproduced = bool(sound) and best.worst_error <= tolerance
+    outcome = _outcome(runs, tolerance, ending) + " These values are the model's alone." * (
+        not sound
+    )
+    return best.replace(
+        lammps_runs=tuple(runs),
+        is_corrected=bool(sound),
+        reproduced=reproduced,
+        notes=(outcome, *best.notes),
+    )
 
 
 def check_runs(
@@ -132,12 +147,11 @@ def _corrected(problem: Problem, trial: PowderFit, curve: np.ndarray) -> Problem
     return problem.replace(inputs=problem.inputs._replace(target=target - correction))
 
 
-def _outcome(runs: tuple[LammpsRun, ...], tolerance: float, failure: str | None) -> str:
+def _outcome(runs: list[LammpsRun], tolerance: float, ending: str) -> str:
     if not runs:
-        return f"{failure} These values are the model's alone."
+        return ending
     closest = min(runs, key=lambda run: run.error)
     error = f"{closest.error:.1%} of the peak, in run {runs.index(closest) + 1} of {len(runs)}"
     if closest.error <= tolerance:
         return f"LAMMPS reproduces the data within {error}."
-    why = failure or "More runs will not help where the data differ from all that spheres can do."
-    return f"LAMMPS came no closer than {error}, and not within {100 * tolerance:g}%. {why}"
+    return f"LAMMPS came no closer than {error}, and not within {100 * tolerance:g}%. {ending}"

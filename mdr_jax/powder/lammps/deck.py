@@ -16,8 +16,9 @@ from mdr_jax.model.contact.params import Params
 from mdr_jax.model.contact.refined import is_refined
 from mdr_jax.model.numerics import as_array
 from mdr_jax.model.packing.compaction import Loading, check_powder
+from mdr_jax.model.packing.traits import USUAL_FRICTION, USUAL_SPREAD
 from mdr_jax.powder.lammps.packing import Packing, random_packing
-from mdr_jax.powder.lammps.strokes import LEAST_STROKE, turns_of
+from mdr_jax.powder.lammps.turns import LEAST_STROKE, turns_of
 from mdr_jax.powder.result import PowderFit
 from mdr_jax.version import __version__
 
@@ -36,7 +37,7 @@ class Sample(NamedTuple):
 
     particles: int = 300
     radius: float = USUAL_RADIUS
-    spread: float = 0.1
+    spread: float = USUAL_SPREAD
     seed: int = 0
 
     @classmethod
@@ -54,11 +55,11 @@ def write_deck(
     folder: str | os.PathLike[str],
     relative_density: Any,
     params: Params,
-    friction: float = 0.3,
+    friction: float = USUAL_FRICTION,
     *,
     loading: Loading = "die",
     radius: float | None = None,
-    spread: float = 0.1,
+    spread: float = USUAL_SPREAD,
     particles: int = 300,
     seed: int = 0,
     is_si: bool = True,
@@ -83,7 +84,7 @@ def deck_of_fit(result: PowderFit, sample: Sample, is_si: bool = True) -> dict[s
     return deck_files(turns, *material, result.setup.loading, sample, result.undetermined, is_si)
 
 
-def lacks_in_lammps(params: Params) -> str | None:
+def _lack_in_lammps(params: Params) -> str | None:
     """Why LAMMPS cannot run this material, if it cannot."""
     if is_refined(params):
         return "LAMMPS has only the paper's model"
@@ -93,8 +94,8 @@ def lacks_in_lammps(params: Params) -> str | None:
 
 
 def check_deck(params: Params, sample: Sample) -> None:
-    if reason := lacks_in_lammps(params):
-        raise ValueError(f"{reason}, so there is no deck for this material")
+    if reason := _lack_in_lammps(params):
+        raise ValueError(f"{reason}, so there is no deck")
     check_sample(sample)
 
 
@@ -141,12 +142,12 @@ def deck_files(
         least_mass=SOLID_DENSITY * 4 / 3 * np.pi * least_radius**3,
         solid_volume=packing.solid_volume,
         steps_a_row=STEPS_A_ROW,
-        strokes=strokes(turns, packing.box[2], len(axes), float(params.poisson_ratio)),
+        strokes=_strokes(turns, packing.box[2], len(axes), float(params.poisson_ratio)),
     )
     return {DATA: _data_file(packing), DECK: deck}
 
 
-def strokes(turns: Any, height: float, axes: int, poisson_ratio: float) -> list[Stroke]:
+def _strokes(turns: Any, height: float, axes: int, poisson_ratio: float) -> list[Stroke]:
     turns = np.asarray(turns, float)
     heights = height * (turns[0] / turns) ** (1 / axes)
     # A stiffer bulk shortens the time step, and more steps keep the stroke as slow.

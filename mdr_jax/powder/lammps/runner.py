@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from mdr_jax.files.output import write_files
-from mdr_jax.powder.lammps.deck import CURVE, DECK
+from mdr_jax.powder.lammps.deck import CURVE, DECK, STEPS_A_ROW
 
 SCREEN = "screen.txt"
 LAST_WORDS = "Total wall time"
 NOT_INSTALLED = (
-    'LAMMPS is not installed. Install it with: pip install "mdr-jax[lammps]". '
+    'Install LAMMPS with: pip install "mdr-jax[lammps]", or ".[lammps]" in a clone. '
     "Or name your own, of July 2025 or later and with the GRANULAR package, by --lammps-command."
 )
 
@@ -29,22 +29,23 @@ class LammpsError(ValueError):
 
 def find_command(command: str | None = None, ranks: int = 1) -> list[str]:
     """What starts LAMMPS: the user's `command`, or else the `lmp` that is installed."""
-    words = shlex.split(command) if command else ["lmp"]
-    if ranks > 1:
-        words = ["mpirun", "-np", str(ranks), *words]
+    if command is not None:
+        if ranks > 1 or not command.strip():
+            raise ValueError("give either ranks, or a command that starts LAMMPS with its own MPI")
+        program, *arguments = shlex.split(command)
+        return [_found(program, None), *arguments]
     # A virtual environment's programs are found whether or not it is active.
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-    for place in {0, 3 if ranks > 1 else 0}:
-        found = shutil.which(words[place], path=path)
-        if found is None:
-            missing = f"cannot find the program {words[place]!r}. "
-            raise LammpsError(missing + NOT_INSTALLED * (not command))
-        words[place] = os.path.abspath(found)  # noqa: PTH100, since a link's own name can matter
-    return words
+    lammps = _found("lmp", Path(sys.executable).parent, NOT_INSTALLED)
+    if ranks == 1:
+        return [lammps]
+    return [_found("mpirun", Path(lammps).parent), "-np", str(ranks), lammps]
 
 
-def has_finished(folder: Path) -> bool:
-    return (folder / CURVE).is_file() and LAST_WORDS in _screen(folder)
+def _found(program: str, first: Path | None, advice: str = "") -> str:
+    found = (first and shutil.which(program, path=first)) or shutil.which(program)
+    if found is None:
+        raise LammpsError(f"cannot find the program {program!r}. {advice}".strip())
+    return str(Path(found).absolute())
 
 
 def run_deck(
@@ -54,21 +55,30 @@ def run_deck(
     progress: Callable[[float], None] = lambda share: None,
 ) -> np.ndarray:
     """`[rows, 4]`: relative density, axial and radial stress, and contacts a particle."""
-    same = all(_text(folder / name) == text for name, text in files.items())
-    if not (same and has_finished(folder)):
-        write_files(folder, {SCREEN: "", **files})
-        steps = sum(map(int, re.findall(r"^run (\d+)", files[DECK], re.MULTILINE)))
+    steps = sum(map(int, re.findall(r"^run (\d+)", files[DECK], re.MULTILINE)))
+    is_same = all(_text(folder / name) == text for name, text in files.items())
+    if is_same and (curve := _whole_curve(folder, steps)) is not None:
+        return curve
+    write_files(folder, {SCREEN: "", **files})
+    try:
         code = _follow(command, folder, lambda step: progress(step / steps))
-        if code or not has_finished(folder):
-            raise LammpsError(f"LAMMPS failed in {folder}: {_cause(folder, code)}")
-    return read_run(folder)
+    except OSError as error:
+        raise LammpsError(f"LAMMPS failed in {folder}: {error}.") from None
+    if code or (curve := _whole_curve(folder, steps)) is None:
+        raise LammpsError(f"LAMMPS failed in {folder}: {_cause(folder, code)}")
+    return curve
 
 
-def read_run(folder: Path) -> np.ndarray:
-    table = np.loadtxt(folder / CURVE, delimiter=",", skiprows=1, ndmin=2)
-    if not np.isfinite(table).all():
-        raise LammpsError(f"LAMMPS failed in {folder}: its stresses are not finite")
-    return table
+def _whole_curve(folder: Path, steps: int) -> np.ndarray | None:
+    """None unless the run has finished, and every row is there."""
+    lines = (_text(folder / CURVE) or "").splitlines()[1:]
+    if LAST_WORDS not in _screen(folder) or len(lines) != steps // STEPS_A_ROW + 1:
+        return None
+    try:
+        table = np.loadtxt(lines, delimiter=",", usecols=range(4))
+    except ValueError:
+        return None
+    return table if np.isfinite(table).all() else None
 
 
 def _follow(command: list[str], folder: Path, at_step: Callable[[int], None]) -> int:
@@ -108,8 +118,9 @@ def _stop(process: subprocess.Popen) -> None:
 def _cause(folder: Path, code: int) -> str:
     lines = [line.strip() for line in _screen(folder).splitlines() if line.strip()]
     errors = [line for line in lines if "error" in line.lower()]
-    said = errors[0] if errors else f"it stopped early, with the exit code {code}"
-    return f"{said}. Its output is in {SCREEN} there."
+    said = errors[0] if errors else f"it left no whole curve, and its exit code was {code}"
+    by_chance = " That can happen by chance: try another seed." * ("NaN" in said)
+    return f"{said}. Its output is in {SCREEN} there.{by_chance}"
 
 
 def _screen(folder: Path) -> str:

@@ -64,7 +64,10 @@ def read_record(
     refuse_impossible(density[kept], lines[kept], abscissa, sizes)
     check_length(int(is_chosen[kept].sum()))
     radial = None if stresses.radial is None else stresses.radial[kept]
-    tablet = Tablet(density[kept], stresses.axial[kept], radial, is_chosen[kept], name)
+    has_approach = abscissa not in ("density", "porosity")
+    tablet = Tablet(
+        density[kept], stresses.axial[kept], radial, is_chosen[kept], name, has_approach
+    )
 
     true_density = sizes.known_true_density()
     understood = [

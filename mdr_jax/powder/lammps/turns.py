@@ -17,10 +17,13 @@ def turns_of(histories: Sequence[np.ndarray]) -> np.ndarray:
     """
     cycles = sorted(cycle for history in histories for cycle in _cycles(history))
     turns = [float(np.mean([history[0] for history in histories]))]
+    lowest_alike = 0.0
     for peak, trough in cycles:
-        if len(turns) > 1 and peak - turns[-2] < LEAST_STROKE:
+        if peak - lowest_alike < LEAST_STROKE:
             trough = min(trough, turns[-1])
             del turns[-2:]
+        else:
+            lowest_alike = peak
         turns += [peak, trough]
     # A peak that was not unloaded from is no turn, unless it is the last.
     reversals = np.take(turns, turning_points(np.array(turns), 0.0))
