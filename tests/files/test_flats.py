@@ -1,5 +1,6 @@
 """Files of dies and cells: which column is which flat's, and what is said of those that lack."""
 
+import contextlib
 import warnings
 
 import numpy as np
@@ -40,14 +41,17 @@ def assert_is_the_die(curve, wall_force=W, gap=0.0):
     assert_allclose(curve.force, np.c_[F, wall_force])
 
 
-@pytest.mark.filterwarnings("ignore:.*no column names yz or xz")  # a prism has no such flats
 @pytest.mark.parametrize("path", RUNS, ids=lambda path: path.stem)
 def test_every_run_is_read_whole_without_its_comment(path, tmp_path):
     numbers = np.loadtxt(path, delimiter=",", skiprows=2)
     kinds, flats = SIZES[path.name.partition("_")[0]]
     has_areas = numbers.shape[1] > 2 * kinds + 1
     bare = write(tmp_path, path.read_text().partition("\n")[2])
-    curve, same = (mdr.read_curve(x, area_column=has_areas, name="").curve for x in (path, bare))
+    is_prism = path.name.startswith("prism")
+    with pytest.warns(match="no column names yz or xz") if is_prism else contextlib.nullcontext():
+        curve, same = (
+            mdr.read_curve(x, area_column=has_areas, name="").curve for x in (path, bare)
+        )
     assert curve == same
     assert_allclose(np.c_[curve.displacement * 1e3, curve.force], numbers[:, : 2 * kinds])
     assert curve.multiplicity.sum() == flats

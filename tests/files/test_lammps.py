@@ -59,6 +59,7 @@ def simulated_stress(params):
 
 
 @pytest.mark.parametrize("params", [PARAMS, CONFINED], ids=["no bulk response", "bulk response"])
+@pytest.mark.exhaustive
 def test_the_commands_reproduce_our_lattice(params):
     as_in_lammps = params.replace(confinement_ratio=params.confinement_ratio or 0.0)
     found = lattice_stress(mdr.to_lammps(params).commands)

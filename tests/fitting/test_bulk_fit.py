@@ -17,6 +17,7 @@ def assert_recovered(facts, curve):
 
 
 @pytest.mark.parametrize("name", ["triaxial_ey20", "triaxial_ey100"])
+@pytest.mark.exhaustive
 def test_a_triaxial_curve_gives_its_material(name):
     facts, table = lammps_curve(DATA / "lammps" / "bulk" / f"{name}.csv")
     assert_recovered(facts, mdr.Curve(table[:, 0], table[:, 3], multiplicity=6))

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
@@ -25,6 +26,7 @@ def test_uneven_steps_are_not_taken_for_noise():
         assert not is_jittery(curve.displacement, curve.force), path.name
 
 
+@pytest.mark.exhaustive
 def test_a_long_noisy_record_keeps_its_reversals_and_pull_off():
     true = mdr.Params(1000.0, 0.3, 10.0, 0.05)
     path = through(0.1, 0.05, 0.3, 0.2, steps=50_000)[:, 0]

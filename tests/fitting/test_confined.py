@@ -168,6 +168,7 @@ def assert_good_starts(curve, radius, params):
 
 
 @pytest.mark.parametrize("path", RUNS, ids=lambda path: path.stem)
+@pytest.mark.filterwarnings("ignore:.*no column names yz or xz")  # a prism has no such flats
 def test_fem_runs_have_good_starts_and_no_events(path):
     words = path.read_text().partition("\n")[0].replace(";", "").split()
     facts = dict(word.split("=") for word in words if "=" in word)

@@ -67,6 +67,7 @@ def test_nothing_happens_on_a_flat_of_a_die_or_a_triaxial_cell(path):
     assert events_of(table[flat], force) == ()
 
 
+@pytest.mark.exhaustive
 def test_noise_unloading_and_pull_off_are_no_breaks():
     cycles = through(0.1, -0.02, 0.2, 0.17, 0.3, -0.02, steps=150)[:, 0]
     sticky = force_on(cycles, TRUE.replace(surface_energy=0.3))
@@ -79,6 +80,7 @@ def test_noise_unloading_and_pull_off_are_no_breaks():
         assert "break" not in kinds(events_of(*with_noise(*curve, random))), seed
 
 
+@pytest.mark.exhaustive
 def test_broken_curves_give_the_yield_stress_of_whole_ones():
     whole, broken, places = [], [], []
     for seed in range(240):

@@ -125,6 +125,7 @@ def test_noise_in_displacement_does_not_bias_the_fit():
     assert any("smoothed" in note for note in result.notes)
 
 
+@pytest.mark.exhaustive
 def test_a_die_and_a_platen_test_share_a_material():
     die = mdr.loading.die(0.15, steps=40, unload_to=0.13)
     die_force = np.array(mdr.simulate(die, 0.5, TRUE).force)

@@ -67,6 +67,7 @@ def test_a_particle_can_slide_along_the_trigger():
     assert error_of_peak(history.force, force) < 5e-4
 
 
+@pytest.mark.exhaustive
 def test_adhesive_cycles_match_the_slow_model():
     path = through([0, 0, 0.48], [0, 0, 0.405], [0, 0, 0.49], [-0.1, 0, 0.39], steps=40)
     history = in_a_box(path, PARAMS.replace(surface_energy=0.5))
@@ -123,6 +124,7 @@ def test_a_particle_without_volume_is_flagged():
     assert np.isfinite(history.force).all()
 
 
+@pytest.mark.exhaustive
 def test_step_is_one_row_of_simulate():
     path, state, rows = through([0, 0, 0.5], [0, 0, 0.45], steps=5), mdr.init(1.0, 3), []
     for row in path:
@@ -131,6 +133,7 @@ def test_step_is_one_row_of_simulate():
     assert_allclose(rows, in_a_box(path).force, rtol=1e-10)
 
 
+@pytest.mark.exhaustive
 def test_a_batch_equals_its_members():
     path = through([0, 0, 0.5], [0, 0, 0.4], [0.1, 0, 0.4], steps=50)
     materials = np.array([[50, 0.3], [5, 0.125], [100, 0.55], [20, 0.0]])
@@ -149,6 +152,7 @@ def log_peak(params, path):
     return jnp.log(mdr.simulate(path, 1.0, params, 6).force.max())
 
 
+@pytest.mark.exhaustive
 def test_gradients_follow_the_trigger():
     """The slopes are those of LAMMPS's equations in small steps, by wide differences."""
     _, slopes = log_peak(PARAMS.replace(confinement_ratio=0.125), through(0.25, steps=40))

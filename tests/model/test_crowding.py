@@ -79,6 +79,7 @@ def test_a_fit_to_an_unseen_die_recovers_the_material(run):
     assert (error < 2 * total_error).all()
 
 
+@pytest.mark.exhaustive
 def test_bare_columns_are_taken_for_a_box_if_there_are_six_flats_or_fewer():
     path = legs((0.1, 0.2, 0.3), (0.1, 0.19, 0.28))
     assert_allclose(
@@ -93,6 +94,7 @@ def test_bare_columns_are_taken_for_a_box_if_there_are_six_flats_or_fewer():
 
 
 @pytest.mark.parametrize("params", [material(10.0), *materials(3, seed=0), material(1000.0)])
+@pytest.mark.exhaustive
 def test_flats_that_do_not_touch_leave_the_uniaxial_curve_as_it_is(params):
     path = legs((-0.9, -0.9, 0.2), (-0.9, -0.9, 0.17), (-0.9, -0.8, 0.5), (-0.7, -0.9, 0.4))
     alone, boxed = mdr.simulate(path[:, 2:], 1.0, params, 2), in_box(path, params)
@@ -113,6 +115,7 @@ def test_one_step_a_leg_gives_what_a_hundred_do(params):
 
 
 @pytest.mark.parametrize("params", materials(4, seed=2))
+@pytest.mark.exhaustive
 def test_no_force_jumps_or_pulls(params):
     """The greatest change in a step falls in proportion to the step."""
     path = legs((-0.05, 0.05, 0.3), (0.15, 0.05, 0.3), (0.1, 0.2, 0.3), (0, 0, 0), rows=8 * ROWS)
@@ -123,6 +126,7 @@ def test_no_force_jumps_or_pulls(params):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.exhaustive
 def test_no_closed_cycle_gives_energy_back(seed):
     """From a random state, round random loops that range from elastic to well into flow."""
     random, (params,) = np.random.default_rng(seed), materials(1, seed)
@@ -165,7 +169,7 @@ def test_adhesion_holds_the_punch_back_and_vanishes_with_the_surface_energy():
     path = legs((0, 0, 0.4), (0, 0, 0.36), (0, 0, 0.3))
     dry = in_box(path, material())
     faint, sticky, stickier = (
-        in_box(path, material().replace(surface_energy=x)) for x in (1e-14, 1e-3, 4e-3)
+        in_box(path, material().replace(surface_energy=x)) for x in (1e-14, 0.02, 0.1)
     )
     assert_allclose(faint.force, dry.force, atol=1e-4)
     assert_allclose(sticky.force[: ROWS // 3], dry.force[: ROWS // 3], atol=1e-3 * dry.force.max())

@@ -65,6 +65,7 @@ def test_force_gradient_matches_differences(model, params, peak, share):
     ids=["uniaxial", "die", "refined"],
 )
 @given(params=materials)
+@pytest.mark.exhaustive
 def test_history_gradient_matches_differences(model, columns, params):
     params, spring_back = model(params), 0.5 * params.yield_stress / 1000
     loading = np.linspace(0.0313, 0.3, 12)

@@ -69,6 +69,7 @@ def test_repeated_cycles_do_not_ratchet(walls):
 
 
 @pytest.mark.parametrize("columns", [5, 14])
+@pytest.mark.exhaustive
 def test_many_columns_match_the_slow_model_alone_and_in_a_batch(columns):
     random = np.random.default_rng(columns)
     path, shares = through(*random.uniform(-0.02, 0.2, (2, columns))), np.full(columns, 6 / columns)
@@ -81,6 +82,7 @@ def test_many_columns_match_the_slow_model_alone_and_in_a_batch(columns):
     assert_allclose(jax.vmap(forces)(np.array([20.0, 3.0]))[0], forces(20.0), rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.exhaustive
 def test_a_die_in_float32_holds_for_a_micron_particle():
     path = 1e-6 * through([0.5, 0], [0.45, 0], steps=40)
     params = mdr.Params(1e9, 0.3, 2e7, confinement_ratio=0.25)

@@ -38,6 +38,7 @@ def test_a_fit_recovers_the_material(run):
     assert (abs(errors) < ([0.08, 0.1, 0.03] if run.exponent else [0.06, 0.03])).all()
 
 
+@pytest.mark.exhaustive
 def test_a_linear_flow_curve_is_recovered():
     path = through(0.4, 0.35, steps=60)
     force = mdr.simulate(path, 1.0, mdr.refined(PARAMS, mdr.LinearFlow(50.0)), 2).force

@@ -92,6 +92,7 @@ def test_a_mixed_derivative_sees_a_root_that_the_first_did_not_move():
 
 
 @pytest.mark.parametrize(("history", "modes"), CASES)
+@pytest.mark.exhaustive
 def test_second_derivatives_match_differences_of_the_gradient(history, modes):
     def loss(x):
         return jnp.sum(history(x) ** 2)

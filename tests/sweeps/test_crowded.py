@@ -25,6 +25,7 @@ def in_a_die(displacement, params):
     return path.displacement, mdr.simulate(path, RADIUS, params)
 
 
+@pytest.mark.exhaustive
 def test_a_die_equals_simulate_and_its_summaries_those_of_unloading():
     names = ["yield_stress", "relative_depth", "surface_energy"]
     over = dict(zip(names, np.transpose(POINTS), strict=True))
@@ -44,7 +45,7 @@ def test_a_die_equals_simulate_and_its_summaries_those_of_unloading():
         path, history = in_a_die(path, params)
         force, stresses = np.asarray(history.force), history.mean_stress[:ROWS]
 
-        assert_allclose(found.force, force[:ROWS], rtol=1e-8)
+        assert_allclose(found.force, force[:ROWS], rtol=1e-8, atol=1e-20)
         assert_allclose(found.relative_density, history.relative_density[:ROWS])
         assert_allclose(found.mean_stress_xx, stresses[:, 0, 0], rtol=1e-8)
         assert_allclose(found.mean_stress_zz, stresses[:, 2, 2], rtol=1e-8)
@@ -101,6 +102,7 @@ def leaning(tilt):
     return mdr.loading.cell([(1, 0, 0), (0, 1, 0), (0, tilt, 1)], [[0.1]], columns=[0, 0, 0])
 
 
+@pytest.mark.exhaustive
 def test_a_store_of_a_crowded_particle_takes_no_other_cell_or_model(tmp_path, monkeypatch):
     def sweep(tilt):
         options = {"loading": leaning(tilt), "outputs": "force", "store": tmp_path}

@@ -81,6 +81,7 @@ def toy_curve(density, friction=0.3):
 
 
 @pytest.mark.parametrize("point", [0, 1, 2])
+@pytest.mark.exhaustive
 def test_a_point_equals_compact_and_its_measures(table, point):
     stress, friction, spread, fill, peak = (values[point] for values in POINTS.values())
     density, params = mdr.powder.cycle(peak, fill, STEPS), PARAMS.replace(yield_stress=stress)
@@ -100,6 +101,7 @@ def test_a_bad_point_is_flagged_and_spoils_no_other(table):
         assert table[name][3:].isnull().all()
 
 
+@pytest.mark.exhaustive
 def test_the_command_gives_the_same_with_units_and_a_map(table, run, tmp_path):
     points = POINTS | {"yield_stress": [f"{x}Pa" for x in POINTS["yield_stress"]]}
     vary = [f"--vary={name}={','.join(map(str, values))}" for name, values in points.items()]

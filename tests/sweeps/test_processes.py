@@ -65,6 +65,7 @@ def test_several_devices_give_the_same_result(plain, tmp_path):
     xarray.testing.assert_identical(mdr.open_sweep(tmp_path / "s.zarr"), plain)
 
 
+@pytest.mark.exhaustive
 def test_two_processes_give_the_same_result_and_mend_their_store(plain, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
