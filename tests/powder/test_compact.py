@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
+from calibration.cell_runs import CELL_DATA, load_cell_run
 from calibration.powder.plan import campaign
 from calibration.powder.runs import DATA, ROWS, load_run, load_runs
 from mdr_jax.model.packing.pores import mean_cell
@@ -150,7 +151,7 @@ def test_adhesion_depends_on_surface_energy_over_radius_and_holds_the_punch_back
         params = MATERIAL.replace(surface_energy=surface_energy)
         return press(np.r_[CYCLE, np.linspace(0.85, 0.75, 20)], params, radius=radius).axial_stress
 
-    assert sticky(0.05, 1.0).min() < -0.1
+    assert sticky(0.2, 1.0).min() < sticky(0.05, 1.0).min() < -1e-3 < sticky(0.0, 1.0).min()
     assert_allclose(sticky(0.1, 2.0), sticky(0.05, 1.0), rtol=1e-9)
 
 
@@ -161,9 +162,14 @@ def test_the_refined_closure_runs_to_full_density_and_says_that_it_is_unchecked(
         curve = press(history, mdr.refined(MATERIAL))
     assert curve.converged.all() and not curve.in_range.any()
     assert (np.diff(curve.axial_stress[3:45]) > 0).all()
-    # Well before the pores close, the closures differ by no more than they do on one particle.
-    assert_allclose(curve.axial_stress[20], press(history).axial_stress[20], rtol=0.3)
-    assert curve.axial_stress[44] > 2.5 * MATERIAL.yield_stress > 10 * curve.axial_stress[-1]
+    assert curve.axial_stress[-1] < 0.02 * curve.axial_stress[44]
+
+    # As its pores close, a powder comes to differ little from one particle in a die of 14 flats.
+    fem = load_cell_run(CELL_DATA / "test" / "bcc_die_ey60_nu0.3.csv")
+    virial = (fem.force * (1 - fem.displacement)) @ fem.cell.fabric[:, 2, 2]
+    stress = virial * fem.relative_density / (4 / 3 * np.pi) / fem.params.yield_stress
+    expected = np.interp(history[32:45], fem.relative_density[fem.loading], stress[fem.loading])
+    assert_allclose(curve.axial_stress[32:45] / MATERIAL.yield_stress, expected, rtol=0.2)
 
 
 @pytest.mark.exhaustive

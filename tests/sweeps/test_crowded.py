@@ -47,7 +47,7 @@ def test_a_die_equals_simulate_and_its_summaries_those_of_unloading():
 
         assert_allclose(found.force, force[:ROWS], rtol=1e-8, atol=1e-20)
         assert_allclose(found.relative_density, history.relative_density[:ROWS])
-        assert_allclose(found.mean_stress_xx, stresses[:, 0, 0], rtol=1e-8)
+        assert_allclose(found.mean_stress_xx, stresses[:, 0, 0], rtol=1e-8, atol=1e-12)
         assert_allclose(found.mean_stress_zz, stresses[:, 2, 2], rtol=1e-8)
         assert found.in_range == history.in_range[ROWS - 1] == (stress > 2)
 

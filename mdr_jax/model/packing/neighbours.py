@@ -52,7 +52,8 @@ def neighbours_of(density: Array, traits: Traits, isostatic: bool) -> Neighbours
         axial = jnp.outer(jnp.exp(-2 / 3 * (compression + 2 * shear)), stencil.cosine**2)
         radial = jnp.outer(jnp.exp(-2 / 3 * (compression - shear)), 1 - stencil.cosine**2)
         distance = jnp.sqrt(axial + radial) * (1 + stencil.gap[None])
-        return _weights(stencil, rank, traits, isostatic), distance, axial / (axial + radial)
+        along_axis = jnp.full_like(axial, 1 / 3) if isostatic else axial / (axial + radial)
+        return _weights(stencil, rank, traits, isostatic), distance, along_axis
 
     return Neighbours(share, rank, *jax.vmap(around)(stencil, rank))
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from mdr_jax.model.numerics import at_least
+from mdr_jax.model.numerics import at_least, safe_inverse
 from mdr_jax.model.particle.volume import SPHERE
+
+REACH = 1.04  # over the radius of a sphere as great as the cell
 
 
 class MeanCell(NamedTuple):
@@ -24,11 +26,11 @@ class MeanCell(NamedTuple):
 
 
 def mean_cell(density: Array, distance: Array, weight: Array) -> MeanCell:
-    """Each face is the disc that its flat cuts from one sphere, whose size gives the volume."""
-    volume, pyramid = SPHERE / density, jnp.pi / 3 * weight * distance
-    squared_reach = 4.0 + 0 * volume
-    # The volume is piecewise linear and convex in this, so Newton's steps come down to it.
-    for _ in range(6):
-        cut = jnp.where(distance**2 < squared_reach, pyramid, 0)
-        squared_reach = (volume + jnp.sum(cut * distance**2)) / at_least(cut.sum(), 1e-3)
-    return MeanCell(volume, jnp.pi * at_least(squared_reach - distance**2, 0.0))
+    """Faces that enclose the volume, each in proportion to the disc that it cuts from a sphere.
+
+    That sphere shrinks with the pores, until only the flats that touch have a face.
+    """
+    volume = SPHERE / density
+    reach = at_least(jnp.cbrt(1 / density) * REACH, 1.0)
+    disc = at_least(reach**2 - distance**2, 0.0)
+    return MeanCell(volume, 3 * volume * disc * safe_inverse(jnp.sum(weight * disc * distance)))

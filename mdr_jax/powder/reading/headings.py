@@ -37,7 +37,7 @@ LOOKALIKES = (
     r"eject|take.?off|scrap|frict|shear|hydraul|\b(?:oil|air|gas|pore)\b|vacuum|ambient|hydrostat"
     r"|deviator|mises|mean stress|modulus|strength|hardness|yield|\bfill|dosing|set.?point|target"
     r"|speed|velocity|\brate\b|\bratio\b|strain|radius|diameter|width|\b(?:mass|weight)\b|tapped"
-    r"|(?:true|particle) dens|energy|\bwork\b|temp"
+    r"|(?:true|particle) dens|energy|\bwork\b|temp|^(?:fitted|residual|band)\b"
 )
 TRANSFORMED = re.compile(r"(?i)\b(?:ln|log\d*|heckel|kawakita)\b|\b1 ?[-−/] ?\(?[^\W\d]")
 
