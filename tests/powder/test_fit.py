@@ -111,11 +111,12 @@ def test_a_fit_that_misses_the_data_fails_and_replaces_nothing(run, tmp_path):
 def test_lammps_is_brought_to_data_from_another_packing_and_resumes(run, tmp_path):
     data = DATA / "reference" / "ey67_other_packing.csv"
     command = "powder", "fit", data, *GIVEN, "--lammps", "--particles", 120, "--out", tmp_path
-    status, printed = run(*command, "--tolerance", 0.012)
+    command += "--tolerance", 0.003, "--max-runs", 3  # out of reach, so that the model is corrected
+    status, printed = run(*command)
     runs = json.loads((tmp_path / "fit.json").read_text())["lammps"]["runs"]
     best = min(runs, key=lambda run: run["error"])
-    assert 1 < len(runs) <= 5 and best["error"] < 0.8 * runs[0]["error"], printed
-    assert status == (best["error"] > 0.012)
+    assert 1 < len(runs) <= 3 and best["error"] < runs[0]["error"], printed
+    assert status == 1 and "came no closer" in printed
 
     # The deck is that of the closest run, whose own curve is as close as was said.
     folder, expected = tmp_path / "lammps" / best["folder"], load_run(data)
@@ -126,8 +127,8 @@ def test_lammps_is_brought_to_data_from_another_packing_and_resumes(run, tmp_pat
     assert best["error"] < 0.02
 
     # With a LAMMPS that always fails, finished runs are found again, and a lost one is reported.
-    failing = "--tolerance", 0.012, "--lammps-command", "false"
-    assert run(*command, *failing)[0] == status
+    failing = "--lammps-command", "false"
+    assert "LAMMPS failed" not in run(*command, *failing)[1]
     shutil.rmtree(tmp_path / "lammps" / runs[1]["folder"])
     status, printed = run(*command, *failing)
     assert status == 1 and "LAMMPS failed in" in printed

@@ -62,7 +62,11 @@ def pull_off_force(outcome: Outcome) -> Array:
         retreat = shape.depth - jnp.where(is_drawn, own.overlap, overlap)
         return (own.tension - pore_load(retreat, shape, pores, outcome.particle)[0])[0]
 
-    tension = jax.vmap(net_tension)(jnp.linspace(0, 1, PEELING_STAGES)).max()
+    # The greatest tension can lie on the kink where the pores let go, so look again more closely.
+    stages = jnp.linspace(0, 1, PEELING_STAGES)
+    best = stages[jax.vmap(net_tension)(stages).argmax()]
+    nearby = jnp.clip(best + (2 * stages - 1) / (PEELING_STAGES - 1), 0, 1)
+    tension = jax.vmap(net_tension)(nearby).max()
     return _unit_of_force(outcome) * at_least(tension, 0.0)
 
 
