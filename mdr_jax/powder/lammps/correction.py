@@ -66,7 +66,8 @@ def correct_with_lammps(
     runs: list[LammpsRun] = []
 
     def run(trial: PowderFit) -> tuple[Path, np.ndarray]:
-        files = deck_of_fit(trial, sample, is_si)
+        # Away from its minimum, a fit cannot say what is determined.
+        files = deck_of_fit(trial.replace(estimates=result.estimates), sample, is_si)
         place = with_home(folder) / _name(len(runs) + 1, files)
         return place, run_deck(files, place, program, lambda share: progress(tuple(runs), share))
 
