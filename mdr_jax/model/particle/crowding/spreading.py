@@ -3,9 +3,11 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array
 
 from mdr_jax.model.contact.refined import refined_law
+from mdr_jax.model.control import anywhere
 from mdr_jax.model.numerics import at_least, at_most, between, exp_minus, safe_inverse, safe_sqrt
 from mdr_jax.model.particle import growth_alike
 from mdr_jax.model.particle.crowding.constants import Constants
@@ -46,17 +48,25 @@ def mover(particle: Particle, c: Constants) -> Callable[[State, Array], State]:
         """The depth at which two flats would have displaced as much."""
         return onset + safe_sqrt(squared_norm(at_least(deepest - onset, 0.0), particle))
 
-    def move(state: State, displacement: Array) -> State:
+    def spread(state: State, displacement: Array) -> State:
         deepest = at_least(state.displacement_max, displacement)
         before = state.replace(displacement_max=uniaxial_depth(state.displacement_max))
         alike = move_alike(before, uniaxial_depth(deepest))
-        moved = state.replace(
+        return state.replace(
             growth=alike.growth,
-            displacement=displacement,
             displacement_max=deepest,
             activity=_activity(state, deepest - state.displacement_max, fading_rate, particle, c),
-            converged=alike.converged & jnp.isfinite(displacement).all(),
+            converged=alike.converged,
         )
+
+    def move(state: State, displacement: Array) -> State:
+        if particle.tuned:
+            advances = anywhere(displacement > state.displacement_max)
+            state = lax.cond(advances, spread, lambda same, _: same, state, displacement)
+        else:
+            state = spread(state, displacement)
+        is_sound = state.converged & jnp.isfinite(displacement).all()
+        moved = state.replace(displacement=displacement, converged=is_sound)
         overlap = moved.overlap + bulge(moved, particle, c)
         return moved.replace(overlap_max=at_least(state.overlap_max, overlap))
 
