@@ -43,9 +43,8 @@ class TabletFit(Pytree):
         """RMS, of the axial and of the radial stress, over the peak. NaN if not measured."""
         used = ~np.isnan(self.residual) & (self.tablet.weight > 0)
         squares = np.sum(self.residual**2, axis=1, where=used)
-        return (
-            np.sqrt(squares / np.where(used.any(axis=1), used.sum(axis=1), np.nan)) / self.rows.peak
-        )
+        counts = np.where(used.any(axis=1), used.sum(axis=1), np.nan)
+        return np.sqrt(squares / counts) / self.rows.peak
 
     @property
     def worst_error(self) -> float:

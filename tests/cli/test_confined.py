@@ -32,6 +32,7 @@ def assert_recovered(folder):
     assert_allclose([params.youngs_modulus, params.yield_stress], [1e9, 2e7], rtol=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_a_die_is_fitted_and_every_flat_is_written(fit, tmp_path):
     numbers = die()
     code, printed = fit("displacement (m),punch force (N),wall force (N)", numbers)
@@ -79,6 +80,7 @@ def test_bad_options_name_their_cause(fit, options, cause):
 MATERIAL = (*KNOWN, "--youngs-modulus", "1GPa", "--yield-stress", "20MPa")
 
 
+@pytest.mark.exhaustive
 def test_a_simulated_die_has_its_density_and_stresses(run, tmp_path):
     options = ("--model", "refined", "--confinement-ratio", "0.3", "--depth", "0.48R")
     code, printed = run("simulate", *MATERIAL, "--loading", "die", *options, "--out", tmp_path)

@@ -84,6 +84,7 @@ def test_help_and_version_need_no_jax():
     assert FREE_NAMES.split(", ") == list(GROUPS)
 
 
+@pytest.mark.exhaustive
 def test_the_cache_of_compiled_code_is_bounded(tmp_path):
     """One entry is from a cache that kept no times of use, and one fills the limit by itself."""
     folder = tmp_path / "mdr-jax"

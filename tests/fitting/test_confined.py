@@ -55,6 +55,7 @@ def test_flats_that_are_no_kinds_are_numbered():
 
 
 @pytest.mark.parametrize("displacement", [PRESSED, IN_TURN], ids=["punch on z", "in turn"])
+@pytest.mark.exhaustive
 def test_a_path_and_its_forces_give_the_material(displacement):
     force = in_a_box(displacement).force
     result = mdr.fit((mdr.loading.cell(np.eye(3), displacement), force), 1.0, UNKNOWN)

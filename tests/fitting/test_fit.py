@@ -53,6 +53,7 @@ def test_recovers_a_material_with_no_starting_values(seed):
         (200, 3.3, 0.64, 0.91),
     ],
 )
+@pytest.mark.exhaustive
 def test_reaches_an_independent_fit_of_the_fem_curves(ratio, refitted, modulus, stress):
     curve, true = (
         mdr.read_curve(FEM / "reference" / f"ey{ratio}.csv").curve,
@@ -117,6 +118,7 @@ def test_finds_the_contact_point_and_baseline(start, end):
     )
 
 
+@pytest.mark.exhaustive
 def test_noise_in_displacement_does_not_bias_the_fit():
     path = through(0.3, 0.25, steps=1000)[:, 0]
     jitter = 1e-3 * np.random.default_rng(0).standard_normal(len(path))  # three steps' worth
@@ -161,6 +163,7 @@ def test_weights_and_a_robust_loss_resist_outliers():
     )
 
 
+@pytest.mark.exhaustive
 def test_a_spline_recovers_the_hardening_curve():
     spline = mdr.SplineHardening([0.0, 0.15, 0.35], [2.5, 2.0, 1.2])
     start = TRUE.replace(hardening=mdr.SplineHardening(spline.knots, [2, 2, 2]))
@@ -194,6 +197,7 @@ def test_names_what_sits_on_a_bound():
 
 
 @pytest.mark.parametrize("memory", [0.0, 0.8], ids=["white", "correlated"])
+@pytest.mark.exhaustive
 def test_intervals_hold_the_truth(memory):
     path = np.r_[np.linspace(-0.1, 0.3, 140), np.linspace(0.3, 0.25, 60)]
     noise = np.random.default_rng(3).standard_normal((400, len(path)))

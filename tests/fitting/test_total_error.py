@@ -18,6 +18,7 @@ def fitted(run, params, free=BOTH):
 
 
 @pytest.mark.parametrize("model", [lambda params: params, mdr.refined], ids=["paper", "refined"])
+@pytest.mark.exhaustive
 def test_two_total_errors_hold_the_truth(model):
     for name in BOTH:
         estimates = [fitted(run, model(run.params)).estimates[name] for run in RUNS]

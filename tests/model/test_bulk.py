@@ -44,6 +44,7 @@ def test_matches_lammps(path, every):
 
 @pytest.mark.parametrize(("yield_stress", "ratio"), [(50.0, 0.125), (10.0, 0.4)])
 @pytest.mark.parametrize("legs", PATHS.values(), ids=PATHS)
+@pytest.mark.exhaustive
 def test_any_step_matches_the_slow_model(legs, yield_stress, ratio):
     force, _, radius = slow_simulate(
         through(*legs), [2] * 3, 1000, 0.3, yield_stress, 0, 1e-5, ratio

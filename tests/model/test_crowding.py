@@ -37,9 +37,10 @@ def in_box(displacement, params):
 
 
 def cases(missed=()):
-    """Each cell is a compilation. The runs that are `missed` are named in docs/refined.md."""
+    """Each cell and flow curve is a compilation. docs/refined.md names the `missed` runs."""
     for run in UNSEEN:
-        marks = [] if run.name.startswith("box") else [pytest.mark.exhaustive]
+        is_usual = run.name.startswith("box") and not (run.exponent or run.modulus)
+        marks = [] if is_usual else [pytest.mark.exhaustive]
         if run.name.startswith(missed):
             marks.append(pytest.mark.xfail(strict=True, raises=AssertionError))
         yield pytest.param(run, id=run.name, marks=marks)
@@ -165,6 +166,7 @@ def test_a_confinement_ratio_changes_nothing():
     assert_allclose(in_box(path, given).force, in_box(path, material()).force, rtol=0)
 
 
+@pytest.mark.exhaustive
 def test_adhesion_holds_the_punch_back_and_vanishes_with_the_surface_energy():
     path = legs((0, 0, 0.4), (0, 0, 0.36), (0, 0, 0.3))
     dry = in_box(path, material())

@@ -76,6 +76,7 @@ def test_history_gradient_matches_differences(model, columns, params):
 
 @models
 @given(materials, st.booleans())
+@pytest.mark.exhaustive
 def test_gradients_are_finite_where_the_regime_changes(model, params, sticky):
     params = model(params.replace(surface_energy=sticky * params.surface_energy))
     onset = float(prepare(jax.tree.map(jnp.asarray, params)).law.yield_overlap)
@@ -93,6 +94,7 @@ def test_gradients_are_finite_where_the_regime_changes(model, params, sticky):
     assert np.isfinite(ravel_pytree(gradients)[0]).all()
 
 
+@pytest.mark.exhaustive
 def test_every_output_has_a_finite_gradient_in_both_modes():
     def everything(params):
         path = np.array([-0.1, 0.0, 0.002, 0.2, 0.2, 0.18, 0.0, 0.25])[:, None]

@@ -68,6 +68,7 @@ def test_a_small_sphere_keeps_its_centre_clear_of_the_flat():
     assert not history.in_range[-1]
 
 
+@pytest.mark.exhaustive
 def test_gradients_match_differences():
     approach = np.array([-0.1, 0.0, 0.1, 0.4, 0.39, 0.36, 0.45, 0.0])
 

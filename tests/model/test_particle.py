@@ -112,6 +112,7 @@ def test_multiplicity_counts_identical_columns():
 
 
 @pytest.mark.parametrize("columns", [[1.0], [1.0, 0.0]])
+@pytest.mark.exhaustive
 def test_step_is_one_row_of_simulate(columns):
     path, params = through(0.2, 0.15, steps=8) * columns, PARAMS.replace(surface_energy=0.1)
     state, rows = mdr.init(1.0, len(columns)), []
@@ -136,6 +137,7 @@ def test_a_history_hands_over_to_contact():
     assert history.force[-1, 1] > 0  # the walls stay loaded
 
 
+@pytest.mark.exhaustive
 def test_a_batch_equals_its_members():
     path, gammas = through(0.2, 0.15), np.array([0.0, 0.1, 0.0])
     batch = jax.vmap(lambda g: mdr.simulate(path, 1.0, PARAMS.replace(surface_energy=g), 2).force)

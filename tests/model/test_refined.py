@@ -33,6 +33,7 @@ def test_matches_fem_runs_outside_the_training_set(run):
 @pytest.mark.parametrize(
     "run", [run for run in UNSEEN if not run.modulus], ids=lambda run: run.name
 )
+@pytest.mark.exhaustive
 def test_a_fit_recovers_the_material(run):
     errors = run.recovery_errors()
     assert (abs(errors) < ([0.08, 0.1, 0.03] if run.exponent else [0.06, 0.03])).all()
@@ -58,6 +59,7 @@ def test_limits():
 
 
 @given(materials)
+@pytest.mark.exhaustive
 def test_force_rises_without_a_jump(params):
     delta = np.geomspace(1e-6, 0.5, 20_000)
     force = mdr.simulate(delta[:, None], 1.0, params, 2).force[:, 0]

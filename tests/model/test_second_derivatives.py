@@ -75,6 +75,7 @@ CASES = [pytest.param(uniaxial, USUAL, id="uniaxial")] + [
 ]
 
 
+@pytest.mark.exhaustive
 def test_a_mixed_derivative_sees_a_root_that_the_first_did_not_move():
     """R does not depend on Δγ, but the slope in Δγ depends on R, and so on Y."""
 

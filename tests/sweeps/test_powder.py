@@ -294,6 +294,7 @@ class TestCommand:
         settings = json.loads(mdr.open_sweep(tmp_path / "sweep.zarr").attrs["settings"])
         assert {name: (settings | settings["fixed"]).get(name) for name in expected} == expected
 
+    @pytest.mark.exhaustive
     def test_an_undetermined_friction_matters_only_where_it_is_used(self, from_fit, record, run):
         record["parameters"]["friction"]["status"] = "undetermined"
         code, printed = from_fit()

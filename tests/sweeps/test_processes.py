@@ -37,6 +37,7 @@ def plain():
     return eval(CALL, {"mdr": mdr, "store": None})
 
 
+@pytest.mark.exhaustive
 def test_a_killed_sweep_resumes_to_the_same_result(plain, tmp_path):
     store, deadline = tmp_path / "s.zarr", time.monotonic() + 300
     process = start(store)

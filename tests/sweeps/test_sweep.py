@@ -32,6 +32,7 @@ def test_a_grid_equals_simulate_in_memory_and_on_disk(tmp_path):
     )
 
 
+@pytest.mark.exhaustive
 def test_summaries_match_a_finely_resolved_cycle():
     over = {"surface_energy": [0.0, 0.05]}
     table = mdr.sweep(PARAMS, 2.0, over, outputs=SUMMARIES)
@@ -162,6 +163,7 @@ def test_a_bad_request_is_explained(over, options, cause):
         mdr.sweep(PARAMS, 1.0, over, **options)
 
 
+@pytest.mark.exhaustive
 def test_lowers_for_cuda_and_tpu_without_host_callbacks():
     def total(params, path):
         histories = (mdr.simulate(p, 1.0, params, 2).force.sum() for p in (path, path[:, :1]))

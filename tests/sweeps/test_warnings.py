@@ -42,6 +42,7 @@ def sweep(**options):
         ),
     ],
 )
+@pytest.mark.exhaustive
 def test_an_idle_option_is_named_and_does_change_nothing(options, idle, named):
     with pytest.warns(UserWarning, match="has no effect") as caught:
         table = sweep(**options | idle)
@@ -50,6 +51,7 @@ def test_an_idle_option_is_named_and_does_change_nothing(options, idle, named):
     xarray.testing.assert_equal(table, sweep(**options))
 
 
+@pytest.mark.exhaustive
 def test_hardening_is_idle_under_the_refined_model_alone():
     over, slope = {"hardening.decay": [1, 9]}, "d_force_d_hardening.amplitude"
     options = {"over": over, "sensitivities": "hardening.amplitude", "loading": PATH}

@@ -65,6 +65,7 @@ def test_pull_off_is_differentiable():
 
 
 @pytest.mark.parametrize("model", [lambda params: params, mdr.refined], ids=["paper", "refined"])
+@pytest.mark.exhaustive
 def test_the_models_relaxed_profile_gives_its_pull_off_force(model):
     for work in (0.002, 0.05):
         params = model(PARAMS.replace(surface_energy=work))

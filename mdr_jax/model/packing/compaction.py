@@ -135,7 +135,7 @@ def with_traits(
     shrinking = 3 * (1 - 2 * params.poisson_ratio) * modulus / params.youngs_modulus
     touching = jax.nn.sigmoid((particles.delta + traits.count_reach) / traits.count_rounding)
     converged = particles.converged.all(axis=0) & _is_physical(density, powder, radius)
-    in_campaign = is_covered(powder, lax.cummax(density)) & _is_lammpss(params)
+    in_campaign = is_covered(powder, lax.cummax(density)) & _has_campaigns_law(params)
     compaction = Compaction(
         relative_density=density,
         axial_stress=modulus * stress.axial,
@@ -177,10 +177,8 @@ def _particles(
         closest = lax.cummin(neighbours.distance, axis=1)
         each_row = jax.vmap(mean_cell, (0, 0, None))
         cells = jax.vmap(each_row, (None, 0, 0))(lax.cummax(density), closest, neighbours.weight)
-    fresh, path = (
-        init(jnp.ones_like(density[0]), neighbours.weight.shape[1]),
-        1 - neighbours.distance,
-    )
+    fresh = init(jnp.ones_like(density[0]), neighbours.weight.shape[1])
+    path = 1 - neighbours.distance
     return follow_together(fresh, path, material, neighbours.weight, triggers, cells, adhesive)
 
 
@@ -210,8 +208,7 @@ def _is_physical(density: Array, powder: Powder, radius: Array | None) -> Array:
     )
 
 
-def _is_lammpss(params: Params) -> Array:
-    """Whether the contact law is the one that the campaign ran."""
+def _has_campaigns_law(params: Params) -> Array:
     curve, usual = params.hardening, ExponentialHardening()
     if not (isinstance(params.closure, PaperClosure) and isinstance(curve, ExponentialHardening)):
         return jnp.bool(False)

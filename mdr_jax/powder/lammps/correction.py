@@ -20,9 +20,7 @@ from mdr_jax.powder.lammps.turns import along
 from mdr_jax.powder.problem import BLOCK, padded, pose
 from mdr_jax.powder.result import LammpsRun, PowderFit
 
-Progress = Callable[
-    [tuple[LammpsRun, ...], float], None
-]  # the runs so far, and of the next a share
+Progress = Callable[[tuple[LammpsRun, ...], float], None]
 TOLERANCE = Rule("a share of the peak, such as 0.02", lambda x: (x > 0) & (x < 1))
 RAN_OUT = "More runs may come closer, and would go on from these."
 HAS_SETTLED = "The values have settled, so more runs would not help."
@@ -99,9 +97,9 @@ def correct_with_lammps(
     sound = [fit for fit in fits if not fit.failure]
     best = min(sound, key=lambda fit: fit.worst_error, default=result)
     reproduced = bool(sound) and best.worst_error <= tolerance
-    outcome = _outcome(runs, tolerance, ending) + " These values are the model's alone." * (
-        not sound
-    )
+    outcome = _outcome(runs, tolerance, ending)
+    if not sound:
+        outcome += " These values are the model's alone."
     return best.replace(
         lammps_runs=tuple(runs),
         is_corrected=bool(sound),
