@@ -60,7 +60,8 @@ SECOND = {
     "forward over forward": lambda f: jax.jacfwd(jax.jacfwd(f)),
 }
 USUAL = ["hessian", "reverse over reverse"]
-SLOW_CASES = {
+MODES = {
+    uniaxial: USUAL,
     bulk: USUAL,
     die_by_its_path: ["reverse over reverse"],
     die: list(SECOND),
@@ -69,10 +70,7 @@ SLOW_CASES = {
     pair: ["reverse over reverse"],
     bulk_by_its_path: [],  # the gradient alone
 }
-CASES = [pytest.param(uniaxial, USUAL, id="uniaxial")] + [
-    pytest.param(history, modes, marks=pytest.mark.exhaustive, id=history.__name__)
-    for history, modes in SLOW_CASES.items()
-]
+CASES = [pytest.param(history, modes, id=history.__name__) for history, modes in MODES.items()]
 
 
 @pytest.mark.exhaustive
