@@ -32,6 +32,10 @@ Out = Annotated[
 ]
 Column = Annotated[str | None, option("Its name, or its number from 1.", "COLUMN")]
 ColumnUnit = Annotated[str | None, option("In place of the file's.", "UNIT")]
+Sheet = Annotated[str | None, option("The workbook's sheet.", "NAME")]
+DecimalMark = Annotated[str | None, option("The decimal mark, where a file leaves doubt.", ".|,")]
+Encoding = Annotated[str | None, option("Such as cp1250, if the guess is wrong.", "NAME")]
+RowRange = Annotated[str | None, option("The rows of data to fit, counted from 1.", "FIRST:LAST")]
 Sign = Annotated[
     Literal["positive", "negative"] | None, option("That of compression, if the guess is wrong.")
 ]
@@ -96,11 +100,9 @@ class ReadingOptions:
     area_unit: ColumnUnit = None
     displacement_sign: Sign = None
     force_sign: Sign = None
-    sheet: Annotated[str | None, option("The workbook's sheet.", "NAME")] = None
-    decimal: Annotated[
-        str | None, option("The decimal mark, where a file leaves doubt.", ".|,")
-    ] = None
-    encoding: Annotated[str | None, option("Such as cp1250, if the guess is wrong.", "NAME")] = None
+    sheet: Sheet = None
+    decimal: DecimalMark = None
+    encoding: Encoding = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,9 +112,7 @@ class ChoiceOptions:
     specimen: Annotated[
         str | None, option("In a file of several: its number, or all as one material.", "K|all")
     ] = None
-    rows: Annotated[
-        str | None, option("The rows of data to fit, counted from 1.", "FIRST:LAST")
-    ] = None
+    rows: RowRange = None
     range: Annotated[
         str | None, option("The recorded displacements to fit, such as :0.2mm.", "LOW:HIGH")
     ] = None

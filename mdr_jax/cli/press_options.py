@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from mdr_jax.cli.options import Column, ColumnUnit, option
+from mdr_jax.cli.options import Column, ColumnUnit, DecimalMark, Encoding, RowRange, Sheet, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,9 +37,7 @@ class PressOptions:
     specimen: Annotated[
         str | None, option("In a file of several: its number, or all as one material.", "K|all")
     ] = None
-    rows: Annotated[
-        str | None, option("The rows of data to fit, counted from 1.", "FIRST:LAST")
-    ] = None
+    rows: RowRange = None
     density_column: Column = None
     porosity_column: Column = None
     thickness_column: Column = None
@@ -59,8 +57,6 @@ class PressOptions:
     pressure_unit: ColumnUnit = None
     force_unit: ColumnUnit = None
     radial_unit: ColumnUnit = None
-    sheet: Annotated[str | None, option("The workbook's sheet.", "NAME")] = None
-    decimal: Annotated[
-        str | None, option("The decimal mark, where a file leaves doubt.", ".|,")
-    ] = None
-    encoding: Annotated[str | None, option("Such as cp1250, if the guess is wrong.", "NAME")] = None
+    sheet: Sheet = None
+    decimal: DecimalMark = None
+    encoding: Encoding = None
