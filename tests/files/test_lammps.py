@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import mdr_jax as mdr
 from benchmarks.lammps_sphere import compress
@@ -26,6 +27,18 @@ set type 1 diameter {2 * RADIUS} density 1000
 """
 
 
+PAIR = f"""
+units si
+region box block 0 {8 * RADIUS} 0 {8 * RADIUS} 0 {8 * RADIUS}
+create_box 1 box
+create_atoms 1 single 0 0 {2 * RADIUS} units box
+create_atoms 1 single 0 0 {4 * RADIUS} units box
+set type 1 diameter {2 * RADIUS} density 1000
+group top id 2
+"""
+PLACE = "# your units, box and particles go here\n"
+
+
 def start_lammps():
     # The wheels of LAMMPS and MPICH do not find each other by themselves.
     for library in Path(sys.prefix, "lib").glob("libmpi.*12*"):
@@ -37,11 +50,10 @@ def start_lammps():
 
 def lattice_stress(commands, steps_a_row=2000):
     """The stress along PATH in 27 periodic spheres, which are put where the commands say."""
-    place = "# your units, box and particles go here\n"
-    assert place in commands
+    assert PLACE in commands
     stresses = []
     with start_lammps() as run:
-        run.commands_string(commands.replace(place, place + LATTICE))
+        run.commands_string(commands.replace(PLACE, PLACE + LATTICE))
         assert run.get_natoms() == 27
         run.command("compute stress all pressure NULL pair")
         run.command("thermo_style custom step c_stress[3]")
@@ -133,6 +145,24 @@ def test_lammps_reproduces_the_bulk_response_from_our_line():
     found = compress(mdr.to_lammps(params).line, 1e-3, path, np.full(24, 4000))
     assert history.bulk_share[-1, 0] > 0.5
     assert peak_error(found, history.force[:, 0]) < 1e-3
+
+
+def test_a_pair_in_lammps_has_twice_the_work_of_adhesion():
+    """Elastic spheres are pressed together, and drawn back to one step before they part."""
+    params, step, steps = mdr.Params(1e9, 0.3, 1e9, surface_energy=1.0), 2.5e-8, 80
+    with start_lammps() as run:
+        run.commands_string(mdr.to_lammps(params).commands.replace(PLACE, PAIR))
+        run.commands_string("compute force top reduce sum fz\nthermo_style custom step c_force")
+        run.command("timestep 1")
+        for speed, count in ((-step, steps), (step, steps - 1)):
+            run.command(f"fix press top move linear 0 0 {speed} units box")
+            run.command(f"run {count} post no")
+        found = run.last_thermo()["c_force"]
+
+    modulus, radius, work = params.plane_strain_modulus / 2, RADIUS / 2, 2 * params.surface_energy
+    a = brentq(lambda a: a**2 / radius - np.sqrt(2 * np.pi * work * a / modulus) - step, 1e-6, 1e-3)
+    jkr = 4 * modulus * a**3 / (3 * radius) - np.sqrt(8 * np.pi * work * modulus * a**3)
+    assert found == pytest.approx(jkr, rel=0.02)
 
 
 def test_lammps_warnings():
