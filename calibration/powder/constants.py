@@ -7,6 +7,7 @@ starts from the shipped values, which also say what terms there are. The test ru
 
 import functools
 import json
+import textwrap
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -21,12 +22,14 @@ from calibration.powder.runs import ROWS, PowderRun, load_runs
 from mdr_jax.model.packing import constants as shipped
 from mdr_jax.model.packing.compaction import with_traits
 from mdr_jax.model.packing.traits import Powder, Traits, traits_of
+from mdr_jax.powder.discount import LEEWAY, PRICE
 from mdr_jax.powder.weights import error_scale
 
 ROUNDS, EVALUATIONS = 2, 3
 STRESS, CONTACTS = 0.02, 2.0  # the errors that count as one: of the peak, and in number
 RECOVERY = np.array([0.065, 0.04, 0.065])  # likewise in ln E, ln Y and ln ψ_b
 RESTRAINT = 0.3  # for a change by a constant's own size, so that none drifts far for little
+UNREACHED = 0.03  # a price on ln ψ_b, so that a run that stops short of the trigger leaves it alone
 MATERIAL = ("youngs_modulus", "yield_stress", "confinement_ratio")
 
 
@@ -36,6 +39,7 @@ class Linearised(NamedTuple):
     error: np.ndarray  # [series, rows]
     by_constants: np.ndarray  # [series, rows, constants]
     by_material: np.ndarray  # [series, rows, 3], in the logarithms
+    by_leeways: np.ndarray  # [series, rows, the traits that a fit discounts]
 
 
 @functools.partial(jax.jit, static_argnames="isostatic")
@@ -53,7 +57,9 @@ def _linearise(constants: Any, density: Any, powder: Powder, isostatic: bool) ->
 
     slopes, model = jax.jacfwd(series, has_aux=True)(jnp.zeros(len(MATERIAL + Traits._fields)))
     of_traits = jax.jacfwd(lambda x: jnp.array(traits_of(powder, isostatic, rebuild(x))))(values)
-    return model, slopes[..., len(MATERIAL) :] @ of_traits, slopes[..., : len(MATERIAL)]
+    by_material, by_traits = jnp.split(slopes, [len(MATERIAL)], axis=-1)
+    by_leeways = [by_traits[..., Traits._fields.index(x)] * size for x, size in LEEWAY.items()]
+    return model, by_traits @ of_traits, by_material, jnp.stack(by_leeways, axis=-1)
 
 
 def linearise(run: PowderRun, constants: Any) -> Linearised:
@@ -70,11 +76,18 @@ def measures(run: PowderRun, now: Linearised) -> np.ndarray:
     """The matrix that turns a run's errors into residuals."""
     rows, peak = len(run.contacts), run.stress.max()
     weight = np.tile(1 / (error_scale(run.stress[0]) * peak * np.sqrt(2 * rows)), 2)
-    slopes = now.by_material[:2].reshape(2 * rows, -1) * weight[:, None]
-    unreached = np.diag([0, 0, 0.04**2])  # a run that stops short of the trigger leaves ψ_b alone
-    fit = np.linalg.solve(slopes.T @ slopes + unreached, slopes.T * weight[None])
+    fit = _linear_fit(now, weight, PRICE * peak * np.linalg.norm(weight))
     misfit = np.diag(np.r_[weight / STRESS, np.full(rows, 1 / (CONTACTS * np.sqrt(rows)))])
     return np.r_[misfit, np.pad(fit / RECOVERY[:, None], ((0, 0), (0, rows)))]
+
+
+def _linear_fit(now: Linearised, weight: np.ndarray, price: float) -> np.ndarray:
+    """`[3, stresses]`: how far each error in stress moves `powder.fit`'s E, Y and ψ_b."""
+    slopes = np.dstack([now.by_material, now.by_leeways])[:2].reshape(len(weight), -1)
+    slopes = slopes * weight[:, None]
+    prices = np.r_[0, 0, UNREACHED, np.full(len(LEEWAY), price)]
+    fit = np.linalg.solve(slopes.T @ slopes + np.diag(prices**2), slopes.T * weight[None])
+    return fit[: len(MATERIAL)]
 
 
 def fit_constants(runs: list[PowderRun], start: shipped.Constants) -> shipped.Constants:
@@ -110,9 +123,18 @@ def fit_constants(runs: list[PowderRun], start: shipped.Constants) -> shipped.Co
     return {x: {y: float(f"{fitted[x][y]:.4g}") for y in terms} for x, terms in start.items()}
 
 
+def as_source(constants: shipped.Constants) -> str:
+    """A line a trait, or two for one with many terms."""
+    lines = []
+    for name, terms in constants.items():
+        line = f'    "{name}": {json.dumps(terms)},'.replace(": ", ":\0")  # no break within a term
+        lines += textwrap.wrap(line, 100, subsequent_indent=" " * (len(name) + 9))
+    table = "\n".join(lines).replace("\0", " ")
+    return f"FITTED: Constants = {{\n{table}\n}}  # fmt: skip\n"
+
+
 if __name__ == "__main__":
     with jax.enable_x64(True):
         runs = load_runs("training") + load_runs("repeats")
         fitted = fit_constants([run for run in runs if not run.adheres], shipped.FITTED)
-    lines = "".join(f'    "{name}": {json.dumps(terms)},\n' for name, terms in fitted.items())
-    replace_fitted(shipped, f"FITTED: Constants = {{\n{lines}}}\n", jax.tree.leaves(fitted))
+    replace_fitted(shipped, as_source(fitted), jax.tree.leaves(fitted))

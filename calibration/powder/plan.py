@@ -7,13 +7,32 @@ from scipy.stats import qmc
 
 YOUNGS_MODULUS = 1000.0  # MPa. Lengths are in mean radii.
 RELEASE = 1.12  # the factor by which the volume grows as the punch lifts
-SETS = {  # of each batch: seed, runs, how many of the last ones adhere, and the range of friction
-    "training": [(1, 104, 8, (0.1, 0.7)), (2, 28, 4, (0.15, 0.6)), (4, 52, 0, (0.12, 0.65))],
-    "test": [(5, 28, 4, (0.15, 0.6))],
-}
 
+
+class Batch(NamedTuple):
+    """A Latin hypercube."""
+
+    seed: int
+    runs: int
+    adhesive: int  # how many of the last runs are
+    frictions: tuple[float, float]
+    usual_share: float = 0.5  # of the runs have the usual fill, and as many the usual spread
+
+
+SETS = {
+    "training": [
+        Batch(1, 104, 8, (0.1, 0.7)),
+        Batch(2, 28, 4, (0.15, 0.6)),
+        Batch(4, 52, 0, (0.12, 0.65)),
+        Batch(5, 28, 4, (0.15, 0.6)),
+        Batch(6, 28, 4, (0.15, 0.6)),
+        Batch(7, 60, 0, (0.12, 0.65), usual_share=0.0),
+    ],
+    "test": [Batch(8, 28, 4, (0.15, 0.6))],
+}
 REPEATS = 14
-LOST = {"training/080"}  # LAMMPS stops while it unloads, with "F_MDR is NaN"
+# LAMMPS stops in these, with "F_MDR is NaN".
+LOST = {"training/080", "training/242", "training/272"}
 
 
 class Case(NamedTuple):
@@ -30,13 +49,18 @@ class Case(NamedTuple):
 
 
 def cases(folder: str) -> list[Case]:
-    planned = [case for batch in SETS[folder] for case in _batch(*batch)]
+    planned = [case for batch in SETS[folder] for case in _cases_of(batch)]
     named = [case._replace(name=f"{folder}/{i:03}") for i, case in enumerate(planned)]
     return [case for case in named if case.name not in LOST]
 
 
-def _batch(seed: int, count: int, adhesive: int, frictions: tuple[float, float]) -> list[Case]:
-    """A Latin hypercube. Half of the runs have the usual fill, and half the usual spread."""
+def _cases_of(batch: Batch) -> list[Case]:
+    seed, count, adhesive, frictions, usual_share = batch
+
+    def usual_or_within(usual: float, low: float, high: float, draw: float) -> float:
+        beyond = (draw - usual_share) / (1 - usual_share)
+        return usual if beyond < 0 else _rounded(low + (high - low) * beyond)
+
     draws = qmc.LatinHypercube(10, rng=seed, optimization="random-cd").random(count)
     planned = []
     for i, draw in enumerate(draws):
@@ -52,9 +76,9 @@ def _batch(seed: int, count: int, adhesive: int, frictions: tuple[float, float])
                 confinement_ratio=_rounded(0.1 + 0.5 * psi),
                 surface_energy=_rounded(adhesion) if i >= count - adhesive else 0.0,
                 friction=_rounded(_geometric(*frictions, friction**0.8)),
-                spread=_usual_or_within(0.1, 0.03, 0.3, spread),
+                spread=usual_or_within(0.1, 0.03, 0.3, spread),
                 seed=1000 * seed + i,
-                turns=_turns(_usual_or_within(0.58, 0.48, 0.62, fill), peak, pause),
+                turns=_turns(usual_or_within(0.58, 0.48, 0.62, fill), peak, pause),
             )
         )
     return planned
@@ -76,10 +100,6 @@ def _turns(fill: float, peak: float, pause: float) -> tuple[float, ...]:
     earlier = densest - 0.05 - 0.6 * pause
     on_the_way = (earlier, earlier / 1.05) if pause < 0.2 else ()
     return tuple(map(_rounded, (fill, *on_the_way, densest, densest / RELEASE)))
-
-
-def _usual_or_within(usual: float, low: float, high: float, draw: float) -> float:
-    return usual if draw < 0.5 else _rounded(low + (high - low) * (2 * draw - 1))
 
 
 def _geometric(low: float, high: float, share: float) -> float:

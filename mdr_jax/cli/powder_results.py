@@ -88,7 +88,7 @@ def _deck(result: PowderFit, sample: Sample, is_si: bool) -> tuple[dict[str, str
     except ValueError as error:
         return {}, f"{error}."
     sentences = [
-        f"Beside these results, `lmp -in {DECK}` presses {sample.particles:,} spheres of this "
+        f"Beside these results, 'lmp -in {DECK}' presses {sample.particles:,} spheres of this "
         "material through the same history, serially or under mpirun."
     ]
     if result.undetermined:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdr_jax.fitting.conditioning import noise_level
+from mdr_jax.fitting.least_squares.covariance import systematic_rms
 
 
 class ContactError(NamedTuple):
@@ -46,17 +47,11 @@ def contact_error(
 def misfit(
     force: np.ndarray, model: np.ndarray, baseline: np.ndarray, weight: np.ndarray
 ) -> np.ndarray:
-    """The RMS error less noise, where model or data are in contact, over all curves and flats.
-
-    Neighbouring rows share a systematic error and not their noise, so their product keeps the one.
-    """
+    """The RMS error less noise, where model or data are in contact, over all curves and flats."""
     baseline = _on_punch(baseline, force)
     peak = _peak(np.where(weight > 0, force - baseline, 0))
     in_contact = np.maximum(abs(force - baseline), abs(model - baseline)) > 0.02 * peak
-    error, weight = (model - force) / peak, weight * in_contact
-    pair_weight = np.minimum(weight[..., 1:], weight[..., :-1])
-    shared = (pair_weight * error[..., 1:] * error[..., :-1]).sum(axis=(-3, -2, -1))
-    return np.sqrt(np.maximum(shared, 0) / (pair_weight.sum(axis=(-3, -2, -1)) + 1e-300))
+    return systematic_rms((model - force) / peak, weight * in_contact)
 
 
 def _on_punch(baseline: np.ndarray, force: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import jax
 import numpy as np
 
 from mdr_jax.fitting.least_squares.covariance import band, correlation, diagonal
@@ -11,10 +10,10 @@ from mdr_jax.fitting.least_squares.problem import Problem
 from mdr_jax.fitting.least_squares.search import Solution
 from mdr_jax.fitting.least_squares.uncertainty import Uncertainty, assess
 from mdr_jax.fitting.result import AT_BOUND, FITTED, UNDETERMINED, Estimate
-from mdr_jax.fitting.unknowns import with_values
-from mdr_jax.powder.model_error import VAGUE, model_error
+from mdr_jax.powder.discount import without_discounts
+from mdr_jax.powder.model_error import VAGUE, misfit_of, model_error
 from mdr_jax.powder.notes import notes_on
-from mdr_jax.powder.problem import Pressing, Setup
+from mdr_jax.powder.problem import Setup, material_at
 from mdr_jax.powder.result import PowderFit, TabletFit
 from mdr_jax.powder.rows import Rows
 
@@ -23,18 +22,14 @@ def summarise(
     problem: Problem, solution: Solution, tablets: Sequence[Rows], setup: Setup
 ) -> PowderFit:
     """`problem` must come from `problem.pose`."""
-    assert isinstance(problem.residual, Pressing)
     best = linearise(problem, solution.theta)
     uncertainty = assess(problem, best, recorded_rows=problem.rows)
     covariance = uncertainty.covariance[0]
-    fits = tuple(_tablet_fit(i, rows, best, covariance) for i, rows in enumerate(tablets))
-    misfit = _misfit(fits)
-    estimates = _estimates(problem, best, uncertainty, misfit)
+    curves = linearise(without_discounts(problem), solution.theta)
+    fits = tuple(_tablet_fit(i, rows, curves, covariance) for i, rows in enumerate(tablets))
+    estimates = _estimates(problem, best, uncertainty)
 
-    given = jax.tree.map(lambda x: x[0, 0], (problem.inputs.params, problem.inputs.friction))
-    values = [estimates[name].value for name in problem.names]
-    material = with_values(problem.residual.unknowns, values, given)
-    params, friction = jax.tree.map(lambda x: np.array(x) if np.ndim(x) else float(x), material)
+    params, friction = material_at(problem, solution.theta)
     is_fitted = np.array([estimates[name].status == FITTED for name in problem.names])
     result = PowderFit(
         params=params,
@@ -44,7 +39,7 @@ def summarise(
         curves=(),
         tablets=fits,
         rms_error=float(np.sqrt(np.nanmean([fit.errors**2 for fit in fits]))),
-        misfit=misfit,
+        misfit=misfit_of(problem, curves),
         converged=bool(solution.converged[0] & best.flags["solved"][0]),
         in_range=bool(best.flags["in_range"][0]),
         iterations=int(solution.iterations[0]),
@@ -61,19 +56,10 @@ def _tablet_fit(number: int, rows: Rows, best: Linearisation, covariance: np.nda
     return TabletFit(rows, stress, rows.peak * band(best.jacobian[0, number, ..., own], covariance))
 
 
-def _misfit(fits: Sequence[TabletFit]) -> float:
-    """The RMS error less noise: neighbouring rows share the one, and not the other."""
-    products = []
-    for fit in fits:
-        error = np.where(fit.tablet.weight > 0, fit.residual, np.nan) / fit.rows.peak
-        products += [(error[:, 1:] * error[:, :-1]).ravel()]
-    return float(np.sqrt(max(np.nanmean(np.concatenate([*products, [0.0]])), 0)))
-
-
 def _estimates(
-    problem: Problem, best: Linearisation, uncertainty: Uncertainty, misfit: float
+    problem: Problem, best: Linearisation, uncertainty: Uncertainty
 ) -> dict[str, Estimate]:
-    theta = best.point.theta
+    theta, misfit = best.point.theta, misfit_of(problem, best)
     values, slopes = problem.transform.values(theta)[0], problem.transform.slope(theta)[0]
     from_noise = np.sqrt(abs(diagonal(uncertainty.covariance[0])))
     total = np.hypot(from_noise, model_error(uncertainty.exposure[0], misfit))

@@ -6,8 +6,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from mdr_jax.fitting.least_squares.linearisation import linearise
-from mdr_jax.fitting.least_squares.search import Settings, solve_each
 from mdr_jax.fitting.unknowns import with_room_for
 from mdr_jax.model.checks import NON_NEGATIVE, Rule, require, within
 from mdr_jax.model.contact.params import Params
@@ -19,10 +17,10 @@ from mdr_jax.powder.assessment import summarise
 from mdr_jax.powder.problem import Setup, pose
 from mdr_jax.powder.result import PowderFit
 from mdr_jax.powder.rows import FILLS, rows_of
+from mdr_jax.powder.solving import solve
 from mdr_jax.powder.tablet import Tablet
 
 FILL = Rule("from {} to {}".format(*FILLS), lambda x: within(x, *FILLS))
-STARTS = 3  # the cheapest ones are followed to their minima
 
 
 def fit(
@@ -73,9 +71,7 @@ def fit(
     )
     with jax.enable_x64(True):
         problem, starts = pose(rows, params, first_friction, setup)
-        costs = [linearise(problem, start).point.cost[0] for start in starts]
-        likeliest = starts[np.argsort(costs)[:STARTS]]
-        return summarise(*solve_each(problem, likeliest, Settings(max_iterations)), rows, setup)
+        return summarise(*solve(problem, starts, max_iterations), rows, setup)
 
 
 def _as_list(tablets: Any) -> list[Tablet]:

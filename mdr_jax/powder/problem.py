@@ -15,8 +15,11 @@ from mdr_jax.fitting.least_squares import problem as least_squares
 from mdr_jax.fitting.least_squares.problem import Problem
 from mdr_jax.fitting.unknowns import Unknown, with_values
 from mdr_jax.model.contact.params import Params, may_adhere, named_leaves
-from mdr_jax.model.packing.compaction import Loading, pressed
+from mdr_jax.model.numerics import as_floats
+from mdr_jax.model.packing.compaction import Loading, with_traits
 from mdr_jax.model.packing.constants import FITTED
+from mdr_jax.model.packing.traits import Powder, traits_of
+from mdr_jax.powder.discount import LEEWAY, Discount, nudged
 from mdr_jax.powder.rows import Rows
 from mdr_jax.powder.weights import error_scale
 
@@ -55,6 +58,8 @@ class Inputs(NamedTuple):
     friction: Any
     spread: Any
     radius: Any  # None without adhesion
+    nudge: Any  # of some traits, for `with_discounts` to find their shapes
+    discount: Discount
 
 
 @dataclass(frozen=True)
@@ -66,12 +71,13 @@ class Pressing:
 
     def __call__(self, values: Array, inputs: Inputs) -> tuple[Array, dict[str, Array]]:
         params, friction = with_values(self.unknowns, values, (inputs.params, inputs.friction))
-        powder = params, friction, inputs.spread, inputs.radius
-        model = pressed(inputs.history, *powder, self.isostatic, FITTED)
+        powder = Powder(params, friction, inputs.spread, inputs.history[0])
+        traits = nudged(traits_of(powder, self.isostatic, as_floats(FITTED)), inputs.nudge)
+        model = with_traits(inputs.history, powder, inputs.radius, traits, self.isostatic)
         stress = jnp.stack([model.axial_stress, model.radial_stress])[:, 1:]
         flags = {"in_range": model.in_range[-1], "solved": model.converged[-1]}
         flags["lacks_bulk"] = model.bulk_share[inputs.history.argmax()] < LEAST_BULK_SHARE
-        return (stress - inputs.target) / inputs.peak, flags
+        return inputs.discount((stress - inputs.target) / inputs.peak), flags
 
 
 def pose(
@@ -86,6 +92,7 @@ def pose(
             np.pad(each.history, (0, rows - len(each.history)), "edge"),
             padded(np.nan_to_num(each.tablet.stress), rows - 1),
             each.peak, params, friction, setup.spread, radius,
+            np.zeros(len(LEEWAY)), Discount.none(rows - 1),
         )
         for each in tablets
     ]  # fmt: skip
@@ -105,6 +112,14 @@ def pose(
         scales=for_all(scales),
         loss=setup.loss,
     )
+
+
+def material_at(problem: Problem, theta: np.ndarray) -> tuple[Params, float]:
+    """The material and the friction, with their fixed values."""
+    assert isinstance(problem.residual, Pressing)
+    given = jax.tree.map(lambda x: x[0, 0], (problem.inputs.params, problem.inputs.friction))
+    material = with_values(problem.residual.unknowns, problem.transform.values(theta)[0], given)
+    return jax.tree.map(lambda x: np.array(x) if np.ndim(x) else float(x), material)
 
 
 def padded(stress: np.ndarray, rows: int) -> np.ndarray:

@@ -15,10 +15,9 @@ from mdr_jax.powder.lammps.turns import along
 NAMES = ("youngs_modulus", "yield_stress", "confinement_ratio")
 UNKNOWN = mdr.Params(1.0, 0.3, 1.0)
 USUAL = load_run(DATA / "reference" / "ey67.csv")
-UNSEEN = [x for x in load_runs("test") + load_runs("reference") if x.loading == "die"]
-MISSED = {name: {"youngs_modulus"} for name in ("006", "013")}
-MISSED |= {name: {"yield_stress"} for name in ("011", "023")}
+UNSEEN = [x for x in load_runs("test") + load_runs("reference") if not x.adheres]
 GIVEN = "--poisson-ratio", 0.3, "--friction", 0.3
+FAINT_PEAK = 0.905
 exhaustive = pytest.mark.exhaustive
 
 
@@ -27,7 +26,7 @@ def errors_of(result, true):
 
 
 @exhaustive
-@pytest.mark.parametrize("run", [x for x in UNSEEN if not x.adheres], ids=lambda run: run.name)
+@pytest.mark.parametrize("run", UNSEEN, ids=lambda run: run.name)
 def test_an_unseen_run_gives_its_material_back(run):
     result = run.fit()
     assert result.failure is None
@@ -37,10 +36,7 @@ def test_an_unseen_run_gives_its_material_back(run):
     errors = dict(zip(result.names, abs(errors_of(result, run.values)), strict=True))
     fitted = set(NAMES) - set(result.undetermined)
     assert all(errors[x] * run.values[x] < 2 * result.total_error[x] for x in fitted)
-    missed = {name for name in fitted if errors[name] >= limits[name]}
-    assert missed == MISSED.get(run.name, set())
-    if missed:
-        pytest.xfail("docs/powder-model.md names this miss")
+    assert not {name: errors[name] for name in fitted if errors[name] >= limits[name]}
 
 
 @exhaustive
@@ -48,6 +44,24 @@ def test_a_curve_short_of_the_bulk_response_leaves_its_trigger_undetermined():
     result = mdr.powder.fit(USUAL.tablet.take(slice(36)), UNKNOWN, friction=0.3)
     assert "confinement_ratio" in result.undetermined
     assert_allclose(result.params.yield_stress, 15, rtol=0.08)
+
+
+@exhaustive
+@pytest.mark.parametrize("peak", [0.95, FAINT_PEAK])
+def test_the_models_own_curve_gives_its_material_exactly(peak):
+    """Also with a bulk response that is faint, but real."""
+    model = mdr.powder.compact(mdr.powder.cycle(peak, release=0.12), USUAL.params, 0.3)
+    assert peak > FAINT_PEAK or 0.02 < model.bulk_share[50] < 0.07
+    tablet = Tablet(model.relative_density, model.axial_stress, model.radial_stress)
+    result = mdr.powder.fit(tablet, UNKNOWN, friction=0.3)
+    assert abs(errors_of(result, USUAL.values)).max() < 1e-4
+
+
+@exhaustive
+def test_a_bulk_response_that_the_cheapest_starts_miss_is_found():
+    run = load_run(DATA / "training" / "173.csv")
+    result = run.fit()
+    assert not result.undetermined and result.worst_error < 0.035
 
 
 @exhaustive

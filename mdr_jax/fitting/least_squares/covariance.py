@@ -51,6 +51,16 @@ def is_correlated(fit: Sensitivity) -> np.ndarray:
     return ((agreement > 3.5 * variance * np.sqrt(fit.rows)) & (variance > 1e-18)).any(axis=-1)
 
 
+def systematic_rms(residual: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The RMS of `[curves, series, rows]`, less noise.
+
+    Neighbouring rows share a systematic error and not their noise, so their product keeps the one.
+    """
+    pair_weight = np.minimum(weight[..., 1:], weight[..., :-1])
+    shared = (pair_weight * residual[..., 1:] * residual[..., :-1]).sum(axis=(-3, -2, -1))
+    return np.sqrt(np.maximum(shared, 0) / (pair_weight.sum(axis=(-3, -2, -1)) + 1e-300))
+
+
 def widened(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The first covariance, stretched until no variance is below the second's."""
     stretch = np.sqrt(np.maximum(diagonal(second) / np.maximum(diagonal(first), 1e-300), 1))

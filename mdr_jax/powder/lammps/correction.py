@@ -17,7 +17,7 @@ from mdr_jax.powder.assessment import summarise
 from mdr_jax.powder.lammps.deck import Sample, check_deck, deck_of_fit
 from mdr_jax.powder.lammps.runner import find_command, run_deck
 from mdr_jax.powder.lammps.turns import along
-from mdr_jax.powder.problem import BLOCK, padded, pose
+from mdr_jax.powder.problem import BLOCK, material_at, padded, pose
 from mdr_jax.powder.result import LammpsRun, PowderFit
 
 Progress = Callable[[tuple[LammpsRun, ...], float], None]
@@ -64,8 +64,7 @@ def correct_with_lammps(
     runs: list[LammpsRun] = []
 
     def run(trial: PowderFit) -> tuple[Path, np.ndarray]:
-        # Away from its minimum, a fit cannot say what is determined.
-        files = deck_of_fit(trial.replace(estimates=result.estimates), sample, is_si)
+        files = deck_of_fit(trial, sample, is_si)
         place = with_home(folder) / _name(len(runs) + 1, files)
         return place, run_deck(files, place, program, lambda share: progress(tuple(runs), share))
 
@@ -75,7 +74,8 @@ def correct_with_lammps(
         problem, starts = pose(tablets, result.params, result.friction, result.setup)
         theta = _rounded(problem, starts[-1])
         while len(runs) < max_runs:
-            trial = _at(theta, problem, result)
+            params, friction = material_at(problem, theta)
+            trial = result.replace(params=params, friction=friction)
             try:
                 place, curve = run(trial)
             except (ValueError, OSError) as error:  # of the packing, the disk or LAMMPS
