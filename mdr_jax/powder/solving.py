@@ -21,8 +21,11 @@ def solve(problem: Problem, starts: np.ndarray, max_iterations: int) -> tuple[Pr
     # Friction shows in just the shapes that would be discounted.
     if "friction" in problem.names or not plain.converged[0]:
         return problem, plain
-    problem, final = solve_each(with_discounts(problem, plain.theta), plain.theta[None], settings)
-    return problem, final._replace(iterations=plain.iterations + final.iterations)
+    discounted = with_discounts(problem, plain.theta)
+    _, final = solve_each(discounted, plain.theta[None], settings)
+    if not final.converged[0]:
+        return problem, plain
+    return discounted, final._replace(iterations=plain.iterations + final.iterations)
 
 
 def _likeliest(problem: Problem, starts: np.ndarray) -> np.ndarray:

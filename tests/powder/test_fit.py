@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from calibration.powder.runs import DATA, load_run, load_runs, stress_error
-from mdr_jax.powder import Tablet
+from mdr_jax.model.packing.compaction import pressed
+from mdr_jax.model.packing.constants import FITTED
+from mdr_jax.powder import Tablet, solving
 from mdr_jax.powder.lammps.turns import along
 
 NAMES = ("youngs_modulus", "yield_stress", "confinement_ratio")
@@ -55,6 +57,17 @@ def test_the_models_own_curve_gives_its_material_exactly(peak):
     tablet = Tablet(model.relative_density, model.axial_stress, model.radial_stress)
     result = mdr.powder.fit(tablet, UNKNOWN, friction=0.3)
     assert abs(errors_of(result, USUAL.values)).max() < 1e-4
+
+
+@exhaustive
+def test_a_packing_that_locks_late_bends_the_material_less_than_in_a_plain_fit(monkeypatch):
+    late = FITTED | {"jamming": FITTED["jamming"] | {"usual": FITTED["jamming"]["usual"] + 0.015}}
+    model = pressed(USUAL.relative_density, USUAL.params, 0.3, 0.1, None, False, late)
+    run = USUAL._replace(stress=np.array([model.axial_stress, model.radial_stress]))
+    discounted = errors_of(run.fit(), USUAL.values)
+    monkeypatch.setattr(solving, "with_discounts", lambda problem, theta: problem)
+    plain = errors_of(run.fit(), USUAL.values)
+    assert np.linalg.norm(discounted) < 0.7 * np.linalg.norm(plain), (discounted, plain)
 
 
 @exhaustive
