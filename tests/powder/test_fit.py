@@ -5,13 +5,14 @@ import shutil
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_less
 
 import mdr_jax as mdr
 from calibration.powder.runs import DATA, load_run, load_runs, stress_error
 from mdr_jax.model.packing.compaction import pressed
 from mdr_jax.model.packing.constants import FITTED
 from mdr_jax.powder import Tablet, solving
+from mdr_jax.powder.discount import LEEWAY
 from mdr_jax.powder.lammps.turns import along
 
 NAMES = ("youngs_modulus", "yield_stress", "confinement_ratio")
@@ -59,15 +60,25 @@ def test_the_models_own_curve_gives_its_material_exactly(peak):
     assert abs(errors_of(result, USUAL.values)).max() < 1e-4
 
 
+def usual_run_but_for(trait):
+    """Synthetic: the model's own curve, in a packing with one trait off by its leeway."""
+    terms = FITTED[trait] | {"usual": FITTED[trait]["usual"] + LEEWAY[trait]}
+    constants = FITTED | {trait: terms}
+    model = pressed(USUAL.relative_density, USUAL.params, 0.3, 0.1, None, False, constants)
+    return USUAL._replace(stress=np.array([model.axial_stress, model.radial_stress]))
+
+
 @exhaustive
-def test_a_packing_that_locks_late_bends_the_material_less_than_in_a_plain_fit(monkeypatch):
-    late = FITTED | {"jamming": FITTED["jamming"] | {"usual": FITTED["jamming"]["usual"] + 0.015}}
-    model = pressed(USUAL.relative_density, USUAL.params, 0.3, 0.1, None, False, late)
-    run = USUAL._replace(stress=np.array([model.axial_stress, model.radial_stress]))
-    discounted = errors_of(run.fit(), USUAL.values)
+def test_odd_packings_bend_every_value_less_than_in_a_plain_fit(monkeypatch):
+    """What Gauss and Markov promise: over the discounted shapes together, not for each of them."""
+    runs = [usual_run_but_for(trait) for trait in LEEWAY]
+
+    def errors_in_quadrature():
+        return np.linalg.norm([errors_of(run.fit(), USUAL.values) for run in runs], axis=0)
+
+    discounted = errors_in_quadrature()
     monkeypatch.setattr(solving, "with_discounts", lambda problem, theta: problem)
-    plain = errors_of(run.fit(), USUAL.values)
-    assert np.linalg.norm(discounted) < 0.7 * np.linalg.norm(plain), (discounted, plain)
+    assert_array_less(discounted, errors_in_quadrature())
 
 
 @exhaustive
