@@ -69,10 +69,17 @@ exp_minus.defjvps(lambda tangent, value, t: -value * tangent)
 
 
 def rough_power(x: Array, power: float) -> Array:
-    """x^power to 4%, for a first guess. Read as an integer, a float is nearly its own logarithm."""
-    logarithm = lax.bitcast_convert_type(x.astype(jnp.float32), jnp.int32).astype(jnp.float32)
-    scaled = power * logarithm + (1 - power) * (126.94 * 2**23)  # the bits of one, centred
-    return lax.bitcast_convert_type(scaled.astype(jnp.int32), jnp.float32).astype(x.dtype)
+    """x^power to 5%, for a first guess. Read as an integer, a float is nearly its own logarithm.
+
+    The power, from 0 to 1, is applied in fixed point. Converting to a float and back is slower.
+    """
+    info = jnp.finfo(x.dtype)
+    integer, point = np.dtype(f"uint{info.bits}").type, info.bits // 2
+    factor = round(power * 2**point)
+    one = (info.maxexp - 1.06) * 2**info.nmant  # its bits, less a little to centre the error
+    offset = (1 - factor / 2**point) * one
+    logarithm = lax.bitcast_convert_type(x, integer) >> point
+    return lax.bitcast_convert_type(integer(factor) * logarithm + integer(offset), x.dtype)
 
 
 def at_most(x: Array, limit: Array | float) -> Array:

@@ -10,6 +10,7 @@ from scipy.special import hyp2f1
 import mdr_jax as mdr
 from mdr_jax.model.contact import adhesion
 from mdr_jax.model.contact.indenter import segment_area
+from mdr_jax.model.numerics import rough_power
 
 MODULUS = 1000 / (1 - 0.3**2)
 PLASTIC = mdr.Params(1000.0, 0.3, 20.0)
@@ -71,6 +72,13 @@ def test_pull_off_is_the_end_of_the_unloading_curve(log_peak, log_ratio, log_gam
     assert_allclose(-curve.min(), mdr.pull_off(peak, 1.0, params).force, rtol=1e-3)
     assert curve[0] < 0
     assert mdr.force(held.delta - 1e-7 * span, peak, 1.0, params) == 0
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("power", [1 / 6, 1 / 4])
+def test_a_rough_power_serves_over_all_normal_numbers(dtype, power):
+    x = np.geomspace(np.finfo(dtype).tiny, np.finfo(dtype).max / 2, 10_000, dtype=dtype)
+    assert_allclose(rough_power(jnp.asarray(x), power), x**power, rtol=0.05)
 
 
 @given(st.floats(-12, 3.5), st.floats(0.01, 1))
