@@ -34,7 +34,7 @@ def main() -> None:
         return curve.axial_stress, curve.radial_stress
 
     one = compiled("a curve", stresses, 1.5e7, 0.35, 0.3)
-    low, high = np.array([[1e9 / 300, 0.1, 0.1], [1e9 / 20, 0.6, 0.7]])
+    low, high = np.array([[1e9 / 300, 0.1, 0.1], [1e9 / 20, 0.7, 1.0]])
     powders = np.random.default_rng(0).uniform(low, high, (BATCH, 3)).T
     many = compiled("a batch", jax.vmap(stresses), *powders)
     times = best_times({"one": one, "many": many}, rounds=4)

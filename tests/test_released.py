@@ -1,4 +1,4 @@
-"""Files that release 0.1.0 wrote open whole. `data/released/write.py` made them."""
+"""Files that release 0.1.0 wrote open whole. The scripts in `data/released` made them."""
 
 import json
 import shutil
@@ -53,6 +53,41 @@ def test_a_released_fit_opens_whole(kind, writer):
     depth = RADIUS * np.linspace(0.01, 0.3, 8)
     found, true = (mdr.force(depth, depth, RADIUS, p) for p in (saved.params, TRUE_MATERIALS[kind]))
     assert peak_error(found, true) < 0.005
+
+
+def test_a_released_powder_fit_opens_whole_and_says_to_compute_it_again():
+    path = RELEASED / "powder_command.json"
+    record = json.loads(path.read_text())
+    with pytest.warns(UserWarning, match="too little friction: compute it again"):
+        saved = mdr.load_fit(path)
+    psi = record["parameters"]["confinement_ratio"]["value"]
+    assert saved.params == material_in(record, "paper").replace(confinement_ratio=psi)
+    assert saved.record == record and saved.failure is None
+
+
+def test_a_command_takes_a_released_powder_fit_with_that_warning(run):
+    status, printed = run("validity", RELEASED / "powder_command.json", "--radius", "100um")
+    assert status == 0 and "compute it again" in printed
+
+
+def test_a_released_powder_sweep_opens_whole_with_a_warning():
+    expected = xarray.Dataset.from_dict(json.loads((RELEASED / "powder_as_read.json").read_text()))
+    with pytest.warns(UserWarning, match="too little friction: compute it again"):
+        xarray.testing.assert_identical(mdr.open_sweep(RELEASED / "powder.zarr"), expected)
+
+
+def test_a_released_powder_sweep_does_not_resume(tmp_path):
+    store = shutil.copytree(RELEASED / "powder.zarr", tmp_path / "sweep.zarr")
+    for chunk in store.glob("**/c/1"):
+        chunk.unlink()
+    before = {path: path.stat().st_mtime_ns for path in store.rglob("*")}
+    params, over = PARAMS.replace(confinement_ratio=0.35), {"yield_stress": [1e7, 2e7]}
+    options = {"loading": "powder", "outputs": "peak_stress", "steps": 4, "chunk_size": 1}
+    with pytest.raises(ValueError, match=r"does not resume.*compute it again"):
+        mdr.sweep(params, over=over, store=store, **options)
+    with pytest.raises(ValueError, match="does not resume"):
+        mdr.open_sweep(store)
+    assert before == {path: path.stat().st_mtime_ns for path in store.rglob("*")}
 
 
 def as_the_release_read_it(name):

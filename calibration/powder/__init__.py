@@ -1,1 +1,1 @@
-"""The LAMMPS campaign on packings, and the study that fits the packing constants to it."""
+"""The LAMMPS campaign on packings, and the study that fits the surrogate's constants to it."""

@@ -1,70 +1,81 @@
-"""The powder model against LAMMPS: `python -m calibration.powder.compare`.
+"""The surrogate against LAMMPS: `python -m calibration.powder.compare`.
 
-Prints the tables of `docs/powder-model.md`. `--training` adds the fitted runs.
+Prints the tables of `docs/surrogate.md`. `--training` adds the runs that the constants were fitted
+to, from which the sizes in `mdr_jax/powder/model_error.py` are set.
 """
 
 import sys
+from collections.abc import Sequence
 
 import jax
 import numpy as np
 
-from calibration.powder.runs import PowderRun, load_runs, stress_error
+from calibration.powder.runs import MATERIAL, PowderRun, load_runs, stress_error
 
-NAMES = ("youngs_modulus", "yield_stress", "confinement_ratio")
+CURVE_LIMIT, VALUE_LIMIT = 0.05, 0.08
 
 
-def spread_of(errors: list[float]) -> str:
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def typical_and_worst(errors: Sequence[float]) -> tuple[str, str]:
     if not len(errors):
-        return " | "
-    return f"{np.sqrt(np.mean(np.square(errors))):.1%} | {np.max(np.abs(errors)):.1%}"
+        return "", ""
+    return f"{np.sqrt(np.mean(np.square(errors))):.1%}", f"{np.max(np.abs(errors)):.1%}"
 
 
-def print_curves(title: str, runs: list[PowderRun]) -> None:
-    models = [run.simulate() for run in runs]
-    errors = np.array([run.errors(model) for run, model in zip(runs, models, strict=True)])
-    contacts = [(x.contacts - run.contacts) for run, x in zip(runs, models, strict=True)]
-    in_number = np.sqrt(np.mean(np.concatenate(contacts) ** 2))
-    axial, radial = map(spread_of, errors.T)
-    print(f"| {title} | {len(runs)} | {axial} | {radial} | {in_number:.2f} |")
+def print_errors(title: str, errors: np.ndarray) -> None:
+    """`errors` is `[runs, 2]`: axial and radial."""
+    close = np.sum(errors.max(axis=1) < CURVE_LIMIT)
+    axial, radial = map(typical_and_worst, errors.T)
+    print_row(title, f"{close} of {len(errors)}", *axial, *radial)
 
 
-def print_scatter() -> None:
-    training = {run.name: run for run in load_runs("training")}
-    repeats = load_runs("repeats")
-    errors = np.array([stress_error(run.stress, training[run.name].stress) for run in repeats])
-    print(f"| Another packing | {len(repeats)} |", " | ".join(map(spread_of, errors.T)), "| |")
+def print_curves(folders: dict[str, list[PowderRun]]) -> None:
+    print_row("Runs", "Within 5%", "Axial, typical", "Worst", "Radial, typical", "Worst")
+    for title, runs in folders.items():
+        for adheres, suffix in ((False, ""), (True, ", with adhesion")):
+            errors = [run.errors(run.simulate()) for run in runs if run.adheres == adheres]
+            if errors:
+                print_errors(title + suffix, np.array(errors))
+    first = {run.name: run for run in load_runs("training")}
+    repeats = [run for run in load_runs("repeats") if run.name in first]
+    scatter = [stress_error(run.stress, first[run.name].stress) for run in repeats]
+    print_errors("LAMMPS against itself, in another packing", np.array(scatter))
+    misses = np.concatenate([run.simulate().contacts - run.contacts for run in folders["Test"]])
+    print(f"The coordination number is within {np.sqrt(np.mean(misses**2)):.2f} RMS.\n")
 
 
-def print_fits(title: str, runs: list[PowderRun], frees_friction: bool) -> None:
-    """Only values that a fit calls fitted count. The rest are counted as not given."""
-    fits = [run.fit(frees_friction) for run in runs]
-    for name in (*NAMES, *["friction"] * frees_friction):
+def print_fits(title: str, runs: list[PowderRun], free: Sequence[str]) -> None:
+    """The errors are those of the values that a fit calls fitted."""
+    fits = [run.fit(free) for run in runs]
+    for name in free:
         given = [
             (fit.estimates[name], run.values[name])
             for run, fit in zip(runs, fits, strict=True)
             if fit.estimates[name].status == "fitted" and not fit.failure
         ]
-        errors = [estimate.value / true - 1 for estimate, true in given]
+        errors = np.array([estimate.value / true - 1 for estimate, true in given])
         held = sum(abs(x.value - true) <= 2 * x.total_error for x, true in given)
-        print(f"| {title} | {name} | {len(given)} of {len(runs)} | {spread_of(errors)} | {held} |")
+        close = np.sum(abs(errors) < VALUE_LIMIT)
+        print_row(
+            title, name, f"{len(given)} of {len(runs)}", *typical_and_worst(errors), close, held
+        )
 
 
-def main(folders: list[str]) -> None:
-    print("| Runs | Count | Axial, RMS | Worst | Radial, RMS | Worst | Contacts |")
-    for folder in folders:
-        runs = load_runs(folder)
-        print_curves(folder, [run for run in runs if not run.adheres])
-        if adhesive := [run for run in runs if run.adheres]:
-            print_curves(f"{folder}, with adhesion", adhesive)
-    print_scatter()
-    print("| Runs | Parameter | Determined | RMS error | Worst | Held by two total errors |")
-    for folder in folders:
-        dry = [run for run in load_runs(folder) if not run.adheres]
-        print_fits(f"{folder}, friction given", dry, frees_friction=False)
-        dies = [run for run in dry if run.loading == "die"]
-        print_fits(f"{folder}, friction free", dies, frees_friction=True)
+def main(titles: list[str]) -> None:
+    folders = {x: [run for run in load_runs(x.lower()) if not run.rolling_friction] for x in titles}
+    print_curves(folders)
+    print_row("Runs", "Value", "Fitted in", "RMS error", "Worst", "Within 8%", "True within ±2σ")
+    for title, runs in folders.items():
+        print_fits(f"{title}, friction given", runs, MATERIAL)
+        dies = [run for run in runs if run.loading == "die" and not run.adheres]
+        print_fits(f"{title} dies, friction free", dies, (*MATERIAL, "friction"))
+        if adhesive := [run for run in runs if run.loading == "die" and run.adheres]:
+            print_fits(f"{title} dies, adhesion free", adhesive, (*MATERIAL, "surface_energy"))
 
 
 if __name__ == "__main__":
     with jax.enable_x64(True):
-        main([*["training"] * ("--training" in sys.argv), "test", "reference"])
+        main([*["Training"] * ("--training" in sys.argv), "Test", "Reference"])

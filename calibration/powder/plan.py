@@ -5,34 +5,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
+from mdr_jax.model.packing.ranges import ADHESION, RANGES
+
 YOUNGS_MODULUS = 1000.0  # MPa. Lengths are in mean radii.
 RELEASE = 1.12  # the factor by which the volume grows as the punch lifts
+WEAKEST_ADHESION = 0.003  # Δγ·E/(Y²·R)
+ISOSTATIC, ADHESIVE, USUAL = 0.12, 0.2, 0.4  # the fractions of the runs that are so
 
 
-class Batch(NamedTuple):
-    """A Latin hypercube."""
+class Hypercube(NamedTuple):
+    """A Latin hypercube over the surrogate's range."""
 
     seed: int
     runs: int
-    adhesive: int  # how many of the last runs are
-    frictions: tuple[float, float]
-    usual_share: float = 0.5  # of the runs have the usual fill, and as many the usual spread
 
 
-SETS = {
-    "training": [
-        Batch(1, 104, 8, (0.1, 0.7)),
-        Batch(2, 28, 4, (0.15, 0.6)),
-        Batch(4, 52, 0, (0.12, 0.65)),
-        Batch(5, 28, 4, (0.15, 0.6)),
-        Batch(6, 28, 4, (0.15, 0.6)),
-        Batch(7, 60, 0, (0.12, 0.65), usual_share=0.0),
-    ],
-    "test": [Batch(8, 28, 4, (0.15, 0.6))],
-}
+SETS = {"training": [Hypercube(11, 120), Hypercube(12, 160)], "test": [Hypercube(13, 60)]}
 REPEATS = 14
-# LAMMPS stops in these, with "F_MDR is NaN".
-LOST = {"training/080", "training/242", "training/272"}
+# LAMMPS stops in these, mostly with "F_MDR is NaN".
+LOST = {f"training/{number:03}" for number in (6, 32, 47, 67, 73, 76, 86, 103, 122, 184)}
+LOST |= {"test/009", "test/032"}
 
 
 class Case(NamedTuple):
@@ -45,53 +37,46 @@ class Case(NamedTuple):
     friction: float
     spread: float
     seed: int
-    turns: tuple[float, ...]  # the fill, and the relative density after each stroke
-
-
-def cases(folder: str) -> list[Case]:
-    planned = [case for batch in SETS[folder] for case in _cases_of(batch)]
-    named = [case._replace(name=f"{folder}/{i:03}") for i, case in enumerate(planned)]
-    return [case for case in named if case.name not in LOST]
-
-
-def _cases_of(batch: Batch) -> list[Case]:
-    seed, count, adhesive, frictions, usual_share = batch
-
-    def usual_or_within(usual: float, low: float, high: float, draw: float) -> float:
-        beyond = (draw - usual_share) / (1 - usual_share)
-        return usual if beyond < 0 else _rounded(low + (high - low) * beyond)
-
-    draws = qmc.LatinHypercube(10, rng=seed, optimization="random-cd").random(count)
-    planned = []
-    for i, draw in enumerate(draws):
-        friction, ratio, psi, nu, fill, spread, peak, pause, loading, sticky = draw
-        stress = _rounded(YOUNGS_MODULUS / _geometric(20, 300, ratio))
-        adhesion = _geometric(0.003, 0.1, sticky) * stress**2 / YOUNGS_MODULUS
-        planned.append(
-            Case(
-                name="",
-                loading="isostatic" if loading < 0.15 else "die",
-                poisson_ratio=_rounded(0.2 + 0.2 * nu),
-                yield_stress=stress,
-                confinement_ratio=_rounded(0.1 + 0.5 * psi),
-                surface_energy=_rounded(adhesion) if i >= count - adhesive else 0.0,
-                friction=_rounded(_geometric(*frictions, friction**0.8)),
-                spread=usual_or_within(0.1, 0.03, 0.3, spread),
-                seed=1000 * seed + i,
-                turns=_turns(usual_or_within(0.58, 0.48, 0.62, fill), peak, pause),
-            )
-        )
-    return planned
+    turns: tuple[float, ...]  # the fill, and the relative density after each loading stage
 
 
 def campaign() -> list[Case]:
     """Both sets, and the first training runs again in other packings, to show the scatter."""
-    training = cases("training")
+    training = _cases("training")
     repeats = [
-        case._replace(name=case.name.replace("training", "repeats"), seed=case.seed + 2000)
+        case._replace(name=case.name.replace("training", "repeats"), seed=case.seed + 500)
         for case in training[:REPEATS]
     ]
-    return [*training, *cases("test"), *repeats]
+    return [case for case in [*training, *repeats, *_cases("test")] if case.name not in LOST]
+
+
+def _cases(folder: str) -> list[Case]:
+    cases: list[Case] = []
+    for seed, runs in SETS[folder]:
+        draws = qmc.LatinHypercube(11, rng=seed, optimization="random-cd").random(runs)
+        for number, draw in enumerate(draws):
+            cases.append(_case(f"{folder}/{len(cases):03}", 1000 * seed + number, draw))
+    return cases
+
+
+def _case(name: str, seed: int, draw: np.ndarray) -> Case:
+    """Each number of the draw, from 0 to 1, chooses one setting."""
+    friction, ratio, psi, nu, fill, spread, peak, pause, loading, sticks, adhesion = draw
+    yield_stress = _rounded(YOUNGS_MODULUS / _geometric(*RANGES["E/Y"], ratio))
+    strength = _geometric(WEAKEST_ADHESION, RANGES[ADHESION][1], adhesion)
+    surface_energy = _rounded(strength * yield_stress**2 / YOUNGS_MODULUS)
+    return Case(
+        name=name,
+        loading="isostatic" if loading < ISOSTATIC else "die",
+        poisson_ratio=_rounded(_linear(*RANGES["poisson_ratio"], nu)),
+        yield_stress=yield_stress,
+        confinement_ratio=_rounded(_linear(*RANGES["confinement_ratio"], psi)),
+        surface_energy=surface_energy if sticks < ADHESIVE else 0.0,
+        friction=_rounded(_geometric(*RANGES["friction"], friction**0.8)),
+        spread=_usual_or_within(0.1, *RANGES["spread"], spread),
+        seed=seed,
+        turns=_turns(_usual_or_within(0.58, *RANGES["fill"], fill), peak, pause),
+    )
 
 
 def _turns(fill: float, peak: float, pause: float) -> tuple[float, ...]:
@@ -102,8 +87,16 @@ def _turns(fill: float, peak: float, pause: float) -> tuple[float, ...]:
     return tuple(map(_rounded, (fill, *on_the_way, densest, densest / RELEASE)))
 
 
-def _geometric(low: float, high: float, share: float) -> float:
-    return low * (high / low) ** share
+def _usual_or_within(usual: float, low: float, high: float, draw: float) -> float:
+    return usual if draw < USUAL else _rounded(_linear(low, high, (draw - USUAL) / (1 - USUAL)))
+
+
+def _linear(low: float, high: float, fraction: float) -> float:
+    return low + (high - low) * fraction
+
+
+def _geometric(low: float, high: float, fraction: float) -> float:
+    return low * (high / low) ** fraction
 
 
 def _rounded(number: float) -> float:

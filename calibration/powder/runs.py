@@ -1,6 +1,7 @@
 """The LAMMPS curves in `calibration/data/powder`."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +11,8 @@ import numpy as np
 import mdr_jax as mdr
 
 DATA = Path(__file__).parents[1] / "data" / "powder"
-ROWS = 192  # every run is padded to this many, so that each loading is compiled for once
+MATERIAL = ("youngs_modulus", "yield_stress", "confinement_ratio")
+ROWS = 208  # every run is padded to this many, so that each loading is compiled for once
 
 
 class PowderRun(NamedTuple):
@@ -19,6 +21,7 @@ class PowderRun(NamedTuple):
     name: str
     params: mdr.Params
     friction: float
+    rolling_friction: float
     spread: float
     loading: str
     relative_density: np.ndarray  # [rows]
@@ -51,11 +54,12 @@ class PowderRun(NamedTuple):
     def errors(self, model: mdr.powder.Compaction) -> np.ndarray:
         return stress_error(np.array([model.axial_stress, model.radial_stress]), self.stress)
 
-    def fit(self, frees_friction: bool = False) -> mdr.powder.PowderFit:
-        """E, Y and ψ_b from the stresses, given ν."""
-        unknown = self.params.replace(youngs_modulus=1.0, yield_stress=1.0, confinement_ratio=None)
-        friction = None if frees_friction else self.friction
-        return mdr.powder.fit(self.tablet, unknown, friction=friction, **self.packing)
+    def fit(self, free: Sequence[str] = MATERIAL) -> mdr.powder.PowderFit:
+        """The fit is told the values that are not free, and nothing of those that are."""
+        adhesion = 0.0 if "surface_energy" in free else self.params.surface_energy
+        known = mdr.Params(1.0, self.params.poisson_ratio, 1.0, adhesion)
+        friction = None if "friction" in free else self.friction
+        return mdr.powder.fit(self.tablet, known, free, friction=friction, **self.packing)
 
 
 def stress_error(stress: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -66,11 +70,12 @@ def stress_error(stress: np.ndarray, expected: np.ndarray) -> np.ndarray:
 def load_run(path: Path) -> PowderRun:
     facts = dict(re.findall(r"(\w+)=(\S+)", path.read_text().partition("\n")[0]))
     loading = facts.pop("loading", "die")
-    numbers: dict[str, Any] = {"spread": 0.1} | {name: float(x) for name, x in facts.items()}
-    friction, spread, _ = (numbers.pop(name) for name in ("friction", "spread", "seed"))
+    facts.pop("seed", None)
+    numbers: dict[str, Any] = {name: float(value) for name, value in facts.items()}
+    packing = numbers.pop("friction"), numbers.pop("rolling_friction", 0.0), numbers.pop("spread")
     density, axial, radial, contacts = np.loadtxt(path, delimiter=",", skiprows=2).T
     params, stress = mdr.Params(**numbers), np.array([axial, radial])
-    return PowderRun(path.stem, params, friction, spread, loading, density, stress, contacts)
+    return PowderRun(path.stem, params, *packing, loading, density, stress, contacts)
 
 
 def load_runs(folder: str) -> list[PowderRun]:

@@ -1,4 +1,4 @@
-"""The material and the particle or powder that a command's options describe."""
+"""The material and the particle that a command's options describe."""
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -11,8 +11,9 @@ from mdr_jax.files.saved import SavedFit, read_fit
 from mdr_jax.fitting.result import AT_BOUND
 from mdr_jax.model.contact.closure import PaperClosure
 from mdr_jax.model.contact.flow import LinearFlow, PowerLawFlow
-from mdr_jax.model.contact.params import Params, may_adhere
+from mdr_jax.model.contact.params import Params
 from mdr_jax.model.contact.refined import IDLE_RATIO, has_idle_ratio, is_refined, refined
+from mdr_jax.version import WRONG_FRICTION
 
 FLOW_CURVES: dict[str, Any] = {"flow_exponent": PowerLawFlow, "flow_modulus": LinearFlow}
 PACKING = tuple(PackingOptions.__annotations__)
@@ -59,33 +60,15 @@ def particle_from(
     options: ParticleOptions, quantities: Quantities, varied: Mapping[str, Any] | None = None
 ) -> tuple[Params, float]:
     """The material and radius from a saved fit, from options, or from both."""
-    saved = _usable_fit(options, quantities, replaced={*(varied or ()), *PACKING})
-    defaults = _defaults(saved, varied or ())
-    radius = _radius(options, quantities, defaults.pop("radius", None))
+    saved = usable_fit(options, quantities, replaced={*(varied or ()), *PACKING})
+    defaults = defaults_from(saved, varied or ())
+    radius = radius_from(options, quantities, defaults.pop("radius", None))
     if radius is None:
         raise ValueError(NO_RADIUS)
     return material_from(options.material, quantities, defaults), radius
 
 
-def powder_from(
-    options: ParticleOptions,
-    packing: PackingOptions,
-    quantities: Quantities,
-    varied: Collection[str] = (),
-) -> tuple[Params, float | None, dict[str, float]]:
-    """The material, any radius, and those of friction, spread and fill that are known."""
-    given = {name: value for name, value in vars(packing).items() if value is not None}
-    saved = _usable_fit(options, quantities, replaced={*varied, *given})
-    defaults = _defaults(saved, varied)
-    radius = _radius(options, quantities, defaults.pop("radius", None))
-    params = material_from(options.material, quantities, defaults)
-    if radius is None and (may_adhere(params) or "surface_energy" in varied):
-        raise ValueError("a powder with adhesion needs its particles' radius: give --radius")
-    fitted = _saved_packing(saved, options.saved) if saved else {}
-    return params, radius, {name: x for name, x in fitted.items() if name not in varied} | given
-
-
-def _usable_fit(
+def usable_fit(
     options: ParticleOptions, quantities: Quantities, replaced: set[str]
 ) -> SavedFit | None:
     if not options.saved:
@@ -96,7 +79,7 @@ def _usable_fit(
     return saved
 
 
-def _defaults(saved: SavedFit | None, varied: Collection[str]) -> dict[str, Any]:
+def defaults_from(saved: SavedFit | None, varied: Collection[str]) -> dict[str, Any]:
     """The material's fields and the radius, for options that are left out."""
     defaults: dict[str, Any] = {}
     if saved:
@@ -105,7 +88,7 @@ def _defaults(saved: SavedFit | None, varied: Collection[str]) -> dict[str, Any]
     return defaults | {name: value for name, value in STAND_INS.items() if name in varied}
 
 
-def _radius(
+def radius_from(
     options: ParticleOptions, quantities: Quantities, default: float | None
 ) -> float | None:
     radius = default if options.radius is None else quantities.parse("radius", options.radius)
@@ -114,22 +97,12 @@ def _radius(
     return radius
 
 
-def _saved_packing(saved: SavedFit, path: Path | None) -> dict[str, float]:
-    try:
-        powder = saved.record.get("powder") or {}
-        friction = saved.record["parameters"].get("friction", {}).get("value")
-        found = {"friction": friction, "spread": powder.get("spread"), "fill": powder.get("fill")}
-        return {name: float(value) for name, value in found.items() if value is not None}
-    except (AttributeError, TypeError, ValueError):
-        raise ValueError(
-            f"{path} is not a usable fit: its friction, spread and fill must be numbers"
-        ) from None
-
-
 def _check_usable(saved: SavedFit, path: Path, replaced: set[str]) -> None:
     """A value that the data did not determine must be among those that the user has `replaced`."""
     if saved.failure:
         raise ValueError(f"the fit in {path} {saved.failure}")
+    if saved.is_outdated:
+        say(f"Warning: the fit in {path} {WRONG_FRICTION}.")
     for name in saved.undetermined:
         if name not in replaced:
             has_option = name in (*MaterialOptions.__annotations__, *PACKING)

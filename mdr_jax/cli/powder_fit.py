@@ -44,7 +44,8 @@ def run(options: PowderFitOptions) -> None:
     if stress_range:
         check_range(stress_range)
     require(DENSITY, bulk_density=1 if options.bulk_density is None else options.bulk_density)
-    keywords = _lammps_keywords(options, params)
+    sample = vars(options.sample) | {"rolling_friction": options.sample.rolling_friction or 0.0}
+    keywords = _lammps_keywords(options, params, Sample(**sample))
 
     with spinner("Compiling and fitting"):
         result = fit(
@@ -59,11 +60,12 @@ def run(options: PowderFitOptions) -> None:
             loss=options.loss,
             max_iterations=options.max_iterations,
         )  # fmt: skip
-    if options.runs.lammps and not result.failure:
-        result = _corrected(result, options, keywords | {"is_si": inputs[0].is_si})
-    sample = Sample.of(result, **vars(options.sample))
+    if options.runs.lammps and not (result.failure or result.determines_nothing):
+        result = _corrected(result, options, keywords | sample | {"is_si": inputs[0].is_si})
     settings, lines = _settings_to_record(options, free), (stress_range, options.bulk_density)
-    powder_results.deliver(result, inputs, settings, sample, lines, options.out)
+    powder_results.deliver(
+        result, inputs, settings, Sample.of(result, **sample), lines, options.out
+    )
 
 
 def _with_example(options: PowderFitOptions) -> PowderFitOptions:
@@ -76,10 +78,9 @@ def _with_example(options: PowderFitOptions) -> PowderFitOptions:
     return dataclasses.replace(options, files=[file], material=material, press=press)
 
 
-def _lammps_keywords(options: PowderFitOptions, params: Params) -> dict[str, Any]:
+def _lammps_keywords(options: PowderFitOptions, params: Params, sample: Sample) -> dict[str, Any]:
     """Checked now, so that nobody waits for a fit to learn that LAMMPS is missing."""
     given = {name: x for name, x in vars(options.runs).items() if x is not None}
-    sample = Sample(**vars(options.sample))
     check_sample(sample)
     if not given.pop("lammps"):
         if given:
@@ -88,7 +89,7 @@ def _lammps_keywords(options: PowderFitOptions, params: Params) -> dict[str, Any
     check_deck(params, sample)
     keywords = {name.removeprefix("lammps_"): value for name, value in given.items()}
     check_runs(**keywords)
-    return keywords | vars(options.sample)
+    return keywords
 
 
 def _corrected(result: PowderFit, options: PowderFitOptions, keywords: dict[str, Any]) -> PowderFit:

@@ -29,12 +29,15 @@ StressRange = Annotated[
 class SampleOptions:
     particles: Annotated[int, option("How many the LAMMPS deck presses.", "N")] = 300
     seed: Annotated[int, option("Of their packing.")] = 0
+    rolling_friction: Annotated[
+        float | None, option("Between them, in the deck and with --lammps: 0 by default.", "NUMBER")
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class LammpsOptions:
     lammps: Annotated[
-        bool, switch("--lammps", "Run the deck, correct the model by it, and fit again.")
+        bool, switch("--lammps", "Run the deck, correct the surrogate by it, and fit again.")
     ] = False
     tolerance: Annotated[
         float | None, option("For LAMMPS's RMS error, of the peak: 0.02 by default.", "SHARE")
@@ -69,13 +72,14 @@ class PowderFitOptions:
     free: Annotated[
         str | None,
         option(
-            "Any of youngs_modulus, yield_stress, confinement_ratio, friction, flow_exponent, "
-            "flow_modulus. By default the first three, and a friction that a wall can show.",
+            "Any of youngs_modulus, yield_stress, confinement_ratio, friction, surface_energy, "
+            "flow_exponent, flow_modulus. By default the first three, and a friction that a wall "
+            "can show.",
             "NAME,NAME",
         ),
     ] = None
     fill: Annotated[
-        float | None, option("The model's first density; by default where load begins.", "NUMBER")
+        float | None, option("The spheres' first density; by default where load begins.", "NUMBER")
     ] = None
     least_density: Annotated[
         float | None, option("Leave out loading below it: 0.7 for a loose powder.", "NUMBER")

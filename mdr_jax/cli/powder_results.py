@@ -52,7 +52,7 @@ def deliver(
     ]
     page = report.render(
         "powder_report.html", result, figure, inputs, settings,
-        error_lines=list(description.error_lines(result)),
+        error_lines=list(description.error_lines(result, is_si)),
         measures=tables,
         which_density=description.WHICH_DENSITY,
         deck_text=deck_text,
@@ -86,7 +86,7 @@ def _deck(result: PowderFit, sample: Sample, is_si: bool) -> tuple[dict[str, str
     try:
         files = deck_of_fit(result, sample, is_si)
     except ValueError as error:
-        return {}, f"{error}."
+        return {}, f"Note: {error}."
     sentences = [
         f"Beside these results, 'lmp -in {DECK}' presses {sample.particles:,} spheres of this "
         "material through the same history, serially or under mpirun."
@@ -94,6 +94,11 @@ def _deck(result: PowderFit, sample: Sample, is_si: bool) -> tuple[dict[str, str
     if result.undetermined:
         names = " and ".join(result.undetermined)
         sentences.append(f"Its {names} will give this curve, and must not be taken to another.")
+    if sample.rolling_friction != result.rolling_friction:
+        sentences.append(
+            "Warning: the deck has rolling friction, but the values were fitted without it, so it "
+            "will not give the fitted curve. A fit with --lammps allows for it."
+        )
     if result.params.surface_energy > 0:
         sentences.append("LAMMPS's adhesion depends on its time step.")
     return files, " ".join(sentences)
@@ -105,7 +110,7 @@ def _show(result: PowderFit, tables: Tables, is_si: bool) -> None:
         say(f"\nFAILED: the fit {result.failure}.")
     else:
         show_table(PARAMETER_HEADINGS, parameter_rows(result, is_si))
-    for line in description.error_lines(result):
+    for line in description.error_lines(result, is_si):
         say(line)
     for name, rows in tables:
         show_table((name, "Data", "Fit"), rows)

@@ -1,19 +1,21 @@
 """`mdr-jax powder simulate`."""
 
+from dataclasses import astuple
 from itertools import pairwise
 
 import numpy as np
 
 from mdr_jax.cli.console import say, show_table, spinner
-from mdr_jax.cli.material import powder_from
+from mdr_jax.cli.powder_material import powder_from
 from mdr_jax.cli.powder_options import PowderSimulateOptions
 from mdr_jax.cli.quantities import Quantities
 from mdr_jax.files.output import check_destination, csv_text, with_unit, write_files
 from mdr_jax.files.units import kind_of
 from mdr_jax.model.contact.refined import is_refined
 from mdr_jax.model.packing.compaction import Compaction, compact
+from mdr_jax.model.packing.parameters import USUAL_FRICTION, USUAL_SPREAD, Powder
+from mdr_jax.model.packing.ranges import outside_campaign
 from mdr_jax.model.packing.strokes import USUAL_FILL, cycle
-from mdr_jax.model.packing.traits import USUAL_FRICTION, USUAL_SPREAD, Powder, outside_campaign
 from mdr_jax.plots import powder as figures
 from mdr_jax.plots import style
 from mdr_jax.powder import description
@@ -29,13 +31,16 @@ USUAL = {"friction": USUAL_FRICTION, "spread": USUAL_SPREAD, "fill": USUAL_FILL}
 
 def run(options: PowderSimulateOptions) -> None:
     quantities = Quantities()
-    params, radius, packing = powder_from(options.particle, options.packing, quantities)
-    powder = Powder(params, **USUAL | packing)
+    peaks = [quantities.parse("peak_density", x) for x in options.peak_density.split(",")]
+    given = powder_from(options.particle, options.packing, quantities, peaks)
+    params, radius = given.params, given.radius
+    powder = Powder(params, radius=radius, **USUAL | given.packing)
+    sample = _sample(options, powder, given.rolling_friction)
     stress_range = quantities.parse_range("stress_range", options.stress_range)
     check_destination(options.out, ("powder.csv", "powder.png", DECK, DATA))
     if options.deck and (options.out / "fit.json").exists() and (options.out / DECK).exists():
         raise ValueError(f"--deck would replace the deck of the fit in {options.out}")
-    density, is_si = _history(options, powder.fill), bool(quantities.is_si)
+    density, is_si = _history(options, powder.fill, peaks), bool(quantities.is_si)
 
     with spinner("Compiling and pressing"):
         curve = compact(
@@ -49,7 +54,6 @@ def run(options: PowderSimulateOptions) -> None:
         "powder.png": style.png(figure),
     }
     if options.deck:
-        sample = Sample(radius=radius or USUAL_RADIUS, spread=powder.spread, **vars(options.sample))
         material = params, powder.friction
         contents |= deck_files(turns_of([density]), *material, options.loading, sample, is_si=is_si)
     write_files(options.out, contents)
@@ -63,10 +67,20 @@ def run(options: PowderSimulateOptions) -> None:
     say(f"Wrote {', '.join(contents)} to {options.out}")
 
 
-def _history(options: PowderSimulateOptions, fill: float) -> np.ndarray:
+def _sample(options: PowderSimulateOptions, powder: Powder, fitted_rolling: float) -> Sample:
+    """The deck's particles, which have a saved fit's rolling friction unless another is given."""
+    particles, seed, rolling = astuple(options.sample)
+    if rolling and not options.deck:
+        raise ValueError("--rolling-friction needs --deck, since the surrogate has none")
+    if rolling:
+        say("Note: only the deck has the rolling friction. The surrogate's curve is without it.")
+    rolling = fitted_rolling if rolling is None else rolling
+    return Sample(particles, powder.radius or USUAL_RADIUS, powder.spread, seed, rolling)
+
+
+def _history(options: PowderSimulateOptions, fill: float, peaks: list[float]) -> np.ndarray:
     if not 1 <= options.steps <= MAX_STEPS:
         raise ValueError(f"--steps must be from 1 to {MAX_STEPS:,}")
-    peaks = [Quantities().parse("peak_density", x) for x in options.peak_density.split(",")]
     if not all(later > earlier for earlier, later in pairwise([fill, *peaks])):
         raise ValueError(f"--peak-density must rise, from above the fill of {fill:g}")
     history = np.array([fill])

@@ -8,7 +8,7 @@ import numpy as np
 import xarray
 
 from mdr_jax.cli.console import say
-from mdr_jax.cli.material import particle_from, powder_from
+from mdr_jax.cli.material import particle_from
 from mdr_jax.cli.options import (
     MAX_CSV_ROWS,
     PARTICLE_OUTPUTS,
@@ -16,6 +16,7 @@ from mdr_jax.cli.options import (
     HostOptions,
     SweepOptions,
 )
+from mdr_jax.cli.powder_material import powder_from
 from mdr_jax.cli.quantities import Quantities, split_names
 from mdr_jax.cli.runtime import NoSoundResult
 from mdr_jax.files.output import check_destination, write_files
@@ -23,6 +24,7 @@ from mdr_jax.files.sweep_csv import sweep_csv
 from mdr_jax.model.contact.refined import without_idle_ratio
 from mdr_jax.plots import style, sweeps
 from mdr_jax.sweeps.outputs import spelled_out
+from mdr_jax.sweeps.powder.histories import USUAL_PEAK
 from mdr_jax.sweeps.powder.options import is_powder
 from mdr_jax.sweeps.sweep import sweep
 
@@ -38,7 +40,10 @@ def run(options: SweepOptions) -> None:
         raise ValueError("--vary names one parameter twice")
     packing: dict[str, Any] = vars(options.packing)
     if is_powder(options.keywords.loading):
-        params, radius, packing = powder_from(options.particle, options.packing, quantities, over)
+        peaks = _peak_densities(options, over)
+        params, radius, packing, _ = powder_from(
+            options.particle, options.packing, quantities, peaks, over
+        )
     else:
         params, radius = particle_from(options.particle, quantities, varied=over)
     stress_range = quantities.parse_range("stress_range", options.stress_range)
@@ -58,6 +63,11 @@ def run(options: SweepOptions) -> None:
     if jax.process_index() == 0:
         _set_stale_files_aside(options.out)
         _deliver(table, list(over), bool(quantities.is_si), options)
+
+
+def _peak_densities(options: SweepOptions, over: dict[str, Any]) -> list[float]:
+    peaks = over.get("peak_density", [options.peak_density or USUAL_PEAK])
+    return [peak for peak in peaks if peak != "log"]
 
 
 def _outputs(options: SweepOptions) -> list[str]:

@@ -20,7 +20,7 @@ from mdr_jax.model.contact.flow import LinearFlow, PowerLawFlow
 from mdr_jax.model.contact.hardening import ExponentialHardening, SplineHardening
 from mdr_jax.model.contact.params import RULES, Params
 from mdr_jax.model.contact.refined import RefinedClosure
-from mdr_jax.version import __version__
+from mdr_jax.version import LAST_WITH_WRONG_FRICTION, WRONG_FRICTION, __version__
 
 FORMAT, FORMAT_WITH_BULK = 1, 2  # a release that knows only the first would overlook ψ_b
 MACHINE_SETTINGS = ("travel", "compliance", "contact_point", "baseline_offset", "baseline_slope")
@@ -67,6 +67,11 @@ class SavedFit(NamedTuple):
         if not self.record.get("describes_data", rms_error <= MAX_MISFIT):
             return "does not describe its data"
         return None if self.record.get("converged", True) else "did not converge"
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether it is a powder's fit from a release whose friction was wrong."""
+        return "powder" in self.record and self.record.get("version") == LAST_WITH_WRONG_FRICTION
 
     @property
     def undetermined(self) -> tuple[str, ...]:
@@ -164,9 +169,12 @@ def save_fit(
 def load_fit(path: str | os.PathLike[str]) -> SavedFit:
     """Read a `fit.json`, or the one in a folder. `.params` is the fitted material.
 
-    It warns if the fit failed, or if `.undetermined` names any of the material's numbers.
+    It warns if the fit failed, if `.undetermined` names any of the material's numbers, or if it
+    `.is_outdated`.
     """
     saved = read_fit(path)
+    if saved.is_outdated:
+        warnings.warn(f"the fit in {path} {WRONG_FRICTION}", stacklevel=2)
     if saved.failure:
         warnings.warn(f"the fit in {path} {saved.failure}: use none of its numbers", stacklevel=2)
     elif saved.undetermined:

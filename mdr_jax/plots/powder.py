@@ -12,6 +12,7 @@ from mdr_jax.model.packing.compaction import Compaction
 from mdr_jax.model.packing.measures import Measures
 from mdr_jax.plots.fits import LEFT_OUT, MAX_LEGEND
 from mdr_jax.plots.style import Units, axes_or_new, display_unit, label, plain_text
+from mdr_jax.powder.description import stress_unit
 from mdr_jax.powder.measuring import Curve, measures
 from mdr_jax.powder.result import PowderFit, TabletFit
 
@@ -22,7 +23,7 @@ LAST_HECKEL_DENSITY = 0.99
 
 def plot_compaction(curve: Curve, *, ax: Axes | None = None, units: Units = None) -> Axes:
     """The axial and the radial stress of a `Compaction` or a `Tablet`."""
-    ax, unit = axes_or_new(ax), display_unit("stress", curve.axial_stress, units)
+    ax, unit = axes_or_new(ax), _unit(np.nanmax(curve.axial_stress), units)
     for direction, stress in zip(
         DIRECTIONS, (curve.axial_stress, curve.radial_stress), strict=True
     ):
@@ -41,15 +42,15 @@ def plot_heckel(
     units: Units = None,
 ) -> Axes:
     """Heckel's plot, with the line that `measures` fits over its range."""
-    ax, unit = axes_or_new(ax), display_unit("stress", curve.axial_stress, units)
+    ax, unit = axes_or_new(ax), _unit(np.nanmax(curve.axial_stress), units)
     ax.plot(np.asarray(curve.axial_stress) / unit.size, _heckel(curve.relative_density))
     _finish_heckel(ax, measures(curve, stress_range), unit)
     return ax
 
 
 def plot_powder_fit(result: PowderFit, *, ax: Axes | None = None, units: Units = None) -> Axes:
-    """Each tablet's stresses as dots and the model's as lines; in grey, what was left out."""
-    ax, unit = axes_or_new(ax), _unit(result, units)
+    """Each tablet's stresses as dots and the fit's as lines; in grey, what was left out."""
+    ax, unit = axes_or_new(ax), _unit(result.fitted_range.peak_stress, units)
     keys = []
     for number, fit in enumerate(result.tablets, 1):
         density = fit.tablet.relative_density
@@ -60,12 +61,12 @@ def plot_powder_fit(result: PowderFit, *, ax: Axes | None = None, units: Units =
             ax.plot(
                 density, model, lw=1.2, color=colour, ls="--" if np.isnan(fit.errors[i]) else "-"
             )
-            name = direction + " (model alone)" * bool(np.isnan(fit.errors[i]))
+            name = direction + " (not measured)" * bool(np.isnan(fit.errors[i]))
             if len(result.tablets) == 1:
                 keys.append(Line2D([], [], color=colour, label=name))
         if 1 < len(result.tablets) <= MAX_LEGEND:
             keys.append(Line2D([], [], color=colour, label=plain_text(fit.name(number))))
-    source = "LAMMPS" if result.is_corrected else "model"
+    source = "LAMMPS" if result.is_corrected else "the surrogate"
     keys.append(Line2D([], [], color="0.35", marker=".", ls="", label=f"data; lines are {source}"))
     ax.legend(handles=keys, frameon=False, loc="upper left")
     ax.set(xlabel=DENSITY, ylabel=label("Stress", unit))
@@ -86,7 +87,10 @@ def compaction_figure(
 
 def fit_figure(result: PowderFit, stress_range: tuple[float, float] | None, units: Units) -> Figure:
     """The stresses with their residuals below, and beside them Heckel's plot."""
-    figure, unit = Figure(figsize=(10.5, 5.4), layout="constrained"), _unit(result, units)
+    figure, unit = (
+        Figure(figsize=(10.5, 5.4), layout="constrained"),
+        _unit(result.fitted_range.peak_stress, units),
+    )
     grid = figure.add_gridspec(2, 2, height_ratios=[3, 1], width_ratios=[3, 2])
     above = plot_powder_fit(result, ax=figure.add_subplot(grid[0, 0]), units=units)
     below = axes_or_new(figure.add_subplot(grid[1, 0], sharex=above))
@@ -136,5 +140,7 @@ def _colour(result: PowderFit, number: int, direction: int) -> str:
     return f"C{direction if len(result.tablets) == 1 else (number - 1) % 10}"
 
 
-def _unit(result: PowderFit, units: Units) -> Unit:
-    return display_unit("stress", [fit.rows.peak for fit in result.tablets], units)
+def _unit(peak_stress: Any, units: Units) -> Unit:
+    if units == "SI":
+        return stress_unit(float(peak_stress), is_si=True)
+    return display_unit("stress", peak_stress, units)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mdr_jax.files.output import csv_text, with_unit
-from mdr_jax.files.units import readable_unit
+from mdr_jax.files.units import Unit, readable_unit
 from mdr_jax.model.packing.measures import LOADED, Measures
 from mdr_jax.powder.result import PowderFit, TabletFit
 
@@ -18,11 +18,16 @@ WHICH_DENSITY = (
 NOT_SHOWN = "–"
 
 
+def stress_unit(peak_stress: float, is_si: bool) -> Unit:
+    """Most of a curve lies far below its peak, so tablets stay in MPa to beyond a GPa."""
+    return readable_unit("stress" if is_si else None, peak_stress / 2)
+
+
 def measure_rows(
     columns: Sequence[Measures], is_si: bool, true_density: float | None = None
 ) -> list[tuple[str, ...]]:
     """A name and its value for each curve, if any shows it. All must have one stress range."""
-    unit = readable_unit("stress" if is_si else None, float(columns[0].peak_stress))
+    unit = stress_unit(float(columns[0].peak_stress), is_si)
     stress, number, share = (unit.size, f" {unit.symbol}".rstrip()), (1.0, ""), (0.01, "%")
     work = (1e3 * true_density, " J/g") if true_density and is_si else stress
     low, high = (f"{float(end) / unit.size:.3g}" for end in columns[0].stress_range)
@@ -62,11 +67,15 @@ def measures_entry(measures: Measures) -> dict[str, Any]:
     return vars(measures) | lines
 
 
-def error_lines(result: PowderFit) -> Iterator[str]:
+def error_lines(result: PowderFit, is_si: bool) -> Iterator[str]:
+    """How close the fit is, and over what range."""
     for number, fit in enumerate(result.tablets, 1):
         where = f" in {fit.name(number)}" if len(result.tablets) > 1 else ""
         axial, radial = ("not measured" if np.isnan(x) else f"{x:.2%}" for x in fit.errors)
         yield f"RMS error{where}, of the peak stress: axial {axial}, radial {radial}"
+    if not result.failure:
+        unit = stress_unit(result.fitted_range.peak_stress, is_si)
+        yield result.fitted_range.describe(unit.symbol, unit.size)
 
 
 def fit_csv(result: PowderFit, is_si: bool) -> str:

@@ -6,17 +6,20 @@ from typing import Any
 import jax
 import numpy as np
 
+from mdr_jax.fitting.least_squares.problem import Problem
+from mdr_jax.fitting.least_squares.search import Solution
 from mdr_jax.fitting.unknowns import with_room_for
 from mdr_jax.model.checks import NON_NEGATIVE, Rule, require, within
 from mdr_jax.model.contact.params import Params
 from mdr_jax.model.contact.refined import is_refined, without_idle_ratio
 from mdr_jax.model.packing.compaction import DENSITY, Loading, check_powder
+from mdr_jax.model.packing.parameters import USUAL_FRICTION, USUAL_SPREAD
 from mdr_jax.model.packing.strokes import USUAL_FILL
-from mdr_jax.model.packing.traits import USUAL_FRICTION, USUAL_SPREAD
 from mdr_jax.powder.assessment import summarise
-from mdr_jax.powder.problem import Setup, pose
+from mdr_jax.powder.drift import drift_of, lower_parts
+from mdr_jax.powder.problem import FIRST_TRIGGERS, Setup, pose
 from mdr_jax.powder.result import PowderFit
-from mdr_jax.powder.rows import FILLS, rows_of
+from mdr_jax.powder.rows import FILLS, Rows, rows_of
 from mdr_jax.powder.solving import solve
 from mdr_jax.powder.tablet import Tablet
 
@@ -40,15 +43,18 @@ def fit(
 ) -> PowderFit:
     """Fit one material to one or more tablets, by gradients through `compact`, in float64.
 
+    The fit is weighted least squares. Its values hold for the result's `fitted_range` alone.
+
     Args:
         params: the model and its fixed parameters. The values of free ones hardly matter.
-        free: any of "youngs_modulus", "yield_stress", "confinement_ratio" and "friction", or for
-            the refined model "flow_exponent" or "flow_modulus". By default the first three, and
-            the friction too if it is not given and a die's wall stress was measured.
+        free: any of "youngs_modulus", "yield_stress", "confinement_ratio", "friction" and
+            "surface_energy", which needs a `radius`; or for the refined model "flow_exponent" or
+            "flow_modulus". By default the first three, and the friction too if it is not given
+            and a die's wall stress was measured.
         friction: between the particles; 0.3 if it is neither given nor free.
         loading, radius, spread: as in `compact`.
-        fill: the model's, from 0.48 to 0.62. By default it is the nearest to where each record's
-            load begins, or 0.58 for one that begins under load.
+        fill: the surrogate's, from 0.48 to 0.62. By default it is the nearest to where each
+            record's load begins, or 0.58 for one that begins under load.
         least_density: first loading below it is left out. By default that is 0.7 for a powder that
             begins looser than spheres pack, and nothing otherwise.
         bounds, loss, max_iterations: as in `mdr.fit`.
@@ -62,6 +68,10 @@ def fit(
     if free is None:
         free = usual_free(tablets, is_refined(params), friction, loading)
     free = (free,) if isinstance(free, str) else tuple(free)
+    if "surface_energy" in free and radius is None:
+        raise ValueError("a fit of surface_energy needs the particles' radius")
+    if "confinement_ratio" in free and params.confinement_ratio is None:
+        params = params.replace(confinement_ratio=FIRST_TRIGGERS[0])
     params = with_room_for(without_idle_ratio(params), free)
 
     rows = [rows_of(tablet, least_density, fill) for tablet in tablets]
@@ -70,8 +80,19 @@ def fit(
         free, is_assumed, loading, radius, spread, dict(bounds or {}), loss, max_iterations
     )
     with jax.enable_x64(True):
-        problem, starts = pose(rows, params, first_friction, setup)
-        return summarise(*solve(problem, starts, max_iterations), rows, setup)
+        return _fit_with_drift(rows, params, first_friction, setup)
+
+
+def _fit_with_drift(rows: list[Rows], params: Params, friction: float, setup: Setup) -> PowderFit:
+    def minimum_of(rows: list[Rows]) -> tuple[Problem, Solution]:
+        return solve(*pose(rows, params, friction, setup), setup.max_iterations)
+
+    minimum = minimum_of(rows)
+    whole = summarise(*minimum, rows, setup)
+    if whole.failure:
+        return whole
+    parts = [summarise(*minimum_of(part), part, setup) for part in lower_parts(rows)]
+    return summarise(*minimum, rows, setup, drift_of(whole, parts))
 
 
 def _as_list(tablets: Any) -> list[Tablet]:

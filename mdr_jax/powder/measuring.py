@@ -1,4 +1,4 @@
-"""`measures`, for a tablet's record and for the model's curve alike."""
+"""`measures`, for a tablet's record and for the surrogate's curve alike."""
 
 from typing import Any, Protocol
 
@@ -43,6 +43,6 @@ def measures(
     if bulk_density is not None:
         require(DENSITY, bulk_density=bulk_density)
     if isinstance(curve, Tablet):
-        curve = curve.without_approach()
+        curve = curve.from_fill()
     columns = curve.relative_density, curve.axial_stress, curve.radial_stress
     return measures_of(*as_floats((*columns, stress_range, bulk_density)))

@@ -1,7 +1,7 @@
-"""The model's own error in a powder's fitted parameter, as measured by fitting LAMMPS runs.
+"""The surrogate's own error against LAMMPS: in each row of a curve, and in a fitted value.
 
-It includes the scatter between packings of 300 spheres. `python -m calibration.powder.compare`
-checks it on the test runs.
+It includes the scatter between packings of 300 spheres. The sizes come from the training runs, and
+`python -m calibration.powder.compare` checks them on the test runs.
 """
 
 import numpy as np
@@ -10,16 +10,27 @@ from mdr_jax.fitting.least_squares.covariance import systematic_rms
 from mdr_jax.fitting.least_squares.linearisation import Linearisation
 from mdr_jax.fitting.least_squares.problem import Problem
 
-USUAL_MISFIT = 0.02  # of the peak stress: few fits to LAMMPS leave more
+ERROR_AT_NO_LOAD = 0.15  # over the error at the peak
 VAGUE = 0.3  # a total error in θ above which a value is not worth giving
-BIAS, HIDDEN = 0.015, 0.002  # in θ; and an error in stress that a fit takes up, over the peak
+BIAS = 0.015  # in θ, of every value
+# These two are weighted RMS errors in stress, over the peak.
+HIDDEN = 0.0012  # that which a fit takes up in its values
+USUAL_MISFIT = 0.009  # nine fits to LAMMPS in ten leave less
 
 
-def misfit_of(problem: Problem, at: Linearisation) -> float:
-    """The RMS error less noise, over the rows that are fitted."""
-    return float(systematic_rms(at.residual, problem.weight > 0)[0])
+def error_scale(axial_stress: np.ndarray) -> np.ndarray:
+    """The surrogate's usual error in each row, over that at the peak.
+
+    It grows in step with the greatest stress so far. A fit weights each row by its inverse square.
+    """
+    so_far = np.maximum.accumulate(np.maximum(axial_stress, 0))
+    return ERROR_AT_NO_LOAD + (1 - ERROR_AT_NO_LOAD) * so_far / so_far[-1]
 
 
-def model_error(exposure: np.ndarray, misfit: float) -> np.ndarray:
-    """In θ. `exposure` is how far an error in stress can move each parameter."""
+def model_error(problem: Problem, best: Linearisation, exposure: np.ndarray) -> np.ndarray:
+    """In θ. `exposure` is how far an error in stress can move each parameter.
+
+    A misfit beyond the usual one suggests that as much again is hidden in the fitted values.
+    """
+    misfit = systematic_rms(best.residual, problem.weight)[0]
     return np.hypot(BIAS, exposure * np.hypot(HIDDEN, max(misfit - USUAL_MISFIT, 0)))

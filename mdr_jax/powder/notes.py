@@ -2,17 +2,26 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from mdr_jax.model.contact.refined import is_refined
 from mdr_jax.model.packing.compaction import UNCHECKED
-from mdr_jax.model.packing.traits import Powder, outside_campaign
+from mdr_jax.model.packing.parameters import Powder
+from mdr_jax.model.packing.ranges import outside_campaign
 from mdr_jax.powder.result import MAX_ERROR, PowderFit, TabletFit
 
-USUAL_ERROR = 0.035  # of the peak stress: more than a fit to a LAMMPS run leaves
+USUAL_ERROR = 0.035  # of the peak stress: few fits to LAMMPS runs leave more
+WHY_MISSED = (
+    "Its spheres carry little load below a density of 0.65, and they neither break nor creep. "
+    "A higher least density leaves loose powder out."
+)
 NEEDS = {
     "youngs_modulus": "That needs unloading, or the bulk response.",
     "confinement_ratio": "That needs a curve that stiffens as its pores close.",
-    "friction": "Only the wall's stress shows it, and weakly: give it, if you know it.",
+    "friction": "That needs the stress on the die's wall. Give it, if you know it.",
+    "surface_energy": "That needs an unloading, with the wall's stress, that adhesion has changed.",
 }
+TOO_DENSE = 1.05  # under load a solid shrinks, but hardly by so much
 
 
 def notes_on(result: PowderFit, is_solved: bool) -> tuple[str, ...]:
@@ -30,17 +39,36 @@ def notes_on(result: PowderFit, is_solved: bool) -> tuple[str, ...]:
 
 def _on_failure(result: PowderFit, is_solved: bool) -> Iterator[str]:
     if not result.describes_data:
+        yield f"The model cannot reach these data. {_greatest_miss(result)} {WHY_MISSED}"
+    elif result.absurd:
         yield (
-            "The fit does not describe the data. Check the mass, the true density, the diameter "
-            "and the machine's compliance, or fit from a higher least density."
+            f"The model cannot reach these data with a sensible {' and '.join(result.absurd)}. "
+            "If you know a value, give it and leave it out of the free ones."
+        )
+    if result.failure and (densest := result.fitted_range.peak_density) > TOO_DENSE:
+        yield (
+            f"A relative density of {densest:.2f} is more than a solid reaches, so the mass, the "
+            "true density, the diameter or the machine's compliance may be wrong."
         )
     if not is_solved:
         further = " They go further with a confinement_ratio." * (
             result.params.confinement_ratio is None and not is_refined(result.params)
         )
         yield f"The model's particles run out of room before the record ends.{further}"
-    if not result.converged:
+    if not result.converged and not result.absurd:
         yield "The fit did not converge, so its numbers mean little."
+
+
+def _greatest_miss(result: PowderFit) -> str:
+    fit = max(result.tablets, key=lambda fit: fit.worst_error)
+    direction = int(np.nanargmax(fit.errors))
+    residual = np.nan_to_num(fit.residual[direction]) * fit.rows.is_fitted / fit.rows.peak
+    row = abs(residual).argmax()
+    side, name = "below" if residual[row] > 0 else "above", ("axial", "radial")[direction]
+    return (
+        f"At a density of {fit.tablet.relative_density[row]:.2f}, its closest curve lies {side} "
+        f"the {name} stress by {abs(residual[row]):.0%} of the peak."
+    )
 
 
 def _on_rows(fit: TabletFit) -> Iterator[str]:
@@ -55,9 +83,9 @@ def _on_rows(fit: TabletFit) -> Iterator[str]:
             "Loose powder rearranges in a way that spheres do not."
         )
     if rows.lifted_rows:
-        yield f"{rows.lifted_rows:,} rows long after the punch had lifted were left out."
+        yield f"{rows.lifted_rows:,} rows after the punch had left the tablet were left out."
     if abs(rows.fill - recorded.relative_density[0]) > 0.02:
-        yield f"the model's spheres are filled at a density of {rows.fill:.3g}."
+        yield f"the spheres are filled at a density of {rows.fill:.3g}."
     if rows.is_denoised:
         yield "the density was noisy, and was smoothed between its reversals."
     if len(rows.tablet.weight) < len(recorded.weight):
@@ -67,6 +95,11 @@ def _on_rows(fit: TabletFit) -> Iterator[str]:
 def _on_parameters(result: PowderFit) -> Iterator[str]:
     for name in result.undetermined:
         yield f"These data do not determine {name}. {NEEDS.get(name, '')}".strip()
+    for name, change, density in result.drift:
+        yield (
+            f"{name} depends on the range that is fitted: up to a density of {density:.2f} it "
+            f"changes by {change / result.values[name]:+.0%}. Its total error includes that."
+        )
     if result.setup.is_friction_assumed:
         yield (
             f"The friction was neither given nor fitted, and is taken as {result.friction:g}. The "
@@ -75,15 +108,15 @@ def _on_parameters(result: PowderFit) -> Iterator[str]:
 
 
 def _on_model(result: PowderFit) -> Iterator[str]:
-    densest = max(fit.tablet.relative_density.max() for fit in result.tablets)
-    powder = Powder(result.params, result.friction, result.setup.spread, result.fill)
+    setup, densest = result.setup, result.fitted_range.peak_density
+    powder = Powder(result.params, result.friction, setup.spread, result.fill, setup.radius)
     if is_refined(result.params):
         yield f"The total error is that of the paper's model, since {UNCHECKED}."
     elif outside := outside_campaign(powder, densest, unknown=result.undetermined):
         yield f"Outside the range that was checked against LAMMPS: {outside}."
     if result.worst_error > USUAL_ERROR:
         yield (
-            f"A stress is missed by {result.worst_error:.1%} of the peak, which is more than in a "
-            "fit to LAMMPS. Wall friction, creep, fracture and an uncorrected machine "
-            "compliance all do that."
+            f"A stress is missed by {result.worst_error:.1%} of the peak, which is more than in most "
+            f"fits to LAMMPS. {_greatest_miss(result)} The model has no wall friction, creep or "
+            "fracture, and no compliance of the machine."
         )

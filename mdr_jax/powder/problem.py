@@ -15,24 +15,24 @@ from mdr_jax.fitting.least_squares import problem as least_squares
 from mdr_jax.fitting.least_squares.problem import Problem
 from mdr_jax.fitting.unknowns import Unknown, with_values
 from mdr_jax.model.contact.params import Params, may_adhere, named_leaves
-from mdr_jax.model.numerics import as_floats
-from mdr_jax.model.packing.compaction import Loading, with_traits
+from mdr_jax.model.packing.compaction import Loading, pressed
 from mdr_jax.model.packing.constants import FITTED
-from mdr_jax.model.packing.traits import Powder, traits_of
-from mdr_jax.powder.discount import LEEWAY, Discount, nudged
+from mdr_jax.model.packing.parameters import FRICTION_LIMITS
+from mdr_jax.powder.model_error import error_scale
 from mdr_jax.powder.rows import Rows
-from mdr_jax.powder.weights import error_scale
 
 FREE = (
-    *("youngs_modulus", "yield_stress", "confinement_ratio", "friction"),
+    *("youngs_modulus", "yield_stress", "confinement_ratio", "friction", "surface_energy"),
     *("flow_exponent", "flow_modulus"),
 )
-FRICTION_BOUNDS = (0.05, 1.0)  # beyond which the packing constants are held still
-# Of the pressure at the peak. With less, fits to LAMMPS use ψ_b to take up the model's own error.
+# Over the yield stress that the curve suggests. No powder's fit should come near these.
+ABSURD = {"yield_stress": (0.01, 100.0), "youngs_modulus": (1.0, 5000.0)}
+# Of the pressure at the peak. With less, a fit uses ψ_b to take up the surrogate's own error.
 LEAST_BULK_SHARE = 0.07
 BLOCK = 128  # histories are padded to a multiple of this, so that most share a compilation
 # Tried with each other as starts. Below its trigger the cost has no slope in ψ_b.
 FIRST_RATIOS, FIRST_TRIGGERS = (30.0, 90.0, 270.0), (0.15, 0.3, 0.45, 0.6)
+FIRST_ADHESIONS = (0.03, 1.0)  # Δγ·E/(Y²·R)
 
 
 class Setup(NamedTuple):
@@ -52,14 +52,12 @@ class Inputs(NamedTuple):
     """All that is known of one tablet. Stresses are `[2, rows]`: axial and radial."""
 
     history: Any  # [1 + rows], from the fill
-    target: Any  # the measured stresses, less any correction to the model
+    target: Any  # the measured stresses, less any correction to the surrogate
     peak: Any
     params: Params
     friction: Any
     spread: Any
     radius: Any  # None without adhesion
-    nudge: Any  # of some traits, for `with_discounts` to find their shapes
-    discount: Discount
 
 
 @dataclass(frozen=True)
@@ -71,13 +69,13 @@ class Pressing:
 
     def __call__(self, values: Array, inputs: Inputs) -> tuple[Array, dict[str, Array]]:
         params, friction = with_values(self.unknowns, values, (inputs.params, inputs.friction))
-        powder = Powder(params, friction, inputs.spread, inputs.history[0])
-        traits = nudged(traits_of(powder, self.isostatic, as_floats(FITTED)), inputs.nudge)
-        model = with_traits(inputs.history, powder, inputs.radius, traits, self.isostatic)
+        model = pressed(
+            inputs.history, params, friction, inputs.spread, inputs.radius, self.isostatic, FITTED
+        )
         stress = jnp.stack([model.axial_stress, model.radial_stress])[:, 1:]
         flags = {"in_range": model.in_range[-1], "solved": model.converged[-1]}
         flags["lacks_bulk"] = model.bulk_share[inputs.history.argmax()] < LEAST_BULK_SHARE
-        return inputs.discount((stress - inputs.target) / inputs.peak), flags
+        return (stress - inputs.target) / inputs.peak, flags
 
 
 def pose(
@@ -86,19 +84,21 @@ def pose(
     """The problem, and the θ to start from, `[starts, 1, θ]`. The last has the given values."""
     unknowns = _unknowns(setup.free, params)
     rows = BLOCK * -(-max(len(each.history) for each in tablets) // BLOCK)
-    radius = setup.radius if may_adhere(params) else None
+    radius = setup.radius if may_adhere(params) or "surface_energy" in setup.free else None
     inputs = [
         Inputs(
             np.pad(each.history, (0, rows - len(each.history)), "edge"),
             padded(np.nan_to_num(each.tablet.stress), rows - 1),
             each.peak, params, friction, setup.spread, radius,
-            np.zeros(len(LEEWAY)), Discount.none(rows - 1),
         )
         for each in tablets
     ]  # fmt: skip
-    guesses = _guesses(unknowns, tablets[0], params, friction)
+    strength = _suggested_yield_stress(tablets[0])
+    guesses = _guesses(unknowns, strength, params, friction, radius)
     scales = [tablets[0].peak if x.name == "flow_modulus" else 0.2 for x in unknowns]
-    bounds = {"friction": FRICTION_BOUNDS} if "friction" in setup.free else {}
+    usual = {name: (low * strength, high * strength) for name, (low, high) in ABSURD.items()}
+    usual["friction"] = FRICTION_LIMITS
+    bounds = {name: ends for name, ends in usual.items() if name in setup.free}
 
     def for_all(values: Any) -> np.ndarray:
         return np.repeat(np.array(values)[..., None, None, :], len(tablets), axis=-2)
@@ -139,20 +139,33 @@ def _unknowns(free: Sequence[str], params: Params) -> tuple[Unknown, ...]:
 
 def _weight(rows: Rows) -> np.ndarray:
     tablet = rows.tablet
-    return ~np.isnan(tablet.stress) * tablet.weight / error_scale(tablet.axial_stress) ** 2
+    scale = error_scale(np.minimum(tablet.axial_stress, rows.peak))
+    return ~np.isnan(tablet.stress) * tablet.weight / scale**2
 
 
-def _guesses(unknowns: Sequence[Unknown], rows: Rows, params: Params, friction: float) -> list:
-    """`[starts, unknowns]`. Before the bulk response, the stress is near 2.8·Y·(ρ − 0.59)."""
-    density = np.maximum.accumulate(rows.tablet.relative_density)
+def _suggested_yield_stress(rows: Rows) -> float:
+    """Before the bulk response, the axial stress is near 3·Y·(ρ − 0.59)."""
+    density = rows.densest_so_far
     at = np.clip(0.78, density[0], density[-1])
     stress = np.interp(at, density, np.maximum.accumulate(rows.tablet.axial_stress))
+    return max(stress, 0.01 * rows.peak) / (3 * (at - 0.59))
+
+
+def _guesses(
+    unknowns: Sequence[Unknown], strength: float, params: Params, friction: float, radius: Any
+) -> list[tuple[float, ...]]:
+    """`[starts, unknowns]`, around a yield stress of `strength`, and last the given values."""
     names, given = [x.name for x in unknowns], named_leaves(params) | {"friction": friction}
-    strength = max(stress, 0.01 * rows.peak) / (2.8 * (at - 0.59))
     strength = strength if "yield_stress" in names else params.yield_stress
-    read_off = [
-        {"yield_stress": strength, "youngs_modulus": ratio * strength, "confinement_ratio": trigger}
-        for ratio, trigger in itertools.product(FIRST_RATIOS, FIRST_TRIGGERS)
+    choices = itertools.product(FIRST_RATIOS, FIRST_TRIGGERS, FIRST_ADHESIONS)
+    tried = [
+        {
+            "yield_stress": strength,
+            "youngs_modulus": ratio * strength,
+            "confinement_ratio": trigger,
+            "surface_energy": adhesion * strength * (radius or 0) / ratio,
+        }
+        for ratio, trigger, adhesion in choices
     ]
-    starts = (tuple(float((given | start)[name]) for name in names) for start in read_off)
+    starts = (tuple(float((given | start)[name]) for name in names) for start in tried)
     return [*dict.fromkeys(starts), tuple(float(given[name]) for name in names)]

@@ -1,29 +1,36 @@
 """What a powder's fit returns."""
 
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from mdr_jax.fitting.result import FitResult
+from mdr_jax.fitting.result import FITTED, FitResult
 from mdr_jax.model.numerics import as_floats
+from mdr_jax.model.packing.compaction import Compaction, compact
 from mdr_jax.model.packing.measures import Measures, measures_of
-from mdr_jax.model.packing.traits import USUAL_FRICTION
+from mdr_jax.model.packing.parameters import USUAL_FRICTION
 from mdr_jax.model.pytree import Pytree, static
+from mdr_jax.powder.fitted_range import FittedRange
 from mdr_jax.powder.measuring import measures
 from mdr_jax.powder.problem import Setup
 from mdr_jax.powder.rows import Rows
 from mdr_jax.powder.tablet import Tablet
 
-MAX_ERROR = 0.1  # of the peak stress: three times the model's greatest against LAMMPS
+MAX_ERROR = 0.1  # of the peak stress: more than any fit to a LAMMPS run has left
+NO_ROLLING = (
+    "the values were fitted with a rolling friction of {:g} in LAMMPS. The surrogate has none, so "
+    "its curve is not the fitted one"
+)
 
 
 class TabletFit(Pytree):
     """One tablet as it was fitted. Stresses are `[2, rows]`: axial and radial."""
 
     rows: Rows = static()
-    stress: np.ndarray  # the model's, with any correction by LAMMPS
+    stress: np.ndarray  # the surrogate's, with any correction by LAMMPS
     band: np.ndarray  # the half-width of its 95% confidence band
 
     @property
@@ -53,7 +60,7 @@ class TabletFit(Pytree):
     def measures(
         self, stress_range: tuple[float, float] | None = None, bulk_density: float | None = None
     ) -> tuple[Measures, Measures]:
-        """Of the data and of the model, at the same rows, over one range and from one bulk density.
+        """Of the data and of the fit, at the same rows, over one range and from one bulk density.
 
         The usual range is cut to the rows that were fitted.
         """
@@ -72,6 +79,14 @@ class TabletFit(Pytree):
         return (first, high) if low < first < 0.7 * high else (low, high)
 
 
+class Drift(NamedTuple):
+    """A value that comes out otherwise when only the lower part of the record is fitted."""
+
+    name: str
+    change: float  # the value from that part, less the value from the whole
+    peak_density: float  # of that part
+
+
 class LammpsRun(NamedTuple):
     folder: Path
     values: dict[str, float]  # of the free parameters
@@ -82,9 +97,12 @@ class PowderFit(FitResult):
     """The material and friction that give these tablets. `print` gives a report.
 
     It is a `FitResult` with `tablets` in place of `curves`. Its errors are of stress, and the total
-    error says how far the values may be from those that LAMMPS needs.
+    error says how far the values may be from those that LAMMPS needs. It includes any drift.
 
     Attributes:
+        drift: for each value that a lower part of the record gives otherwise, by how much.
+        absurd: the values that ran to a bound which no powder comes near. The fit has then failed.
+        rolling_friction: that of the LAMMPS runs which the values were corrected by.
         lammps_runs: those that `correct_with_lammps` made or found, in order.
         is_corrected: whether the values and the fitted curves are those of the closest run.
         reproduced: whether the closest of them is within its tolerance; None if none was asked for.
@@ -93,6 +111,9 @@ class PowderFit(FitResult):
     friction: float = USUAL_FRICTION
     tablets: tuple[TabletFit, ...] = ()
     setup: Setup = static(default=None)
+    drift: tuple[Drift, ...] = static(default=())
+    absurd: tuple[str, ...] = static(default=())
+    rolling_friction: float = static(default=0.0)
     lammps_runs: tuple[LammpsRun, ...] = static(default=())
     is_corrected: bool = static(default=False)
     reproduced: bool | None = static(default=None)
@@ -112,21 +133,52 @@ class PowderFit(FitResult):
         return self.worst_error <= MAX_ERROR
 
     @property
+    def failure(self) -> str | None:
+        if self.absurd and self.describes_data:
+            return f"drives {' and '.join(self.absurd)} to an absurd value"
+        return super().failure
+
+    @property
+    def determines_nothing(self) -> bool:
+        return all(estimate.status != FITTED for estimate in self.estimates.values())
+
+    @property
     def fill(self) -> float:
-        """The model's and the deck's."""
+        """The surrogate's and the deck's."""
         return float(np.mean([fit.rows.fill for fit in self.tablets]))
+
+    @property
+    def fitted_range(self) -> FittedRange:
+        """The densities and stresses for which the values hold."""
+        return FittedRange.of([fit.rows for fit in self.tablets])
+
+    def compact(self, relative_density: Any) -> Compaction:
+        """Press the fitted powder through a history. Beyond `fitted_range` there is a warning."""
+        self.fitted_range.warn_if_beyond(np.max(relative_density))
+        if self.rolling_friction:
+            warnings.warn(NO_ROLLING.format(self.rolling_friction), stacklevel=2)
+        setup = self.setup
+        return compact(
+            relative_density, self.params, self.friction,
+            loading=setup.loading, radius=setup.radius, spread=setup.spread,
+        )  # fmt: skip
 
     def further_record(self) -> dict[str, Any]:
         setup, runs = self.setup, self.lammps_runs
         packing = {"loading": setup.loading, "radius": setup.radius, "spread": setup.spread}
         return {
-            "powder": packing | {"fill": self.fill},
+            "powder": packing | {"fill": self.fill, "rolling_friction": self.rolling_friction},
+            "fitted_range": self.fitted_range._asdict(),
+            "drift": [drift._asdict() for drift in self.drift],
             "tablets": [_tablet_entry(fit) for fit in self.tablets],
             "lammps": {
                 "reproduced": self.reproduced,
                 "runs": [run._asdict() | {"folder": run.folder.name} for run in runs],
             },
         }
+
+    def __repr__(self) -> str:
+        return super().__repr__() + ("" if self.failure else f"\n{self.fitted_range.describe()}")
 
 
 def _tablet_entry(fit: TabletFit) -> dict[str, Any]:

@@ -1,14 +1,14 @@
-"""Which rows of a tablet the model can describe, and the history that leads it through them."""
+"""Which rows of a tablet the surrogate can describe, and the history that leads it through them."""
 
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from mdr_jax.fitting.conditioning import bin_starts, denoise, is_jittery
+from mdr_jax.fitting.conditioning import bin_starts, denoise, is_jittery, median_of_three
 from mdr_jax.model.packing.measures import LOADED
+from mdr_jax.model.packing.ranges import RANGES
 from mdr_jax.model.packing.strokes import USUAL_FILL
-from mdr_jax.model.packing.traits import RANGES
 from mdr_jax.powder.tablet import LOOSEST_PACKING, MIN_ROWS, Tablet
 
 MAX_ROWS, BINS = 127, 100  # a longer record is averaged into about so many
@@ -23,13 +23,13 @@ FILLS = RANGES["fill"]
 class Rows(NamedTuple):
     """A tablet as it is fitted. The counts are of recorded rows that are left out."""
 
-    from_fill: Tablet  # as recorded, but for the punch's approach
+    from_fill: Tablet  # as recorded, but without the approach, or in order of density
     tablet: Tablet  # averaged if it was long, with no weight on what is left out
-    fill: float  # the model's, which is one that spheres can have
+    fill: float  # the surrogate's, which is one that spheres can have
     least_density: float
     approach_rows: int
     loose_rows: int  # of first loading below the least density
-    lifted_rows: int  # past MAX_RELEASE
+    lifted_rows: int  # after the punch has left the tablet
     is_denoised: bool
 
     @property
@@ -40,19 +40,27 @@ class Rows(NamedTuple):
 
     @property
     def peak(self) -> float:
-        return float(self.tablet.axial_stress[self.tablet.weight > 0].max())
+        return float(self.tablet.axial_stress[self.is_fitted].max())
+
+    @property
+    def is_fitted(self) -> np.ndarray:
+        return self.tablet.weight > 0
+
+    @property
+    def densest_so_far(self) -> np.ndarray:
+        return np.maximum.accumulate(self.tablet.relative_density)
 
 
 def rows_of(recorded: Tablet, least_density: float | None, fill: float | None = None) -> Rows:
-    from_fill = recorded.without_approach()
+    from_fill = recorded.from_fill()
     if least_density is None:
         least_density = REARRANGED if _begins_loose(from_fill) else 0.0
-    density = from_fill.relative_density
-    is_denoised = bool(is_jittery(density, from_fill.axial_stress))
+    density, stress = from_fill.relative_density, from_fill.axial_stress
+    is_denoised = not recorded.is_table_of_peaks and bool(is_jittery(density, stress))
     density = denoise(density) if is_denoised else density
 
-    densest = np.maximum.accumulate(density)
-    is_loose, is_lifted = densest < least_density, density < densest / MAX_RELEASE
+    is_loose = np.maximum.accumulate(density) < least_density
+    is_lifted = _has_lifted(density, stress)
     weight = from_fill.weight * ~(is_loose | is_lifted)
     weighted = from_fill.replace(relative_density=density, weight=weight)
     _check_enough(weighted, least_density)
@@ -68,15 +76,34 @@ def rows_of(recorded: Tablet, least_density: float | None, fill: float | None = 
     )
 
 
+def _has_lifted(density: np.ndarray, stress: np.ndarray) -> np.ndarray:
+    """The rows in which the punch is clear of the tablet, so that its gap gives no density.
+
+    A punch cannot pull. A record that shows tension is of a periodic box, which never lets go.
+    """
+    densest, stress = np.maximum.accumulate(density), median_of_three(stress)
+    has_lifted = density < densest / MAX_RELEASE
+    if stress.min() < -LOADED * stress.max():
+        return has_lifted
+    is_unloaded = (density < densest) & (stress < LOADED * np.maximum.accumulate(stress))
+    for peak in np.unique(densest[is_unloaded]):
+        after_peak = densest == peak
+        has_lifted |= after_peak & (density < density[after_peak & is_unloaded].max())
+    return has_lifted
+
+
 def _check_enough(tablet: Tablet, least_density: float) -> None:
     name, densest = tablet.name or "the tablet", tablet.relative_density.max()
     if densest < LEAST_PEAK:
         raise ValueError(
-            f"{name} reaches a relative density of only {densest:.3g}, and spheres describe a "
-            f"powder from {LEAST_PEAK} on. Check the mass, the diameter and the true density"
+            f"{name} reaches a relative density of only {densest:.3g}. The model cannot reach "
+            f"such data, since its spheres carry hardly any load below {LEAST_PEAK}"
         )
     if (usable := np.count_nonzero(tablet.weight * (tablet.axial_stress > 0))) < MIN_ROWS:
-        remedy = f" from a density of {least_density:g} on; --least-density lowers that"
+        remedy = (
+            f" from a density of {least_density:g} on. The model cannot reach looser powder well, "
+            "but --least-density lets it try"
+        )
         raise ValueError(
             f"{name} has too few rows: a fit needs {MIN_ROWS} under load, and it has {usable}"
             + remedy * bool(least_density)

@@ -10,6 +10,7 @@ from mdr_jax.model.checks import FINITE, NON_NEGATIVE, require
 from mdr_jax.model.packing.compaction import DENSITY
 from mdr_jax.model.packing.measures import LOADED
 from mdr_jax.model.pytree import Pytree, static
+from mdr_jax.powder.replicates import is_table_of_peaks
 
 MIN_ROWS = 6
 LOOSEST_PACKING = 0.45
@@ -18,6 +19,9 @@ NOISE = 1e-4  # of the peak: a stress that far below zero, before any load, is a
 
 class Tablet(Pytree):
     """Stress against density, in the order recorded. Compression is positive.
+
+    It may also hold one tablet a row, each at its peak in the die, in any order. If all the rows
+    lie on one loading curve, they are fitted and measured as that curve.
 
     Attributes:
         relative_density: `[rows]`, in the die and under load: the unloaded solid's volume over the
@@ -66,6 +70,8 @@ class Tablet(Pytree):
     @property
     def approach_rows(self) -> int:
         """How many come before the fill, which is the last without load before the first with."""
+        if self.is_table_of_peaks:
+            return 0
         at_rest = self.axial_stress[: self._first_loaded_row]
         is_noisy = at_rest.min(initial=0) < -NOISE * self.axial_stress.max()
         if not (self.has_approach or is_noisy or self.relative_density[0] < LOOSEST_PACKING):
@@ -77,9 +83,20 @@ class Tablet(Pytree):
     def _first_loaded_row(self) -> int:
         return int((median_of_three(self.axial_stress) > LOADED * self.axial_stress.max()).argmax())
 
+    @property
+    def is_table_of_peaks(self) -> bool:
+        """Whether each row is a tablet of its own, so that a fall in density is only scatter."""
+        return is_table_of_peaks(self.relative_density, self.axial_stress)
+
+    def from_fill(self) -> "Tablet":
+        """The rows as a powder meets them: after the punch's approach, or in order of density."""
+        if self.is_table_of_peaks:
+            return self.take(np.lexsort((self.axial_stress, self.relative_density)))
+        return self.without_approach()
+
     def without_approach(self) -> "Tablet":
         return self.take(slice(self.approach_rows, None)).replace(has_approach=False)
 
     def take(self, rows: slice | np.ndarray) -> "Tablet":
-        """Some of the rows, by a slice or a mask."""
+        """Some of the rows, by a slice, a mask or their indices."""
         return jax.tree.map(lambda column: column[rows], self).replace()  # which checks it

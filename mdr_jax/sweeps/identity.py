@@ -16,7 +16,7 @@ from mdr_jax.sweeps.experiment import Experiment
 from mdr_jax.sweeps.outputs import OF_A_CELL
 from mdr_jax.sweeps.powder.experiment import PowderExperiment
 from mdr_jax.sweeps.space import Space
-from mdr_jax.version import __version__
+from mdr_jax.version import LAST_WITH_WRONG_FRICTION, __version__
 
 FORMAT = 1
 # The first release that gave today's results. Raise it when they change, so that no store holds
@@ -25,7 +25,7 @@ SAME_RESULTS_SINCE = "0.1.0"
 # The same for the refined model's crowded particle alone. Raise it when its formulas change.
 CROWDING_REVISION = 1
 # And for a powder's packing and measures. A change in their constants is noticed without it.
-PACKING_REVISION = 1
+PACKING_REVISION = 2
 
 
 def identify(
@@ -66,6 +66,12 @@ def identify(
     }
 
 
+def is_outdated(settings: str) -> bool:
+    """Whether stored settings are of a powder's sweep from a release whose friction was wrong."""
+    stored = json.loads(settings)
+    return "packing" in stored and stored["version"] == LAST_WITH_WRONG_FRICTION
+
+
 def differences(stored: str, asked: str) -> list[str]:
     """In words, where two `settings` differ. The lists of values are only in the fingerprint."""
     old, new = (json.loads(text) for text in (stored, asked))
@@ -77,7 +83,7 @@ def differences(stored: str, asked: str) -> list[str]:
         if name in new and name not in unsaid and old[name] != new[name]
     ]
     if not found and old.get("packing") != new.get("packing"):
-        return ["its blocks are not from this release's model of a powder"]
+        return ["its blocks are not from this release's surrogate of a powder"]
     if not found and "crowding" in new and old.get("crowding") != new["crowding"]:
         return ["its blocks are not from this release's refined model of a confined particle"]
     if not found and old.get("cell") != new.get("cell"):

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import shutil
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,11 @@ from zarr.storage import LocalStore
 
 from mdr_jax.home import with_home
 from mdr_jax.sweeps.execution import Results, wait_for_other_hosts
-from mdr_jax.sweeps.identity import FORMAT, differences
+from mdr_jax.sweeps.identity import FORMAT, differences, is_outdated
 from mdr_jax.sweeps.integrity import MARKS, ResultsOnDisk, inspect_store
 from mdr_jax.sweeps.layout import Layout
 from mdr_jax.sweeps.space import Block
+from mdr_jax.version import WRONG_FRICTION
 
 # So that a missing chunk always means a lost one. It also skips a scan of every chunk.
 WRITE_EVERY_CHUNK = {"array.write_empty_chunks": True}
@@ -77,6 +79,8 @@ class OnDisk:
 
     def _require_same_sweep(self) -> None:
         stored, asked = _attributes(self.folder), self.layout.attributes
+        if is_outdated(stored["settings"]):
+            raise _cannot_resume(self.folder)
         if stored["fingerprint"] != asked["fingerprint"]:
             detail = "; ".join(differences(stored["settings"], asked["settings"]))
             raise ValueError(
@@ -134,10 +138,17 @@ class OnDisk:
 
 
 def open_sweep(path: str | os.PathLike[str]) -> xarray.Dataset:
-    """A finished sweep on disk. Values are read when they are used."""
+    """A finished sweep on disk. Values are read when they are used.
+
+    A powder's sweep from release 0.1.0 opens with a warning, since its friction was wrong.
+    """
     folder = _locate(path)
     settings = _attributes(folder)["settings"]
     marked, damaged, lost_arrays = inspect_store(folder, settings)
+    if is_outdated(settings):
+        if not marked.all() or damaged or lost_arrays:
+            raise _cannot_resume(folder)
+        warnings.warn(f"the sweep in {folder} {WRONG_FRICTION}", stacklevel=2)
     if not marked.all():
         raise ValueError(
             f"{folder} has {marked.sum()} of {marked.size} blocks: "
@@ -156,6 +167,12 @@ def open_sweep(path: str | os.PathLike[str]) -> xarray.Dataset:
     store: Any = ResultsOnDisk(folder, read_only=True)
     store.variables = tuple(json.loads(settings)["variables"])
     return xarray.open_dataset(store, engine="zarr", consolidated=False, cache=False)
+
+
+def _cannot_resume(folder: Path) -> ValueError:
+    return ValueError(
+        f"the sweep in {folder} does not resume. It {WRONG_FRICTION}, in another place"
+    )
 
 
 def _locate(path: str | os.PathLike[str]) -> Path:

@@ -43,6 +43,32 @@ def test_two_ranks_give_the_curve_of_an_independent_script(tmp_path):
         assert stress_error(stress, expected.stress).max() < 0.01
 
 
+@pytest.mark.parametrize("friction", [0.3, 0.7])
+def test_the_periodic_box_gives_the_stresses_between_two_real_punches(friction, tmp_path):
+    """The punches are moving walls, so this reference has no `fix deform` to get wrong."""
+    path = DATA / "punches" / f"friction{friction}.csv"
+    density, *expected = np.loadtxt(path, delimiter=",", skiprows=2).T
+    material = MATERIAL.replace(confinement_ratio=0.3)
+    files = deck_files([0.56, 0.95], material, friction, "die", Sample())
+    curve = run_deck(files, tmp_path, find_command())
+    stress = along(density, curve[:, 0], curve[:, 1:3].T / 1e6)
+    assert stress_error(stress, np.array(expected)).max() < 0.03
+
+
+@pytest.mark.exhaustive
+def test_rolling_friction_gives_the_curve_of_an_independent_script(tmp_path):
+    expected = load_run(DATA / "reference" / "ey100_rolling.csv")
+    material = expected.params.replace(youngs_modulus=1e9, yield_stress=1e7)
+    mdr.powder.write_deck(
+        tmp_path, expected.relative_density, material, expected.friction,
+        spread=expected.spread, seed=1, rolling_friction=expected.rolling_friction,
+    )  # fmt: skip
+    files = {name: (tmp_path / name).read_text() for name in ("in.powder", "packing.data")}
+    curve = run_deck(files, tmp_path, find_command())
+    stress = along(expected.relative_density, curve[:, 0], curve[:, 1:3].T / 1e6)
+    assert stress_error(stress, expected.stress).max() < 0.01
+
+
 def test_a_run_reports_progress_and_is_not_repeated(tmp_path):
     shares = []
     curve = run_deck(SHORT, tmp_path, find_command(), shares.append)
@@ -89,4 +115,6 @@ def test_no_deck_is_written_for_what_lammps_cannot_run(tmp_path):
         mdr.powder.write_deck(tmp_path / "deck", [0.58, 0.9], mdr.refined(MATERIAL))
     with pytest.raises(ValueError, match="must rise"):
         mdr.powder.write_deck(tmp_path / "deck", [0.58, 0.5], MATERIAL)
+    with pytest.raises(ValueError, match="rolling_friction must be"):
+        mdr.powder.write_deck(tmp_path / "deck", [0.58, 0.9], MATERIAL, rolling_friction=-1)
     assert not (tmp_path / "deck").exists()

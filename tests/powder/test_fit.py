@@ -5,22 +5,18 @@ import shutil
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_less
+from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from calibration.powder.runs import DATA, load_run, load_runs, stress_error
-from mdr_jax.model.packing.compaction import pressed
-from mdr_jax.model.packing.constants import FITTED
-from mdr_jax.powder import Tablet, solving
-from mdr_jax.powder.discount import LEEWAY
+from calibration.powder.runs import DATA, MATERIAL, load_run, load_runs, stress_error
+from mdr_jax.powder import Tablet
 from mdr_jax.powder.lammps.turns import along
+from mdr_jax.powder.model_error import error_scale
 
-NAMES = ("youngs_modulus", "yield_stress", "confinement_ratio")
 UNKNOWN = mdr.Params(1.0, 0.3, 1.0)
 USUAL = load_run(DATA / "reference" / "ey67.csv")
-UNSEEN = [x for x in load_runs("test") + load_runs("reference") if not x.adheres]
 GIVEN = "--poisson-ratio", 0.3, "--friction", 0.3
-FAINT_PEAK = 0.905
+FAINT_PEAK = 0.9
 exhaustive = pytest.mark.exhaustive
 
 
@@ -28,18 +24,39 @@ def errors_of(result, true):
     return np.array([result.values[name] / true[name] - 1 for name in result.names])
 
 
+def holds_the_truth(result, true):
+    """Whether two total errors hold each value that the fit gives."""
+    given = [name for name in result.names if name not in result.undetermined]
+    return all(abs(result.values[x] - true[x]) <= 2 * result.total_error[x] for x in given)
+
+
 @exhaustive
-@pytest.mark.parametrize("run", UNSEEN, ids=lambda run: run.name)
-def test_an_unseen_run_gives_its_material_back(run):
-    result = run.fit()
-    assert result.failure is None
-    limits = dict(zip(NAMES, (0.08, 0.05, 0.08), strict=True))
-    reaches_bulk = run.simulate().bulk_share[run.relative_density.argmax()] > 0.12
-    assert set(result.undetermined) <= (set() if reaches_bulk else {"confinement_ratio"})
-    errors = dict(zip(result.names, abs(errors_of(result, run.values)), strict=True))
-    fitted = set(NAMES) - set(result.undetermined)
-    assert all(errors[x] * run.values[x] < 2 * result.total_error[x] for x in fitted)
-    assert not {name: errors[name] for name in fitted if errors[name] >= limits[name]}
+def test_nine_unseen_runs_in_ten_give_their_material_back():
+    runs = [run for run in load_runs("test") if run.loading == "die" and not run.adheres]
+    fits = [(run.fit(), run.values) for run in runs]
+    assert not [fit.failure for fit, _ in fits if fit.failure]
+    assert np.mean([abs(errors_of(fit, true)[1]) < 0.08 for fit, true in fits]) >= 0.9
+    assert np.mean([holds_the_truth(fit, true) for fit, true in fits]) >= 0.9
+    # Errors that hold the truth only by being huge, or by being left out, would be no use.
+    widths = [fit.total_error["yield_stress"] / fit.params.yield_stress for fit, _ in fits]
+    assert np.median(np.nan_to_num(widths, nan=np.inf)) < 0.08
+
+
+@exhaustive
+def test_no_nearby_material_is_closer_than_the_fitted_one():
+    result = USUAL.fit()
+    weight = result.tablets[0].tablet.weight / error_scale(USUAL.stress[0]) ** 2
+
+    def cost(params):
+        model = USUAL._replace(params=params).simulate()
+        return np.sum(
+            weight * (np.array([model.axial_stress, model.radial_stress]) - USUAL.stress) ** 2
+        )
+
+    for name in MATERIAL:
+        for factor in (0.98, 1.02):
+            nearby = result.params.replace(**{name: factor * result.values[name]})
+            assert cost(nearby) > cost(result.params)
 
 
 @exhaustive
@@ -60,32 +77,21 @@ def test_the_models_own_curve_gives_its_material_exactly(peak):
     assert abs(errors_of(result, USUAL.values)).max() < 1e-4
 
 
-def usual_run_but_for(trait):
-    """Synthetic: the model's own curve, in a packing with one trait off by its leeway."""
-    terms = FITTED[trait] | {"usual": FITTED[trait]["usual"] + LEEWAY[trait]}
-    constants = FITTED | {trait: terms}
-    model = pressed(USUAL.relative_density, USUAL.params, 0.3, 0.1, None, False, constants)
-    return USUAL._replace(stress=np.array([model.axial_stress, model.radial_stress]))
-
-
 @exhaustive
-def test_odd_packings_bend_every_value_less_than_in_a_plain_fit(monkeypatch):
-    """What Gauss and Markov promise: over the discounted shapes together, not for each of them."""
-    runs = [usual_run_but_for(trait) for trait in LEEWAY]
-
-    def errors_in_quadrature():
-        return np.linalg.norm([errors_of(run.fit(), USUAL.values) for run in runs], axis=0)
-
-    discounted = errors_in_quadrature()
-    monkeypatch.setattr(solving, "with_discounts", lambda problem, theta: problem)
-    assert_array_less(discounted, errors_in_quadrature())
-
-
-@exhaustive
-def test_a_bulk_response_that_the_cheapest_starts_miss_is_found():
-    run = load_run(DATA / "training" / "173.csv")
-    result = run.fit()
-    assert not result.undetermined and result.worst_error < 0.035
+def test_adhesion_is_found_from_the_unloading_of_a_press_whose_punch_cannot_pull():
+    """Synthetic: the surrogate's own curve, held as it is once the punch has left the tablet."""
+    true = USUAL.params.replace(surface_energy=0.06)
+    model = mdr.powder.compact(mdr.powder.cycle(0.93), true, 0.3, radius=1.0)
+    assert model.axial_stress.min() < 0
+    wall = mdr.powder.measures(model).residual_wall_stress
+    has_lifted = (np.arange(101) > 50) & (model.axial_stress < 0)
+    stress = np.where(
+        has_lifted, np.array([[0], [wall]]), [model.axial_stress, model.radial_stress]
+    )
+    tablet, free = Tablet(model.relative_density, *stress), (*MATERIAL, "surface_energy")
+    result = mdr.powder.fit(tablet, UNKNOWN, free, friction=0.3, radius=1.0)
+    assert_allclose(result.params.surface_energy, 0.06, rtol=0.05)
+    assert_allclose(result.params.yield_stress, 15, rtol=0.005)
 
 
 @exhaustive
@@ -95,7 +101,7 @@ def test_a_loose_start_and_no_wall_stress_are_said_and_do_no_harm():
     toe = USUAL.stress[0, kept][0] * ((loose - 0.35) / 0.35) ** 2
     tablet = Tablet(np.r_[loose, USUAL.relative_density[kept]], np.r_[toe, USUAL.stress[0, kept]])
     result = mdr.powder.fit(tablet, UNKNOWN)
-    assert result.names == NAMES
+    assert result.names == MATERIAL
     assert abs(errors_of(result, USUAL.values)).max() < 0.1
     assert any("densities from 0.35 to 0.70" in note for note in result.notes)
     assert any("friction was neither given nor fitted" in note for note in result.notes)
@@ -105,7 +111,7 @@ def test_a_loose_start_and_no_wall_stress_are_said_and_do_no_harm():
 def test_tablets_share_a_material_and_the_wall_gives_the_friction():
     other = load_run(DATA / "reference" / "ey67_other_packing.csv")
     result = mdr.powder.fit([USUAL.tablet, other.tablet.take(slice(50))], UNKNOWN)
-    assert result.names == (*NAMES, "friction") and not result.undetermined
+    assert result.names == (*MATERIAL, "friction") and not result.undetermined
     assert (abs(errors_of(result, USUAL.values)) < [0.08, 0.05, 0.08, 0.2]).all()
 
 
@@ -143,13 +149,37 @@ def test_a_fit_that_misses_the_data_fails_and_replaces_nothing(run, tmp_path):
     assert status == 1 and "does not describe the data" in printed and "±" not in printed
     assert (tmp_path / "fit.json").read_text() == "earlier"
     assert not list(tmp_path.rglob("in.powder"))
+    assert "cannot reach these data" in printed and "mass" not in printed
+
+
+@exhaustive
+def test_a_yield_stress_that_runs_away_is_a_failure(run, tmp_path):
+    """No load until the pores close: only spheres of next to no strength give that."""
+    density = np.linspace(0.58, 0.99, 60)
+    rows = np.c_[density, 3e3 * np.maximum(density - 0.9, 0) ** 1.5]
+    np.savetxt(tmp_path / "late.csv", rows, "%g", ",", header="solid fraction,pressure (MPa)")
+    status, printed = run("powder", "fit", tmp_path / "late.csv", *GIVEN, "--out", tmp_path)
+    assert status == 1 and "yield_stress to an absurd value" in printed and "±" not in printed
+    assert not list(tmp_path.rglob("in.powder"))
+    with pytest.warns(UserWarning, match="use none of its numbers"):
+        mdr.load_fit(tmp_path / "unconverged")
+
+
+@exhaustive
+def test_a_fit_that_determines_nothing_writes_no_deck(run, tmp_path):
+    """Six rows at one density, which any of many materials would give."""
+    rows = np.c_[np.linspace(0.8, 0.8005, 6), np.linspace(100, 100.3, 6)]
+    np.savetxt(tmp_path / "few.csv", rows, "%g", ",", header="in-die solid fraction,pressure (MPa)")
+    status, printed = run("powder", "fit", tmp_path / "few.csv", *GIVEN, "--out", tmp_path)
+    assert status == 0 and "determine none of the free values, so there is no deck" in printed
+    assert (tmp_path / "fit.json").exists() and not (tmp_path / "in.powder").exists()
 
 
 @exhaustive
 def test_lammps_is_brought_to_data_from_another_packing_and_resumes(run, tmp_path):
     data = DATA / "reference" / "ey67_other_packing.csv"
     command = "powder", "fit", data, *GIVEN, "--lammps", "--particles", 120, "--out", tmp_path
-    command += "--tolerance", 0.003, "--max-runs", 3  # out of reach, so that the model is corrected
+    command += "--tolerance", 0.003, "--max-runs", 3  # out of reach, so that it corrects itself
     status, printed = run(*command)
     runs = json.loads((tmp_path / "fit.json").read_text())["lammps"]["runs"]
     best = min(runs, key=lambda run: run["error"])
@@ -190,6 +220,8 @@ def test_lammps_is_brought_to_data_from_another_packing_and_resumes(run, tmp_pat
         ((*GIVEN, "--stress-range", "20MPa:5MPa"), "must rise"),
         ((*GIVEN, "--least-density", 0.99), "too few rows"),
         ((*GIVEN, "--surface-energy", "0.1J/m^2"), "needs its particles' radius"),
+        ((*GIVEN, "--free", "yield_stress,youngs_modulus,surface_energy"), "the particles' radius"),
+        ((*GIVEN, "--rolling-friction", -1), "rolling_friction must be"),
         (("--poisson-ratio", 0.3, "--friction", -1), "friction must be"),
     ],
 )

@@ -21,15 +21,30 @@ def tablet(*turns, onset, rows=30):
 
 
 def test_a_packing_of_spheres_keeps_its_fill_and_every_row():
-    rows = rows_of(tablet(0.55, 0.95, 0.88, onset=0.58), None)
+    rows = rows_of(tablet(0.55, 0.95, 0.915, onset=0.58), None)
     assert rows.fill == 0.55 and rows.tablet.weight.all()
+
+
+def test_rows_are_left_out_while_the_punch_is_clear_of_the_tablet():
+    rows = rows_of(tablet(0.55, 0.8, 0.7, 0.95, 0.8, onset=0.58, rows=25), None)
+    density, densest = rows.tablet.relative_density, rows.densest_so_far
+    lifts_at = densest - 0.098 * (densest - 0.58)  # where 2% of the stress is left
+    assert rows.is_fitted[density >= lifts_at].all()
+    assert not rows.is_fitted[density < lifts_at - 0.006].any()
+
+
+def test_a_periodic_box_that_pulls_on_an_adhesive_powder_keeps_its_rows():
+    pressed = tablet(0.55, 0.95, 0.7, onset=0.58)
+    in_tension = pressed.axial_stress - 0.05 * (np.arange(61) > 35)
+    rows = rows_of(pressed.replace(axial_stress=in_tension), None)
+    assert_allclose(rows.tablet.relative_density[rows.is_fitted][-1], 0.95 / 1.25, atol=0.01)
 
 
 def test_a_loose_powder_is_fitted_from_where_spheres_describe_it():
     rows = rows_of(tablet(0.1, 0.95, 0.3, onset=0.35, rows=60), None)
     density, used = rows.tablet.relative_density, rows.tablet.weight > 0
     assert_allclose(density[0], 0.35, atol=0.015)  # the approach is gone
-    assert_allclose([density[used][0], density[used][-1]], [0.7, 0.95 / 1.25], atol=0.015)
+    assert_allclose([density[used][0], density[used][-1]], [0.7, 0.89], atol=0.015)
     assert rows.fill == rows.history.min() == 0.48
     assert rows.loose_rows == used.argmax()
     assert rows_of(rows.from_fill, 0.8).tablet.weight.argmax() > used.argmax()
@@ -64,7 +79,7 @@ def test_a_long_noisy_record_is_averaged_and_keeps_its_peak():
 
 
 def test_a_tablet_that_stays_loose_is_refused():
-    with pytest.raises(ValueError, match=r"only 0\.6, .* Check the mass"):
+    with pytest.raises(ValueError, match=r"only 0\.6\. The model cannot reach"):
         rows_of(tablet(0.3, 0.6, onset=0.3), None)
 
 

@@ -1,4 +1,4 @@
-"""Sweeps of the real powder model. It is slow to compile, so most tests share one sweep."""
+"""Sweeps of the real surrogate. It is slow to compile, so most tests share one sweep."""
 
 import numpy as np
 import pytest
@@ -17,7 +17,7 @@ STEPS = 20
 # Two good points, one beyond the campaign, and three that fail
 POINTS = {
     "yield_stress": [2e7, 1e7, 2e7, 2e7, 2e7, -1.0],
-    "friction": [0.3, 0.5, 0.9, -0.1, 0.3, 0.3],
+    "friction": [0.3, 0.5, 1.2, -0.1, 0.3, 0.3],
     "spread": [0.1, 0.2, 0.1, 0.1, 0.1, 0.1],
     "fill": [0.58, 0.55, 0.58, 0.58, 0.6, 0.58],
     "peak_density": [0.95, 0.9, 0.95, 0.95, 0.59, 0.95],

@@ -141,8 +141,8 @@ class TestOptions:
         ):
             with pytest.raises(ValueError, match=cause):
                 sweep(**base | change)
-        monkeypatch.setitem(FITTED, "slip", {"usual": 123.0})
-        with pytest.raises(ValueError, match="not from this release's model of a powder"):
+        monkeypatch.setitem(FITTED, "touching", {"usual": 123.0})
+        with pytest.raises(ValueError, match="not from this release's surrogate of a powder"):
             sweep(**base)
 
     def test_ones_own_histories_have_their_own_fingerprints(self):
@@ -222,6 +222,24 @@ class TestCommand:
         assert "Warning" not in printed
         settings = json.loads(mdr.open_sweep(tmp_path / "sweep.zarr").attrs["settings"])
         assert {name: (settings | settings["fixed"]).get(name) for name in expected} == expected
+
+    @pytest.mark.parametrize(
+        ("options", "is_beyond"),
+        [
+            ((), True),
+            (("--peak-density", 0.9), False),
+            (("--peak-density", 0.65), True),
+            (("--vary", "peak_density=0.8,0.9"), False),
+            (("--vary", "peak_density=0.8,0.93"), True),
+        ],
+    )
+    def test_a_peak_beyond_the_fitted_range_is_warned_of(
+        self, from_fit, record, options, is_beyond
+    ):
+        record["fitted_range"] = {"least_density": 0.7, "peak_density": 0.9, "peak_stress": 2e7}
+        code, printed = from_fit(*options)
+        assert code == 0
+        assert ("fitted for relative densities from 0.700 to 0.900" in printed) == is_beyond
 
     @pytest.mark.exhaustive
     def test_an_undetermined_friction_matters_only_where_it_is_used(self, from_fit, record, run):

@@ -1,4 +1,4 @@
-"""A powder as a few particles, each among weighted flats that stand for its possible neighbours.
+"""The surrogate of a powder: four particles, each among flats that stand for its neighbours.
 
-`docs/powder-model.md` explains the formulas. Lengths are in the mean radius R_o.
+`docs/surrogate.md` gives the equations. Lengths are in the mean radius R_o.
 """

@@ -1,4 +1,4 @@
-"""A powder pressed through a history of relative density."""
+"""`compact`: the surrogate of a powder, pressed through a history of relative density."""
 
 import functools
 import warnings
@@ -18,15 +18,22 @@ from mdr_jax.model.contact.refined import is_refined, without_idle_ratio
 from mdr_jax.model.numerics import as_array, as_floats, at_least
 from mdr_jax.model.packing.constants import FITTED, Constants
 from mdr_jax.model.packing.neighbours import Neighbours, neighbours_of, settled
-from mdr_jax.model.packing.pores import mean_cell
-from mdr_jax.model.packing.stress import Stress, after_slip, bulk_share, over_powder, virial_stress
-from mdr_jax.model.packing.traits import (
+from mdr_jax.model.packing.parameters import (
     USUAL_FRICTION,
     USUAL_SPREAD,
+    PackingParameters,
     Powder,
-    Traits,
-    is_covered,
-    traits_of,
+    packing_parameters,
+)
+from mdr_jax.model.packing.pores import mean_cell
+from mdr_jax.model.packing.ranges import is_covered
+from mdr_jax.model.packing.stress import (
+    Stress,
+    bulk_factor,
+    frictional_deviator,
+    limited_deviator,
+    over_powder,
+    virial_stress,
 )
 from mdr_jax.model.particle.history import init
 from mdr_jax.model.particle.state import History
@@ -66,6 +73,9 @@ def compact(
     spread: Number = USUAL_SPREAD,
 ) -> Compaction:
     """Press a powder of spheres through a history, with any unloading and reloading.
+
+    This is a surrogate: a regression on LAMMPS runs without rolling friction, which takes
+    milliseconds. `in_range` says whether the powder is among those that it was checked for.
 
     Args:
         relative_density: `[rows]`, the unloaded solid's volume over the powder's, which can pass 1.
@@ -117,31 +127,31 @@ def pressed(
     density, params, friction, spread, radius, constants = as_floats(
         (density, params, friction, spread, radius, constants)
     )
-    powder = Powder(params, friction, spread, density[0])
-    traits = traits_of(powder, isostatic, constants)
-    return with_traits(density, powder, radius, traits, isostatic)
+    powder = Powder(params, friction, spread, density[0], radius)
+    return pressed_as(density, powder, packing_parameters(powder, isostatic, constants), isostatic)
 
 
-def with_traits(
-    density: Array, powder: Powder, radius: Array | None, traits: Traits, isostatic: bool
+def pressed_as(
+    density: Array, powder: Powder, packing: PackingParameters, isostatic: bool
 ) -> Compaction:
+    """`pressed`, with packing parameters of one's own."""
     params = powder.params
     density, given = _with_waypoints(density)
-    neighbours = neighbours_of(density, traits, isostatic)
-    particles = _particles(density, neighbours, params, radius, traits)
-    stress, bulk = _stresses(density, neighbours, particles, params, traits)
+    neighbours = neighbours_of(density, packing, isostatic)
+    particles = _particles(density, neighbours, powder, packing)
+    stress, bulk = _stresses(density, neighbours, particles, powder, packing, isostatic)
 
     modulus = params.plane_strain_modulus
     shrinking = 3 * (1 - 2 * params.poisson_ratio) * modulus / params.youngs_modulus
-    touching = jax.nn.sigmoid((particles.delta + traits.count_reach) / traits.count_rounding)
-    converged = particles.converged.all(axis=0) & _is_physical(density, powder, radius)
+    touching = jax.nn.sigmoid((particles.delta + packing.counted_gap) / packing.counted_gap_width)
+    converged = particles.converged.all(axis=0) & _is_physical(density, powder)
     in_campaign = is_covered(powder, lax.cummax(density)) & _has_campaigns_law(params)
     compaction = Compaction(
         relative_density=density,
         axial_stress=modulus * stress.axial,
         radial_stress=modulus * stress.radial,
         porosity=at_least(1 - density + shrinking * stress.pressure, 0.0),
-        contacts=traits.count_share * settled(density) * over_powder(touching, neighbours),
+        contacts=packing.counted_fraction * settled(density) * over_powder(touching, neighbours),
         bulk_share=bulk / jnp.where(stress.unsigned > 0, stress.unsigned, 1),
         in_range=converged & in_campaign,
         converged=converged,
@@ -164,14 +174,15 @@ def _with_waypoints(density: Array) -> tuple[Array, Array]:
 
 
 def _particles(
-    density: Array, neighbours: Neighbours, params: Params, radius: Array | None, traits: Traits
+    density: Array, neighbours: Neighbours, powder: Powder, packing: PackingParameters
 ) -> History:
     """Each particle's history, for a radius of one. A flat takes half of a pair's adhesion."""
+    params, radius = powder.params, powder.radius
     on_a_flat = 0.0 if radius is None else params.surface_energy / (2 * radius)
     material, adhesive = params.replace(surface_energy=on_a_flat), radius is not None
     triggers, cells = None, None
     if params.confinement_ratio is not None:
-        shift = traits.trigger_shift + traits.trigger_scatter * neighbours.rank
+        shift = packing.trigger_shift + packing.trigger_slope * neighbours.rank
         triggers = jnp.clip(params.confinement_ratio + shift, 0, 1)
     if is_refined(params):
         closest = lax.cummin(neighbours.distance, axis=1)
@@ -183,23 +194,32 @@ def _particles(
 
 
 def _stresses(
-    density: Array, neighbours: Neighbours, particles: History, params: Params, traits: Traits
+    density: Array,
+    neighbours: Neighbours,
+    particles: History,
+    powder: Powder,
+    packing: PackingParameters,
+    isostatic: bool,
 ) -> tuple[Stress, Array]:
-    """The powder's stress, and the bulk's part of its pressure, in units of E*."""
-    forces = particles.force - particles.bulk_force, particles.bulk_force
-    own, bulk = (
-        virial_stress(x / params.plane_strain_modulus, neighbours, density) for x in forces
-    )
-    share = jnp.ones_like(density)
-    if not is_refined(params):  # whose pores close in all the particles together
-        nu = params.poisson_ratio
-        share = bulk_share(own, bulk, (1 - 2 * nu) / (1 - nu**2), traits)
-    total = jax.tree.map(lambda own, bulk: traits.own_share * own + share * bulk, own, bulk)
-    return after_slip(total, traits), share * bulk.pressure
+    """The powder's stress, and the bulk response's part of its pressure, in units of E*."""
+    modulus = powder.params.plane_strain_modulus
+    contact_force = (particles.force - particles.bulk_force) / modulus
+    bulk_force = particles.bulk_force / modulus
+    bulk = virial_stress(bulk_force, neighbours, density)
+    carried = jnp.ones_like(density)
+    if not is_refined(powder.params):  # whose pores close in all the particles together
+        carried = bulk_factor(bulk, powder, packing)
+    force = packing.contact_factor * contact_force + carried[None, :, None] * bulk_force
+
+    normal = virial_stress(force, neighbours, density)
+    deviator = limited_deviator(normal, packing)
+    if not isostatic:
+        deviator += frictional_deviator(force, neighbours, density, powder, packing)
+    return normal._replace(deviator=deviator), carried * bulk.pressure
 
 
-def _is_physical(density: Array, powder: Powder, radius: Array | None) -> Array:
-    has_size = powder.params.surface_energy == 0 if radius is None else radius > 0
+def _is_physical(density: Array, powder: Powder) -> Array:
+    has_size = powder.params.surface_energy == 0 if powder.radius is None else powder.radius > 0
     return checks.all_hold(
         jnp.cumsum(~DENSITY.holds(density)) == 0,
         checks.NON_NEGATIVE.holds(powder.friction),

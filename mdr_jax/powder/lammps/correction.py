@@ -1,4 +1,4 @@
-"""Run LAMMPS at the fitted values, correct the model by the difference, and fit again."""
+"""Run LAMMPS at the fitted values, correct the surrogate by the difference, and fit again."""
 
 import hashlib
 import os
@@ -14,7 +14,7 @@ from mdr_jax.home import with_home
 from mdr_jax.model.checks import POSITIVE, Rule, require
 from mdr_jax.model.packing.compaction import compact
 from mdr_jax.powder.assessment import summarise
-from mdr_jax.powder.lammps.deck import Sample, check_deck, deck_of_fit
+from mdr_jax.powder.lammps.deck import Sample, check_deck, check_determined, deck_of_fit
 from mdr_jax.powder.lammps.runner import find_command, run_deck
 from mdr_jax.powder.lammps.turns import along
 from mdr_jax.powder.problem import BLOCK, material_at, padded, pose
@@ -35,6 +35,7 @@ def correct_with_lammps(
     max_runs: int = 5,
     particles: int = 300,
     seed: int = 0,
+    rolling_friction: float = 0.0,
     ranks: int = 1,
     command: str | None = None,
     is_si: bool = True,
@@ -49,6 +50,8 @@ def correct_with_lammps(
     Args:
         tolerance: on the RMS error of each stress, as a share of the peak.
         particles, seed: of the packing.
+        rolling_friction: between the particles in LAMMPS. The surrogate has none, so it is the
+            runs that bring it in, and the fitted values then hold for this rolling friction.
         ranks: more than one runs LAMMPS under `mpirun`.
         command: what starts LAMMPS, such as "srun -n 64 lmp"; by default the installed `lmp`.
         is_si: whether the stresses are in Pa, as the runs' curves then say.
@@ -56,7 +59,8 @@ def correct_with_lammps(
     """
     if result.failure:
         raise ValueError(f"the fit {result.failure}, so there is nothing for LAMMPS to check")
-    sample = Sample.of(result, particles, seed)
+    check_determined(result)
+    sample = Sample.of(result, particles, seed, rolling_friction)
     check_deck(result.params, sample)
     program = check_runs(tolerance, max_runs, ranks, command)
 
@@ -99,10 +103,11 @@ def correct_with_lammps(
     reproduced = bool(sound) and best.worst_error <= tolerance
     outcome = _outcome(runs, tolerance, ending)
     if not sound:
-        outcome += " These values are the model's alone."
+        outcome += " These values are the surrogate's alone."
     return best.replace(
         lammps_runs=tuple(runs),
         is_corrected=bool(sound),
+        rolling_friction=rolling_friction if sound else result.rolling_friction,
         reproduced=reproduced,
         notes=(outcome, *best.notes),
     )
@@ -125,7 +130,8 @@ def _rounded(problem: Problem, theta: np.ndarray) -> np.ndarray:
 
 def _at(theta: np.ndarray, problem: Problem, first: PowderFit) -> PowderFit:
     solution = Solution(theta, np.zeros(1), np.array([first.iterations]), np.array([True]))
-    return summarise(problem, solution, [fit.rows for fit in first.tablets], first.setup)
+    tablets = [fit.rows for fit in first.tablets]
+    return summarise(problem, solution, tablets, first.setup, first.drift)
 
 
 def _name(number: int, files: dict[str, str]) -> str:
@@ -134,7 +140,7 @@ def _name(number: int, files: dict[str, str]) -> str:
 
 
 def _corrected(problem: Problem, trial: PowderFit, curve: np.ndarray) -> Problem:
-    """The problem in which the model gives what LAMMPS gave, at the values of its run."""
+    """The problem in which the surrogate gives what LAMMPS gave, at the values of its run."""
     density, setup = curve[:, 0], trial.setup
     model = compact(
         np.pad(density, (0, -len(density) % BLOCK), "edge"), trial.params, trial.friction,

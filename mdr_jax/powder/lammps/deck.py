@@ -16,7 +16,7 @@ from mdr_jax.model.contact.params import Params
 from mdr_jax.model.contact.refined import is_refined
 from mdr_jax.model.numerics import as_array
 from mdr_jax.model.packing.compaction import Loading, check_powder
-from mdr_jax.model.packing.traits import USUAL_FRICTION, USUAL_SPREAD
+from mdr_jax.model.packing.parameters import USUAL_FRICTION, USUAL_SPREAD
 from mdr_jax.powder.lammps.packing import Packing, random_packing
 from mdr_jax.powder.lammps.turns import LEAST_STROKE, turns_of
 from mdr_jax.powder.result import PowderFit
@@ -33,16 +33,21 @@ DIE_ASPECT = 1.6  # so that the box ends near a cube
 
 
 class Sample(NamedTuple):
-    """The particles that LAMMPS presses. Their radii are even over `radius` · (1 ± `spread`)."""
+    """The particles that LAMMPS presses. Their radii are even over `radius` · (1 ± `spread`).
+
+    The rolling friction is here because LAMMPS has it and the surrogate does not.
+    """
 
     particles: int = 300
     radius: float = USUAL_RADIUS
     spread: float = USUAL_SPREAD
     seed: int = 0
+    rolling_friction: float = 0.0
 
     @classmethod
-    def of(cls, result: PowderFit, particles: int, seed: int) -> "Sample":
-        return cls(particles, result.setup.radius or USUAL_RADIUS, result.setup.spread, seed)
+    def of(cls, result: PowderFit, particles: int, seed: int, rolling_friction: float) -> "Sample":
+        radius = result.setup.radius or USUAL_RADIUS
+        return cls(particles, radius, result.setup.spread, seed, rolling_friction)
 
 
 class Stroke(NamedTuple):
@@ -63,25 +68,37 @@ def write_deck(
     particles: int = 300,
     seed: int = 0,
     is_si: bool = True,
+    rolling_friction: float = 0.0,
 ) -> None:
     """Write `in.powder` and `packing.data`, with which LAMMPS does what `compact` does.
 
     The arguments are those of `compact`. The deck follows the history's turning points. Its curve
     is labelled in Pa, unless `is_si` is false. `particles` and `seed` choose the packing.
+    `rolling_friction` is the coefficient of LAMMPS's `rolling sds`, which `compact` lacks.
     """
     check_powder(as_array(relative_density), params, friction, loading, radius, spread)
     history = np.asarray(relative_density, float)
     if history.max() < history[0] + LEAST_STROKE:
         raise ValueError("relative_density must rise from its first row, which is the fill")
-    sample = Sample(particles, radius or USUAL_RADIUS, spread, seed)
+    sample = Sample(particles, radius or USUAL_RADIUS, spread, seed, rolling_friction)
     files = deck_files(turns_of([history]), params, friction, loading, sample, is_si=is_si)
     write_files(with_home(folder), files)
 
 
 def deck_of_fit(result: PowderFit, sample: Sample, is_si: bool = True) -> dict[str, str]:
+    check_determined(result)
     turns = turns_of([fit.rows.history for fit in result.tablets])
-    material = result.params, result.friction
-    return deck_files(turns, *material, result.setup.loading, sample, result.undetermined, is_si)
+    return deck_files(
+        turns, result.params, result.friction, result.setup.loading, sample,
+        undetermined=result.undetermined,
+        fitted_range=result.fitted_range.describe("Pa" if is_si else ""),
+        is_si=is_si,
+    )  # fmt: skip
+
+
+def check_determined(result: PowderFit) -> None:
+    if result.determines_nothing:
+        raise ValueError("the data determine none of the free values, so there is no deck")
 
 
 def _lack_in_lammps(params: Params) -> str | None:
@@ -102,7 +119,7 @@ def check_deck(params: Params, sample: Sample) -> None:
 def check_sample(sample: Sample) -> None:
     if not PARTICLES[0] <= sample.particles <= PARTICLES[1]:
         raise ValueError("particles must be from {:,} to {:,}".format(*PARTICLES))
-    require(NON_NEGATIVE, seed=sample.seed)
+    require(NON_NEGATIVE, seed=sample.seed, rolling_friction=sample.rolling_friction)
 
 
 def deck_files(
@@ -112,6 +129,7 @@ def deck_files(
     loading: str,
     sample: Sample,
     undetermined: Iterable[str] = (),
+    fitted_range: str = "",
     is_si: bool = True,
 ) -> dict[str, str]:
     """The deck and its packing, by name. `turns` are the fill, and then where each stroke ends."""
@@ -123,7 +141,7 @@ def deck_files(
 
     material = params.scalars() | {"surface_energy": params.surface_energy / 2}
     material.setdefault("confinement_ratio", 0.0)  # the nearest that LAMMPS has to none
-    material["friction"] = friction
+    material |= {"friction": friction, "rolling_friction": sample.rolling_friction}
     least_radius = packing.radii.min()
     deck = _template().render(
         version=__version__,
@@ -134,6 +152,7 @@ def deck_files(
         axes=axes,
         material=material,
         undetermined=list(undetermined),
+        fitted_range=fitted_range,
         unit=" (Pa)" * is_si,
         damping=DAMPING,
         fill=turns[0],

@@ -17,6 +17,7 @@ from mdr_jax.powder.lammps.deck import CURVE, DECK, STEPS_A_ROW
 
 SCREEN = "screen.txt"
 LAST_WORDS = "Total wall time"
+BY_CHANCE = " That happens by chance in a stiff powder or with rolling friction: try another seed."
 NOT_INSTALLED = (
     'Install LAMMPS with: pip install "mdr-jax[lammps]", or ".[lammps]" in a clone. '
     "Or name your own, of July 2025 or later and with the GRANULAR package, by --lammps-command."
@@ -119,8 +120,8 @@ def _cause(folder: Path, code: int) -> str:
     lines = [line.strip() for line in _screen(folder).splitlines() if line.strip()]
     errors = [line for line in lines if "error" in line.lower()]
     said = errors[0] if errors else f"it left no whole curve, and its exit code was {code}"
-    by_chance = " That can happen by chance: try another seed." * ("NaN" in said)
-    return f"{said}. Its output is in {SCREEN} there.{by_chance}"
+    advice = BY_CHANCE if "NaN" in said else ""
+    return f"{said}. Its output is in {SCREEN} there.{advice}"
 
 
 def _screen(folder: Path) -> str:

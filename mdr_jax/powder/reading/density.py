@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdr_jax.files.reading.signs import direction_of_approach, without_spikes
+from mdr_jax.files.reading.signs import direction_of_approach
 from mdr_jax.model.packing.compaction import DENSITY
 from mdr_jax.powder.reading.channels import Channel
 from mdr_jax.powder.reading.gap import (
@@ -13,6 +13,7 @@ from mdr_jax.powder.reading.gap import (
     gap_from_thickness,
     joint_position,
 )
+from mdr_jax.powder.reading.loads import despiked
 from mdr_jax.powder.reading.settings import flag
 from mdr_jax.powder.reading.sizes import Sizes
 
@@ -77,7 +78,7 @@ def _as_recorded(role: str, channel: Channel, stress: np.ndarray, sizes: Sizes) 
     density = 1 - channel.values if role == "porosity" else channel.values
     if channel.has_dimension:
         density = density / sizes.true_density("turn a density into a relative one")
-    if direction_of_approach(density, without_spikes(stress)) < 0:
+    if direction_of_approach(density, despiked(stress, density)) < 0:
         other = "porosity" if role == "density" else "density"
         raise ValueError(
             f"by its {role}, the tablet grows looser as the load rises: if the column is a "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdr_jax.files.reading.signs import direction_of_approach, without_spikes
-from mdr_jax.powder.reading.loads import noise_of
+from mdr_jax.powder.reading.loads import despiked, noise_of
 from mdr_jax.powder.reading.settings import PressSettings
 
 # One punch's travel under load, as a share of the other's:
@@ -20,7 +20,7 @@ class Gap(NamedTuple):
 
 def gap_from_thickness(thickness: np.ndarray, load: np.ndarray, deflection: np.ndarray) -> Gap:
     """`deflection` is the machine's, by which the recorded gap is too small."""
-    load = without_spikes(load)
+    load = despiked(load, thickness)
     if direction_of_approach(thickness, load) < 0:
         return Gap(thickness + deflection, [])
     if thickness[load.argmax()] < 0:
@@ -34,7 +34,7 @@ def gap_from_thickness(thickness: np.ndarray, load: np.ndarray, deflection: np.n
 def gap_from_position(
     position: np.ndarray, load: np.ndarray, deflection: np.ndarray, settings: PressSettings
 ) -> Gap:
-    load = without_spikes(load)
+    load = despiked(load, position)
     direction = direction_of_approach(position, load)
     opening = deflection - direction * position  # the gap, but for a constant
     if settings.zero_position is not None:

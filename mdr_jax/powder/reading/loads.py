@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdr_jax.files.reading.signs import without_spikes
+from mdr_jax.powder.replicates import is_table_of_peaks
 
 APPROACH = 0.15  # of the travel up to the peak: over so much, a powder's load never stays level
 LARGEST_OFFSET = 0.2  # of the peak
@@ -22,11 +23,17 @@ def as_load(readings: np.ndarray, travel: np.ndarray) -> Load:
     smooth = without_spikes(readings[is_read])
     sign = 1 if smooth.max() >= -smooth.min() else -1
     facts = ["compression positive" if sign > 0 else "compression negative, so turned"]
-    offset = _offset(sign * readings[is_read], travel[is_read])
+    load, travel = sign * readings[is_read], travel[is_read]
+    offset = 0.0 if is_table_of_peaks(travel, load) else _offset(load, travel)
     if offset:
         share = offset / abs(smooth).max()
         facts.append(f"an offset before contact of {share:.2%} of the peak is taken out")
     return Load(sign * readings - offset + 0.0, facts)  # which turns -0.0 into 0.0
+
+
+def despiked(load: np.ndarray, travel: np.ndarray) -> np.ndarray:
+    """The load without its spikes. Where each row is a tablet of its own, a jump is no spike."""
+    return load if is_table_of_peaks(travel, load) else without_spikes(load)
 
 
 def noise_of(values: np.ndarray) -> float:

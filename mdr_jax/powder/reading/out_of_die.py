@@ -1,4 +1,4 @@
-"""Tables with a row for each finished tablet. The model describes one tablet inside its die."""
+"""Tables with a row for each ejected tablet. The model describes a tablet inside its die."""
 
 import re
 
@@ -47,20 +47,26 @@ def doubts_about_the_die(
 
 
 def _telling_column(columns: list[Column]) -> Column | None:
-    has_abscissa = any(role_of(x.label) in ABSCISSAS and x.spread for x in columns)
+    abscissas = [x for x in columns if role_of(x.label) in ABSCISSAS and x.spread]
+    if abscissas and all(_says(x.label, IN_DIE) for x in abscissas):
+        return None
     loads = [x for x in columns if role_of(x.label) in LOADS]
     are_peaks = all(_says(x.label, PEAK) for x in loads)
     for column in columns:
-        if _says(column.label, OUT_OF_DIE) and not has_abscissa:
+        if _says(column.label, OUT_OF_DIE) and not abscissas:
             return column
         is_one_a_tablet = (
             _says(column.label, OF_A_FINISHED_TABLET)
             or size_of(column.label) == "mass"
             or (are_peaks and role_of(column.label) in LOADS)
         )
-        if is_one_a_tablet and (abs(np.diff(column.values)) > 0).mean() > 0.5:
+        if is_one_a_tablet and changes_row_by_row(column):
             return column
     return None
+
+
+def changes_row_by_row(column: Column) -> bool:
+    return bool((abs(np.diff(column.values)) > 0).mean() > 0.5)
 
 
 def _says(text: str, pattern: str) -> bool:

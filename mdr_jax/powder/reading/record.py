@@ -15,9 +15,13 @@ from mdr_jax.powder.reading.phases import rows_with_a_density, start_of_ejection
 from mdr_jax.powder.reading.settings import REFERENCES, PressSettings, flag
 from mdr_jax.powder.reading.sizes import Sizes
 from mdr_jax.powder.reading.stated import Preamble
+from mdr_jax.powder.replicates import is_table_of_peaks
 from mdr_jax.powder.tablet import Tablet
 
 LEAST_TRANSMISSION = 0.2  # of one punch's peak load to the other
+ONE_LOADING_CURVE = (
+    "rows: all lie on one loading curve, as when each is a tablet at its peak, so none is unloading"
+)
 
 
 class Record(NamedTuple):
@@ -50,13 +54,13 @@ def read_record(
     lines = np.concatenate([part.lines for part in parts])
     check_length(len(lines))
     channels, omissions = _channels(parts, abscissa, load, settings)
-    sizes = Sizes(settings, preamble, is_si=channels[load].has_dimension)
 
     is_chosen = _chosen(settings, len(lines))
     sound = _sound_rows(parts, channels, len(is_chosen))
     # The least thickness may lie beyond the chosen rows.
     end = len(is_chosen) if settings.least_thickness is None else sound
     channels = {role: x._replace(values=x.values[:end]) for role, x in channels.items()}
+    sizes = Sizes(settings, preamble, is_si=channels[load].has_dimension, rows=end)
     stresses = _stresses(channels, abscissa, load, sizes)
     density, facts = relative_density(abscissa, channels, stresses.axial, sizes)
 
@@ -180,6 +184,8 @@ def _rows_in_the_die(
 ) -> tuple[slice, list[str], list[str]]:
     """Those to keep among the rows of these lines, with sentences on the others, and doubts."""
     end = len(lines)
+    if is_table_of_peaks(density[:end], stresses.axial[:end]):
+        return slice(0, end), [ONE_LOADING_CURVE], []
     understood, doubts = [], []
     lower = None if stresses.lower is None else stresses.lower[:end]
     ejection = start_of_ejection(density[:end], stresses.upper[:end], lower, lines)

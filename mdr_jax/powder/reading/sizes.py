@@ -1,6 +1,9 @@
 """The die and the powder in it: from the options, or else from the file."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from mdr_jax.powder.reading.settings import PressSettings, flag
 from mdr_jax.powder.reading.stated import Preamble, Stated
@@ -16,8 +19,8 @@ SHOWN_IN = {
 class Sizes:
     """Looks a size up only when it is needed, and remembers which were."""
 
-    def __init__(self, settings: PressSettings, preamble: Preamble, is_si: bool) -> None:
-        self.settings, self.preamble, self.is_si = settings, preamble, is_si
+    def __init__(self, settings: PressSettings, preamble: Preamble, is_si: bool, rows: int) -> None:
+        self.settings, self.preamble, self.is_si, self.rows = settings, preamble, is_si, rows
         self.used: dict[str, Stated] = {}
 
     def area(self, purpose: str) -> float:
@@ -30,11 +33,12 @@ class Sizes:
     def true_density(self, purpose: str) -> float:
         return self._need(["true_density"], purpose)[0]
 
-    def solid_height(self, purpose: str) -> float:
-        """The thickness that the tablet would have without pores."""
+    def solid_height(self, purpose: str) -> Any:
+        """The thickness that the tablet would have without pores: one, or one a row."""
         has_area = self.settings.diameter is None and self._find("punch_area")
         names = ["mass", "true_density"] if has_area else ["mass", "true_density", "diameter"]
         mass, true_density, *_ = self._need(names, purpose)
+        mass = mass[: self.rows] if np.ndim(mass) else mass
         return mass / (true_density * self.area(purpose))
 
     def known_true_density(self) -> float | None:
@@ -48,11 +52,12 @@ class Sizes:
         lines = []
         for name, (value, source) in self.used.items():
             symbol, size = SHOWN_IN[name] if self.is_si else ("", 1.0)
-            amount = f"{value / size:.6g} {symbol}".strip()
+            amount = f"{np.mean(value) / size:.6g} {symbol}".strip()
+            amount += " on average, with one a row" * np.ndim(value)
             lines.append(f"{name.replace('_', ' ')}: {amount}, {source}")
         return lines
 
-    def _need(self, names: list[str], purpose: str) -> list[float]:
+    def _need(self, names: list[str], purpose: str) -> list[Any]:
         found = {name: stated for name in names if (stated := self._find(name))}
         if missing := [flag(name) for name in names if name not in found]:
             more = " (or --punch-area for the diameter)" if "--diameter" in missing else ""
@@ -65,6 +70,6 @@ class Sizes:
             return Stated(given, "as given")
         # What a file states has units, which columns without any cannot be set against.
         stated = self.preamble.find(name) if self.is_si else None
-        if stated and stated.value > 0:
+        if stated and np.all(stated.value > 0):
             return stated._replace(source=f"from {stated.source}")
         return None

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from mdr_jax.files.reading.parts import Part
 from mdr_jax.files.reading.sheet import split_cells
 from mdr_jax.files.units import kind_of, parse_mass_unit, parse_unit
 from mdr_jax.powder.reading.headings import SIZE_NAMES, TABLETS, written_unit
+from mdr_jax.powder.reading.out_of_die import changes_row_by_row
 from mdr_jax.powder.reading.settings import flag
 
 UNIT = r"[^\W\d_][\w/^³²⁻·*-]*(?: [cm]?m(?:\^?-3|⁻³))?"
@@ -31,7 +32,7 @@ Lines = dict[int, str]  # by number, with semicolons between the cells
 
 
 class Stated(NamedTuple):
-    value: float  # in SI; NaN if it can be read in more than one way
+    value: Any  # in SI; NaN if it can be read in more than one way. A mass may be one a row
     source: str
 
 
@@ -61,6 +62,8 @@ class Preamble(NamedTuple):
         size = column and _size(written_unit(column.label), name)
         if column is None or not size:
             return []
+        if name == "mass" and changes_row_by_row(column) and not np.isnan(column.values).any():
+            return [Stated(column.values * size, str(column))]
         values = np.unique(column.values[~np.isnan(column.values)])
         return [Stated(float(value) * size, str(column)) for value in values]
 

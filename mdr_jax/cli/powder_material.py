@@ -1,0 +1,61 @@
+"""The powder that a command's options describe, from a saved fit, from numbers or from both."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mdr_jax.cli.console import say
+from mdr_jax.cli.material import defaults_from, material_from, radius_from, usable_fit
+from mdr_jax.cli.options import PackingOptions, ParticleOptions
+from mdr_jax.cli.quantities import Quantities
+from mdr_jax.files.saved import SavedFit
+from mdr_jax.model.contact.params import Params, may_adhere
+from mdr_jax.powder.fitted_range import FittedRange
+from mdr_jax.powder.result import NO_ROLLING
+
+
+class GivenPowder(NamedTuple):
+    params: Params
+    radius: float | None
+    packing: dict[str, float]  # those of friction, spread and fill that are known
+    rolling_friction: float  # of a saved fit
+
+
+def powder_from(
+    options: ParticleOptions,
+    packing: PackingOptions,
+    quantities: Quantities,
+    peak_densities: Any,
+    varied: Collection[str] = (),
+) -> GivenPowder:
+    """It warns if a saved fit does not hold for the peaks that the powder is to be pressed to."""
+    given = {name: value for name, value in vars(packing).items() if value is not None}
+    saved = usable_fit(options, quantities, replaced={*varied, *given})
+    defaults = defaults_from(saved, varied)
+    radius = radius_from(options, quantities, defaults.pop("radius", None))
+    params = material_from(options.material, quantities, defaults)
+    if radius is None and (may_adhere(params) or "surface_energy" in varied):
+        raise ValueError("a powder with adhesion needs its particles' radius: give --radius")
+    fitted, fitted_range = _saved_powder(saved, options.saved) if saved else ({}, None)
+    if fitted_range:
+        fitted_range.warn_if_beyond(peak_densities)
+    if rolling_friction := fitted.pop("rolling_friction", 0.0):
+        say(f"Warning: {NO_ROLLING.format(rolling_friction)}.")
+    known = {name: value for name, value in fitted.items() if name not in varied} | given
+    return GivenPowder(params, radius, known, rolling_friction)
+
+
+def _saved_powder(saved: SavedFit, path: Path | None) -> tuple[dict, FittedRange | None]:
+    """What a fit holds beside its material. A particle's fit holds none of it."""
+    try:
+        powder = saved.record.get("powder") or {}
+        friction = saved.record["parameters"].get("friction", {}).get("value")
+        found = {name: powder.get(name) for name in ("spread", "fill", "rolling_friction")}
+        found["friction"] = friction
+        ends = {name: float(x) for name, x in (saved.record.get("fitted_range") or {}).items()}
+        numbers = {name: float(value) for name, value in found.items() if value is not None}
+        return numbers, FittedRange(**ends) if ends else None
+    except (AttributeError, TypeError, ValueError):
+        raise ValueError(
+            f"{path} is not a usable fit: its friction, spread, fill and range must be numbers"
+        ) from None
