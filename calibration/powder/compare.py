@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from calibration.powder.runs import MATERIAL, PowderRun, load_runs, stress_error
+from mdr_jax.powder import measures
 
 CURVE_LIMIT, VALUE_LIMIT = 0.05, 0.08
 
@@ -47,6 +48,17 @@ def print_curves(folders: dict[str, list[PowderRun]]) -> None:
     print(f"The coordination number is within {np.sqrt(np.mean(misses**2)):.2f} RMS.\n")
 
 
+def print_unloading(runs: list[PowderRun]) -> None:
+    """The surrogate's measures over LAMMPS's, in the dies whose punch has lifted in both."""
+    dies = [run for run in runs if run.loading == "die"]
+    pairs = [(measures(run.simulate()), measures(run.tablet)) for run in dies]
+    for name in ("elastic_recovery", "residual_wall_stress"):
+        ratios = np.array([getattr(ours, name) / getattr(theirs, name) for ours, theirs in pairs])
+        low, median, high = np.nanquantile(ratios, [0.1, 0.5, 0.9])
+        count = np.isfinite(ratios).sum()
+        print(f"{name}: {median:.2f}, and {low:.2f} to {high:.2f} in four fifths of {count} runs")
+
+
 def print_fits(title: str, runs: list[PowderRun], free: Sequence[str]) -> None:
     """The errors are those of the values that a fit calls fitted."""
     fits = [run.fit(free) for run in runs]
@@ -67,6 +79,7 @@ def print_fits(title: str, runs: list[PowderRun], free: Sequence[str]) -> None:
 def main(titles: list[str]) -> None:
     folders = {x: [run for run in load_runs(x.lower()) if not run.rolling_friction] for x in titles}
     print_curves(folders)
+    print_unloading(folders["Test"])
     print_row("Runs", "Value", "Fitted in", "RMS error", "Worst", "Within 8%", "True within ±2σ")
     for title, runs in folders.items():
         print_fits(f"{title}, friction given", runs, MATERIAL)

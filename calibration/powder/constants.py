@@ -1,7 +1,7 @@
 """Fit the surrogate's constants to the LAMMPS runs: `python -m calibration.powder.constants`.
 
-It is least squares on the stresses and the coordination number of the training runs, with the rows
-weighted as in a user's fit. It starts from the shipped values, which also say what terms there
+It is least squares on the stresses and the coordination number of the training runs, with each row
+weighted by its usual error. It starts from the shipped values, which also say what terms there
 are. The test runs play no part.
 """
 
@@ -24,6 +24,7 @@ from mdr_jax.model.packing.parameters import PackingParameters, Powder, packing_
 from mdr_jax.powder.model_error import error_scale
 
 ROWS, EVALUATIONS = 48, 8
+ERROR_AT_NO_LOAD = 0.15  # less than in a user's fit: LAMMPS has no loose powder to rearrange
 CONTACTS_A_PEAK = 50.0  # so one contact too many counts as much as 2% of the peak stress
 
 
@@ -56,7 +57,7 @@ def linearise(run: PowderRun, constants: Any) -> tuple[np.ndarray, np.ndarray]:
     packing, by_constants = _packing_and_slopes(constants, powder, isostatic)
     model, by_packing = map(np.asarray, _series_and_slopes(density, powder, packing, isostatic))
 
-    of_stress = run.stress.max() * error_scale(run.stress[0])
+    of_stress = run.stress.max() * error_scale(run.stress[0], ERROR_AT_NO_LOAD)
     scale = np.r_[of_stress, of_stress, np.full(ROWS, CONTACTS_A_PEAK)]
     residual = (model - [*run.stress, run.contacts]).ravel() / scale
     return residual, by_packing.reshape(len(scale), -1) @ np.asarray(by_constants) / scale[:, None]

@@ -53,10 +53,11 @@ def print_row(title: str, curves: list) -> None:
 
 
 def main() -> None:
-    whole, lower = fit_ph200(), fit_ph200(225 * MPA)
-    reached = lower.compact(np.linspace(lower.fill, whole.fitted_range.peak_density, 50))
-    print(whole, lower, sep="\n\n")
-    print(f"At the greatest density, that gives {reached.axial_stress[-1] / MPA:.0f} MPa.\n")
+    whole = fit_ph200()
+    to_the_end = np.linspace(whole.fill, whole.fitted_range.peak_density, 50)
+    for fit in (*(fit_ph200(stress * MPA) for stress in (225, 340, 450)), whole):
+        reached = mdr.powder.compact(to_the_end, fit.params).axial_stress[-1] / MPA
+        print(f"{fit}\nAt the greatest measured density they give {reached:.0f} MPa.\n")
     write_files(ROOT / "docs", {"avicel.png": style.png(fit_figure(whole, None, "SI"))})
 
     print_row("Our deck, with their values", [in_lammps(peak) for peak in PEAKS])

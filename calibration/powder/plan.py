@@ -20,11 +20,14 @@ class Hypercube(NamedTuple):
     runs: int
 
 
-SETS = {"training": [Hypercube(11, 120), Hypercube(12, 160)], "test": [Hypercube(13, 60)]}
+SETS = {
+    "training": [Hypercube(11, 120), Hypercube(12, 160), Hypercube(13, 60)],
+    "test": [Hypercube(14, 50)],
+}
 REPEATS = 14
 # LAMMPS stops in these, mostly with "F_MDR is NaN".
-LOST = {f"training/{number:03}" for number in (6, 32, 47, 67, 73, 76, 86, 103, 122, 184)}
-LOST |= {"test/009", "test/032"}
+LOST = {f"training/{number:03}" for number in (6, 32, 47, 67, 73, 76, 86, 103, 122, 184, 289, 312)}
+LOST |= {"test/015", "test/017"}
 
 
 class Case(NamedTuple):

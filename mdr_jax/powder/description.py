@@ -20,7 +20,7 @@ NOT_SHOWN = "–"
 
 def stress_unit(peak_stress: float, is_si: bool) -> Unit:
     """Most of a curve lies far below its peak, so tablets stay in MPa to beyond a GPa."""
-    return readable_unit("stress" if is_si else None, peak_stress / 2)
+    return readable_unit("stress" if is_si else None, peak_stress / 5)
 
 
 def measure_rows(

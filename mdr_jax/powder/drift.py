@@ -13,7 +13,7 @@ from mdr_jax.powder.result import Drift, PowderFit
 from mdr_jax.powder.rows import Rows
 from mdr_jax.powder.tablet import MIN_ROWS
 
-PARTS = (2 / 3, 1 / 3)  # of the peak stress
+PARTS = (0.75, 0.5, 0.25)  # of the peak stress
 
 
 def lower_parts(tablets: Sequence[Rows]) -> Iterator[list[Rows]]:

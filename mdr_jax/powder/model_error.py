@@ -10,21 +10,21 @@ from mdr_jax.fitting.least_squares.covariance import systematic_rms
 from mdr_jax.fitting.least_squares.linearisation import Linearisation
 from mdr_jax.fitting.least_squares.problem import Problem
 
-ERROR_AT_NO_LOAD = 0.15  # over the error at the peak
 VAGUE = 0.3  # a total error in θ above which a value is not worth giving
-BIAS = 0.015  # in θ, of every value
+BIAS = 0.02  # in θ, of every value
 # These two are weighted RMS errors in stress, over the peak.
-HIDDEN = 0.0012  # that which a fit takes up in its values
-USUAL_MISFIT = 0.009  # nine fits to LAMMPS in ten leave less
+HIDDEN = 0.002  # that which a fit takes up in its values
+USUAL_MISFIT = 0.01  # nine fits to LAMMPS in ten leave less
 
 
-def error_scale(axial_stress: np.ndarray) -> np.ndarray:
-    """The surrogate's usual error in each row, over that at the peak.
+def error_scale(axial_stress: np.ndarray, at_no_load: float = 1 / 3) -> np.ndarray:
+    """The usual error in each row, over that at the peak. A fit weights by its inverse square.
 
-    It grows in step with the greatest stress so far. A fit weights each row by its inverse square.
+    It grows in step with the greatest stress so far. Equal weights would leave Y to the rows near
+    the peak, where the bulk response hides it.
     """
     so_far = np.maximum.accumulate(np.maximum(axial_stress, 0))
-    return ERROR_AT_NO_LOAD + (1 - ERROR_AT_NO_LOAD) * so_far / so_far[-1]
+    return at_no_load + (1 - at_no_load) * so_far / so_far[-1]
 
 
 def model_error(problem: Problem, best: Linearisation, exposure: np.ndarray) -> np.ndarray:

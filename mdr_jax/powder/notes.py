@@ -116,7 +116,7 @@ def _on_model(result: PowderFit) -> Iterator[str]:
         yield f"Outside the range that was checked against LAMMPS: {outside}."
     if result.worst_error > USUAL_ERROR:
         yield (
-            f"A stress is missed by {result.worst_error:.1%} of the peak, which is more than in most "
-            f"fits to LAMMPS. {_greatest_miss(result)} The model has no wall friction, creep or "
-            "fracture, and no compliance of the machine."
+            f"A stress is missed by {result.worst_error:.1%} of the peak, which is more than in "
+            f"most fits to LAMMPS. {_greatest_miss(result)} The model has no wall friction, creep "
+            "or fracture, and no compliance of the machine."
         )

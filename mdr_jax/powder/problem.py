@@ -17,7 +17,7 @@ from mdr_jax.fitting.unknowns import Unknown, with_values
 from mdr_jax.model.contact.params import Params, may_adhere, named_leaves
 from mdr_jax.model.packing.compaction import Loading, pressed
 from mdr_jax.model.packing.constants import FITTED
-from mdr_jax.model.packing.parameters import FRICTION_LIMITS
+from mdr_jax.model.packing.parameters import LIMITS
 from mdr_jax.powder.model_error import error_scale
 from mdr_jax.powder.rows import Rows
 
@@ -97,8 +97,7 @@ def pose(
     guesses = _guesses(unknowns, strength, params, friction, radius)
     scales = [tablets[0].peak if x.name == "flow_modulus" else 0.2 for x in unknowns]
     usual = {name: (low * strength, high * strength) for name, (low, high) in ABSURD.items()}
-    usual["friction"] = FRICTION_LIMITS
-    bounds = {name: ends for name, ends in usual.items() if name in setup.free}
+    bounds = {name: ends for name, ends in (usual | LIMITS).items() if name in setup.free}
 
     def for_all(values: Any) -> np.ndarray:
         return np.repeat(np.array(values)[..., None, None, :], len(tablets), axis=-2)

@@ -167,8 +167,8 @@ def test_a_yield_stress_that_runs_away_is_a_failure(run, tmp_path):
 
 @exhaustive
 def test_a_fit_that_determines_nothing_writes_no_deck(run, tmp_path):
-    """Six rows at one density, which any of many materials would give."""
-    rows = np.c_[np.linspace(0.8, 0.8005, 6), np.linspace(100, 100.3, 6)]
+    """Six tablets at one pressure, which any of many materials would give."""
+    rows = np.random.default_rng(0).normal([0.8, 100], [0.001, 1], (6, 2))
     np.savetxt(tmp_path / "few.csv", rows, "%g", ",", header="in-die solid fraction,pressure (MPa)")
     status, printed = run("powder", "fit", tmp_path / "few.csv", *GIVEN, "--out", tmp_path)
     assert status == 0 and "determine none of the free values, so there is no deck" in printed

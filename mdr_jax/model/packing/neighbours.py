@@ -102,7 +102,8 @@ def _strains(density: Array, rank: Array, packing: PackingParameters) -> tuple[A
     progress = loading / jnp.log(REFERENCE_DENSITY / jnp.minimum(jamming, 0.8))
     jammed = at_least(progress, 0.0)
     bend = packing.volume_strain_curvature * jammed * (jammed - 1)
+    recovery = packing.volume_recovery + packing.recovery_slope * rank
     return (
-        packing.volume_strain * progress + bend - packing.volume_recovery * unloading,
+        packing.volume_strain * progress + bend - recovery * unloading,
         packing.shear_strain * jammed - packing.shear_recovery * unloading,
     )

@@ -14,7 +14,8 @@ from mdr_jax.model.contact.params import Number, Params
 from mdr_jax.model.packing.constants import Constants
 
 USUAL_FRICTION, USUAL_SPREAD = 0.3, 0.1
-FRICTION_LIMITS = (0.05, 1.5)  # beyond them the regression is held constant
+# Beyond these the regression is held constant, and a fit does not go unless it is told to.
+LIMITS = {"friction": (0.05, 1.5), "confinement_ratio": (0.0, 0.8)}
 
 
 class Powder(NamedTuple):
@@ -30,7 +31,7 @@ class Powder(NamedTuple):
 class PackingParameters(NamedTuple):
     # The packing when it jams
     jamming_density: Array  # ρ_J. A fill that is denser than this raises it
-    jamming_width: Array  # of the range of fills over which that sets in
+    jamming_width: Array  # w_J, of the range of fills over which that sets in
     coordination_number: Array  # Z, of the neighbours that touch
     neighbours_per_gap: Array  # Z′, of those that do not, for each radius of further distance
     # The strain around a particle, on loading to a density of 0.9 and on unloading
@@ -44,13 +45,15 @@ class PackingParameters(NamedTuple):
     fraction_slope: Array  # s_f, of the fraction of the powder that each stands for
     density_slope: Array  # s_ρ
     coordination_slope: Array  # s_Z
+    recovery_slope: Array  # s_u
     trigger_slope: Array  # s_ψ
     trigger_shift: Array  # Δψ, of all four particles' ψ_b
     # From the normal forces to the powder's stress
     contact_factor: Array  # k_M
     bulk_factor: Array  # k_B
     bulk_softening: Array  # c_B
-    limiting_stress_ratio: Array  # M, the most that q/p can be from normal forces alone
+    compression_limit: Array  # M_c, the most that q/p can be from normal forces alone
+    extension_limit: Array  # M_e, the same for −q/p, when the wall presses harder than the punch
     # The tangential forces
     loading_slip: Array  # k_l, a contact's slip over that which the powder's strain would give
     unloading_slip: Array  # k_u
@@ -79,14 +82,13 @@ def packing_parameters(powder: Powder, isostatic: bool, constants: Constants) ->
 def _regression_variables(powder: Powder, isostatic: bool) -> dict[str, Array]:
     """Each is about zero for a usual powder, and is held constant a little beyond the campaign."""
     params, one = powder.params, jnp.ones_like(powder.friction)
-    friction = jnp.log(jnp.clip(powder.friction, *FRICTION_LIMITS) / USUAL_FRICTION)
+    friction = jnp.log(jnp.clip(powder.friction, *LIMITS["friction"]) / USUAL_FRICTION)
     psi = 0.4 * one if params.confinement_ratio is None else params.confinement_ratio
     return {
         "one": one,
         "friction": friction,
-        "stiffness": jnp.log(jnp.clip(params.youngs_modulus / params.yield_stress, 10, 600) / 70),
         "poisson": jnp.clip(params.poisson_ratio, 0.1, 0.45) - 0.3,
-        "confinement": jnp.clip(psi, 0.0, 0.8) - 0.4,
+        "confinement": jnp.clip(psi, *LIMITS["confinement_ratio"]) - 0.4,
         "spread": jnp.minimum(powder.spread, 0.4) ** 2 - USUAL_SPREAD**2,
         "isostatic": one * float(isostatic),
     }

@@ -54,9 +54,9 @@ def bulk_factor(bulk: Stress, powder: Powder, packing: PackingParameters) -> Arr
 
 
 def limited_deviator(stress: Stress, packing: PackingParameters) -> Array:
-    """Particles rearrange before their normal forces make q/p greater than M."""
-    limit = packing.limiting_stress_ratio * (stress.unsigned + FAINT)
-    mobilised = stress.deviator * safe_inverse(limit)
+    """Particles rearrange before their normal forces make |q|/p greater than a limit."""
+    ratio = jnp.where(stress.deviator > 0, packing.compression_limit, packing.extension_limit)
+    mobilised = stress.deviator * safe_inverse(ratio * (stress.unsigned + FAINT))
     return stress.deviator * safe_inverse(safe_sqrt(1 + mobilised**2))
 
 
