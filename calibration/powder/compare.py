@@ -20,7 +20,7 @@ def print_row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def typical_and_worst(errors: Sequence[float]) -> tuple[str, str]:
+def typical_and_worst(errors: np.ndarray) -> tuple[str, str]:
     if not len(errors):
         return "", ""
     return f"{np.sqrt(np.mean(np.square(errors))):.1%}", f"{np.max(np.abs(errors)):.1%}"

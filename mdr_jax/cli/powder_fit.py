@@ -44,7 +44,8 @@ def run(options: PowderFitOptions) -> None:
     if stress_range:
         check_range(stress_range)
     require(DENSITY, bulk_density=1 if options.bulk_density is None else options.bulk_density)
-    sample = vars(options.sample) | {"rolling_friction": options.sample.rolling_friction or 0.0}
+    sample = dict(vars(options.sample))
+    sample["rolling_friction"] = options.sample.rolling_friction or 0.0
     keywords = _lammps_keywords(options, params, Sample(**sample))
 
     with spinner("Compiling and fitting"):

@@ -97,7 +97,7 @@ def _deck(result: PowderFit, sample: Sample, is_si: bool) -> tuple[dict[str, str
     if sample.rolling_friction != result.rolling_friction:
         sentences.append(
             "Warning: the deck has rolling friction, but the values were fitted without it, so it "
-            "will not give the fitted curve. A fit with --lammps allows for it."
+            "will not give the fitted curve. Only runs with --lammps allow for it."
         )
     if result.params.surface_energy > 0:
         sentences.append("LAMMPS's adhesion depends on its time step.")

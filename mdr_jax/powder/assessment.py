@@ -7,29 +7,32 @@ import numpy as np
 from mdr_jax.fitting.least_squares.covariance import band, correlation, diagonal, systematic_rms
 from mdr_jax.fitting.least_squares.linearisation import Linearisation, linearise
 from mdr_jax.fitting.least_squares.problem import Problem
-from mdr_jax.fitting.least_squares.search import Solution
 from mdr_jax.fitting.least_squares.uncertainty import Uncertainty, assess
 from mdr_jax.fitting.result import AT_BOUND, FITTED, UNDETERMINED, Estimate
+from mdr_jax.model.contact.params import Params
 from mdr_jax.powder.model_error import VAGUE, model_error
 from mdr_jax.powder.notes import notes_on
 from mdr_jax.powder.problem import ABSURD, Setup, material_at
 from mdr_jax.powder.result import Drift, PowderFit, TabletFit
 from mdr_jax.powder.rows import Rows
+from mdr_jax.powder.solving import Minimum
+
+LEAST_STIFFNESS = 10  # E/Y, below which the paper has not validated its model
 
 
 def summarise(
-    problem: Problem,
-    solution: Solution,
+    minimum: Minimum,
     tablets: Sequence[Rows],
     setup: Setup,
     drift: tuple[Drift, ...] = (),
 ) -> PowderFit:
-    """`problem` must come from `problem.pose`."""
+    """The minimum's problem must come from `problem.pose`."""
+    problem, solution, ambiguity = minimum
     best = linearise(problem, solution.theta)
     uncertainty = assess(problem, best, recorded_rows=problem.rows)
     covariance = uncertainty.covariance[0]
     fits = tuple(_tablet_fit(i, rows, best, covariance) for i, rows in enumerate(tablets))
-    estimates = _estimates(problem, best, uncertainty)
+    estimates = _estimates(problem, best, uncertainty, ambiguity)
     for name, change, _ in drift:
         # Two total errors then reach the value that the lower part gave.
         total = np.hypot(estimates[name].total_error, change / 2)
@@ -39,6 +42,8 @@ def summarise(
     is_fitted = np.array([estimates[name].status == FITTED for name in problem.names])
     is_solved = bool(best.flags["solved"][0])
     absurd = tuple(_absurd_values(problem, solution.theta[0], estimates, setup))
+    if not absurd and _hardly_yields(params, estimates):
+        absurd = ("yield_stress",)
     result = PowderFit(
         params=params,
         friction=friction,
@@ -67,12 +72,13 @@ def _tablet_fit(number: int, rows: Rows, best: Linearisation, covariance: np.nda
 
 
 def _estimates(
-    problem: Problem, best: Linearisation, uncertainty: Uncertainty
+    problem: Problem, best: Linearisation, uncertainty: Uncertainty, ambiguity: np.ndarray | float
 ) -> dict[str, Estimate]:
     theta = best.point.theta
     values, slopes = problem.transform.values(theta)[0], problem.transform.slope(theta)[0]
     from_noise = np.sqrt(abs(diagonal(uncertainty.covariance[0])))
-    total = np.hypot(from_noise, model_error(problem, best, uncertainty.exposure[0]))
+    from_model = model_error(problem, best, uncertainty.exposure[0])
+    total = np.sqrt(from_noise**2 + from_model**2 + (ambiguity / 2) ** 2)
     is_unseen = (np.array(problem.names) == "confinement_ratio") & best.flags["lacks_bulk"][0]
     is_vague = uncertainty.is_vague[0] | (total > VAGUE) | is_unseen
     status = np.select([is_vague, uncertainty.is_on_bound[0]], [UNDETERMINED, AT_BOUND], FITTED)
@@ -95,3 +101,9 @@ def _absurd_values(
         is_rigid = name == "youngs_modulus" and estimates[name].status == UNDETERMINED
         if name in ABSURD and (is_too_low or (is_too_high and not is_rigid)):
             yield name
+
+
+def _hardly_yields(params: Params, estimates: dict[str, Estimate]) -> bool:
+    """Whether Y has run so high that the spheres stay elastic. It then stops short of its bound."""
+    is_lost = "yield_stress" in estimates and estimates["yield_stress"].status == UNDETERMINED
+    return is_lost and params.youngs_modulus < LEAST_STIFFNESS * params.yield_stress

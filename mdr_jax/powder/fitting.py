@@ -6,8 +6,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from mdr_jax.fitting.least_squares.problem import Problem
-from mdr_jax.fitting.least_squares.search import Solution
 from mdr_jax.fitting.unknowns import with_room_for
 from mdr_jax.model.checks import NON_NEGATIVE, Rule, require, within
 from mdr_jax.model.contact.params import Params
@@ -20,7 +18,7 @@ from mdr_jax.powder.drift import drift_of, lower_parts
 from mdr_jax.powder.problem import FIRST_TRIGGERS, Setup, pose
 from mdr_jax.powder.result import PowderFit
 from mdr_jax.powder.rows import FILLS, Rows, rows_of
-from mdr_jax.powder.solving import solve
+from mdr_jax.powder.solving import Minimum, solve
 from mdr_jax.powder.tablet import Tablet
 
 FILL = Rule("from {} to {}".format(*FILLS), lambda x: within(x, *FILLS))
@@ -84,15 +82,15 @@ def fit(
 
 
 def _fit_with_drift(rows: list[Rows], params: Params, friction: float, setup: Setup) -> PowderFit:
-    def minimum_of(rows: list[Rows]) -> tuple[Problem, Solution]:
+    def minimum_of(rows: list[Rows]) -> Minimum:
         return solve(*pose(rows, params, friction, setup), setup.max_iterations)
 
     minimum = minimum_of(rows)
-    whole = summarise(*minimum, rows, setup)
+    whole = summarise(minimum, rows, setup)
     if whole.failure:
         return whole
-    parts = [summarise(*minimum_of(part), part, setup) for part in lower_parts(rows)]
-    return summarise(*minimum, rows, setup, drift_of(whole, parts))
+    parts = [summarise(minimum_of(part), part, setup) for part in lower_parts(rows)]
+    return summarise(minimum, rows, setup, drift_of(whole, parts))
 
 
 def _as_list(tablets: Any) -> list[Tablet]:

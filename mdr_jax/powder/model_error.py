@@ -13,7 +13,7 @@ from mdr_jax.fitting.least_squares.problem import Problem
 VAGUE = 0.3  # a total error in θ above which a value is not worth giving
 BIAS = 0.02  # in θ, of every value
 # These two are weighted RMS errors in stress, over the peak.
-HIDDEN = 0.002  # that which a fit takes up in its values
+HIDDEN = 0.003  # that which a fit takes up in its values
 USUAL_MISFIT = 0.01  # nine fits to LAMMPS in ten leave less
 
 

@@ -18,7 +18,7 @@ def is_table_of_peaks(density: np.ndarray, load: np.ndarray) -> bool:
     gradually after a peak, or a low load leaves it denser than the same load did on the way up.
     `density` may be any measure of it, such as a thickness or a porosity.
     """
-    carries_load = np.count_nonzero(load <= UNLOADED * load.max()) <= 1  # one may be the fill
+    carries_load = int(np.sum(load <= UNLOADED * load.max())) <= 1  # one may be the fill
     return carries_load and not _unloads_gradually(load) and _follows_the_load(density, load)
 
 
@@ -26,7 +26,7 @@ def _unloads_gradually(load: np.ndarray) -> bool:
     turns = turning_points(load, SCATTER * np.ptp(load))
     falls = [end - start for start, end in pairwise(turns) if load[end] < load[start]]
     begins_at_the_top = load[0] >= load.max() - SCATTER * np.ptp(load)
-    return bool(falls) and not begins_at_the_top and np.median(falls) >= LEAST_UNLOADING_STEPS
+    return bool(falls and not begins_at_the_top and np.median(falls) >= LEAST_UNLOADING_STEPS)
 
 
 def _follows_the_load(density: np.ndarray, load: np.ndarray) -> bool:

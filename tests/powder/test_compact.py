@@ -181,7 +181,7 @@ def test_adhesion_beyond_the_campaigns_is_out_of_range():
 def test_the_refined_closure_runs_to_full_density_and_says_that_it_is_unchecked():
     history = np.r_[np.linspace(0.58, 1.02, 45), np.linspace(1.02, 0.9, 13)[1:]]
     with pytest.warns(UserWarning, match="no many-particle FEM"):
-        curve = press(history, mdr.refined(MATERIAL))
+        curve = press(history, mdr.refined(MATERIAL), friction=0.0)  # as the FEM has none
     assert curve.converged.all() and not curve.in_range.any()
     assert (np.diff(curve.axial_stress[3:45]) > 0).all()
     assert curve.axial_stress[-1] < 0.02 * curve.axial_stress[44]

@@ -9,14 +9,19 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from calibration.powder.runs import DATA, MATERIAL, load_run, load_runs, stress_error
+from mdr_jax.fitting.least_squares.problem import pose
+from mdr_jax.fitting.least_squares.transform import Parameter
 from mdr_jax.powder import Tablet
+from mdr_jax.powder.lammps import correction
+from mdr_jax.powder.lammps.runner import ChanceFailure
 from mdr_jax.powder.lammps.turns import along
 from mdr_jax.powder.model_error import error_scale
+from mdr_jax.powder.solving import solve
 
 UNKNOWN = mdr.Params(1.0, 0.3, 1.0)
 USUAL = load_run(DATA / "reference" / "ey67.csv")
 GIVEN = "--poisson-ratio", 0.3, "--friction", 0.3
-FAINT_PEAK = 0.9
+FAINT_PEAK = 0.91
 exhaustive = pytest.mark.exhaustive
 
 
@@ -166,9 +171,27 @@ def test_a_yield_stress_that_runs_away_is_a_failure(run, tmp_path):
 
 
 @exhaustive
+def test_tablets_at_one_pressure_do_not_pass_for_elastic_spheres():
+    tablets = Tablet(*np.random.default_rng(0).normal([0.8, 100], [0.001, 1], (6, 2)).T)
+    assert "absurd" in mdr.powder.fit(tablets, UNKNOWN, friction=0.3).failure
+
+
+def two_minima(values, offsets):
+    """Equally close at 1 and at 3, if the offsets are noise."""
+    return ((values[0] - 1) * (values[0] - 3) + offsets)[None], {}
+
+
+def test_a_second_minimum_that_is_as_close_counts_as_ambiguity():
+    offsets = np.tile([0.01, -0.01], 5)[None, None]
+    starts, scales = np.reshape([0.8, 3.3], (2, 1, 1, 1)), np.ones((1, 1, 1))
+    posed = pose(two_minima, offsets, np.ones((1, 1, 1, 10)), [Parameter("x")], starts, scales)
+    assert_allclose(solve(*posed, max_iterations=20).ambiguity, [2], rtol=1e-3)
+
+
+@exhaustive
 def test_a_fit_that_determines_nothing_writes_no_deck(run, tmp_path):
-    """Six tablets at one pressure, which any of many materials would give."""
-    rows = np.random.default_rng(0).normal([0.8, 100], [0.001, 1], (6, 2))
+    """A short stretch of loading, with a scatter of 8%."""
+    rows = np.c_[USUAL.relative_density[28:34], USUAL.stress[0, 28:34] * np.tile([1.08, 0.92], 3)]
     np.savetxt(tmp_path / "few.csv", rows, "%g", ",", header="in-die solid fraction,pressure (MPa)")
     status, printed = run("powder", "fit", tmp_path / "few.csv", *GIVEN, "--out", tmp_path)
     assert status == 0 and "determine none of the free values, so there is no deck" in printed
@@ -203,6 +226,25 @@ def test_lammps_is_brought_to_data_from_another_packing_and_resumes(run, tmp_pat
     kept, partial = (tmp_path / folder / "fit.json" for folder in ("", "unconverged"))
     assert json.loads(kept.read_text())["lammps"]["runs"] == runs
     assert json.loads(partial.read_text())["lammps"]["runs"] == runs[:1]
+
+
+@exhaustive
+def test_a_run_that_lammps_loses_by_chance_is_tried_again(monkeypatch, tmp_path):
+    """LAMMPS is stood in for by the data's own curve, after two failures."""
+    decks = []
+
+    def run_deck(files, *_):
+        decks.append(files["in.powder"])
+        if len(decks) < 3:
+            raise ChanceFailure("F_MDR is NaN")
+        return np.c_[USUAL.relative_density, USUAL.stress.T]
+
+    monkeypatch.setattr(correction, "run_deck", run_deck)
+    result = mdr.powder.correct_with_lammps(USUAL.fit(), tmp_path, rolling_friction=0.5)
+    assert result.reproduced and len(result.lammps_runs) == 1 and len(set(decks)) == 3
+    assert "variable rolling_friction index 0.5\n" in decks[-1]
+    with pytest.warns(UserWarning, match="rolling friction of 0.5"):
+        result.compact(mdr.powder.cycle())
 
 
 @pytest.mark.parametrize(

@@ -15,16 +15,18 @@ from mdr_jax.model.checks import POSITIVE, Rule, require
 from mdr_jax.model.packing.compaction import compact
 from mdr_jax.powder.assessment import summarise
 from mdr_jax.powder.lammps.deck import Sample, check_deck, check_determined, deck_of_fit
-from mdr_jax.powder.lammps.runner import find_command, run_deck
+from mdr_jax.powder.lammps.runner import ChanceFailure, find_command, run_deck
 from mdr_jax.powder.lammps.turns import along
 from mdr_jax.powder.problem import BLOCK, material_at, padded, pose
 from mdr_jax.powder.result import LammpsRun, PowderFit
+from mdr_jax.powder.solving import Minimum
 
 Progress = Callable[[tuple[LammpsRun, ...], float], None]
 TOLERANCE = Rule("a share of the peak, such as 0.02", lambda x: (x > 0) & (x < 1))
 RAN_OUT = "More runs may come closer, and would go on from these."
 HAS_SETTLED = "The values have settled, so more runs would not help."
 SETTLED = 0.003  # a step in θ that is smaller than LAMMPS's own scatter
+NUDGE = 0.001  # in θ: enough to change a deck's last digit, and with it every particle's path
 
 
 def correct_with_lammps(
@@ -44,8 +46,9 @@ def correct_with_lammps(
     """Improve a fit until LAMMPS itself reproduces its data. The result is that of the closest run.
 
     Each run has its own folder inside `folder`, and one that has finished is never repeated, so the
-    same call resumes. If a run fails, the best result so far comes back, with a note and with
-    `reproduced` false.
+    same call resumes. A run that LAMMPS loses by chance is tried again with slightly other values,
+    up to `max_runs` times in all. If one fails otherwise, the best result so far comes back, with a
+    note and with `reproduced` false.
 
     Args:
         tolerance: on the RMS error of each stress, as a share of the peak.
@@ -72,7 +75,7 @@ def correct_with_lammps(
         place = with_home(folder) / _name(len(runs) + 1, files)
         return place, run_deck(files, place, program, lambda share: progress(tuple(runs), share))
 
-    ending = RAN_OUT
+    ending, retries = RAN_OUT, 0
     with jax.enable_x64(True):
         tablets = [fit.rows for fit in result.tablets]
         problem, starts = pose(tablets, result.params, result.friction, result.setup)
@@ -83,6 +86,9 @@ def correct_with_lammps(
             try:
                 place, curve = run(trial)
             except (ValueError, OSError) as error:  # of the packing, the disk or LAMMPS
+                if isinstance(error, ChanceFailure) and retries < max_runs:
+                    theta, retries = _rounded(problem, theta + NUDGE), retries + 1
+                    continue
                 ending = str(error)
                 break
             corrected = _corrected(problem, trial, curve)
@@ -130,8 +136,10 @@ def _rounded(problem: Problem, theta: np.ndarray) -> np.ndarray:
 
 def _at(theta: np.ndarray, problem: Problem, first: PowderFit) -> PowderFit:
     solution = Solution(theta, np.zeros(1), np.array([first.iterations]), np.array([True]))
-    tablets = [fit.rows for fit in first.tablets]
-    return summarise(problem, solution, tablets, first.setup, first.drift)
+    # What the data did not determine, a run of LAMMPS does not either.
+    ambiguity = np.where(np.isin(first.names, first.undetermined), np.inf, 0.0)
+    minimum, tablets = Minimum(problem, solution, ambiguity), [fit.rows for fit in first.tablets]
+    return summarise(minimum, tablets, first.setup, first.drift)
 
 
 def _name(number: int, files: dict[str, str]) -> str:

@@ -17,7 +17,9 @@ from mdr_jax.powder.lammps.deck import CURVE, DECK, STEPS_A_ROW
 
 SCREEN = "screen.txt"
 LAST_WORDS = "Total wall time"
-BY_CHANCE = " That happens by chance in a stiff powder or with rolling friction: try another seed."
+# LAMMPS's own words for the ways in which its contact law breaks down in a sound deck
+BREAKDOWN = re.compile("F_MDR is NaN|detected by the MDR model|Lost atoms")
+BY_CHANCE = "That happens by chance in a stiff powder or with rolling friction: try another seed."
 NOT_INSTALLED = (
     'Install LAMMPS with: pip install "mdr-jax[lammps]", or ".[lammps]" in a clone. '
     "Or name your own, of July 2025 or later and with the GRANULAR package, by --lammps-command."
@@ -26,6 +28,10 @@ NOT_INSTALLED = (
 
 class LammpsError(ValueError):
     """LAMMPS is missing, or a run of it failed."""
+
+
+class ChanceFailure(LammpsError):
+    """LAMMPS's contact law broke down. The run is chaotic, so one that differs a little may not."""
 
 
 def find_command(command: str | None = None, ranks: int = 1) -> list[str]:
@@ -66,7 +72,10 @@ def run_deck(
     except OSError as error:
         raise LammpsError(f"LAMMPS failed in {folder}: {error}.") from None
     if code or (curve := _whole_curve(folder, steps)) is None:
-        raise LammpsError(f"LAMMPS failed in {folder}: {_cause(folder, code)}")
+        failure = f"LAMMPS failed in {folder}: {_cause(folder, code)}"
+        if BREAKDOWN.search(failure):
+            raise ChanceFailure(f"{failure} {BY_CHANCE}")
+        raise LammpsError(failure)
     return curve
 
 
@@ -120,8 +129,7 @@ def _cause(folder: Path, code: int) -> str:
     lines = [line.strip() for line in _screen(folder).splitlines() if line.strip()]
     errors = [line for line in lines if "error" in line.lower()]
     said = errors[0] if errors else f"it left no whole curve, and its exit code was {code}"
-    advice = BY_CHANCE if "NaN" in said else ""
-    return f"{said}. Its output is in {SCREEN} there.{advice}"
+    return f"{said}. Its output is in {SCREEN} there."
 
 
 def _screen(folder: Path) -> str:
