@@ -20,10 +20,7 @@ def lower_parts(tablets: Sequence[Rows]) -> Iterator[list[Rows]]:
     """The same tablets, with no weight from where they first pass each fraction of their peak."""
     for fraction in PARTS:
         part = [_up_to(fraction * rows.peak, rows) for rows in tablets]
-        if all(
-            np.count_nonzero(rows.tablet.axial_stress[rows.is_fitted] > 0) >= MIN_ROWS
-            for rows in part
-        ):
+        if min(rows.tablet.loaded_rows for rows in part) >= MIN_ROWS:
             yield part
 
 

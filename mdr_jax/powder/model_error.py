@@ -1,7 +1,7 @@
 """The surrogate's own error against LAMMPS: in each row of a curve, and in a fitted value.
 
-It includes the scatter between packings of 300 spheres. The sizes come from the training runs, and
-`python -m calibration.powder.compare` checks them on the test runs.
+It includes the scatter between packings of 300 spheres. The sizes make the total errors as great
+as the actual ones in the training runs. `python -m calibration.powder.compare` checks them.
 """
 
 import numpy as np

@@ -99,7 +99,7 @@ def _check_enough(tablet: Tablet, least_density: float) -> None:
             f"{name} reaches a relative density of only {densest:.3g}. The model cannot reach "
             f"such data, since its spheres carry hardly any load below {LEAST_PEAK}"
         )
-    if (usable := np.count_nonzero(tablet.weight * (tablet.axial_stress > 0))) < MIN_ROWS:
+    if (usable := tablet.loaded_rows) < MIN_ROWS:
         remedy = (
             f" from a density of {least_density:g} on. The model cannot reach looser powder well, "
             "but --least-density lets it try"

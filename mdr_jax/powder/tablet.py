@@ -68,6 +68,11 @@ class Tablet(Pytree):
         return np.array([self.axial_stress, self.radial_stress])
 
     @property
+    def loaded_rows(self) -> int:
+        """How many carry both a load and a weight."""
+        return int(np.count_nonzero(self.weight * (self.axial_stress > 0)))
+
+    @property
     def approach_rows(self) -> int:
         """How many come before the fill, which is the last without load before the first with."""
         if self.is_table_of_peaks:
