@@ -16,7 +16,6 @@ from mdr_jax.cli.options import (
     HostOptions,
     SweepOptions,
 )
-from mdr_jax.cli.powder_material import powder_from
 from mdr_jax.cli.quantities import Quantities, split_names
 from mdr_jax.cli.runtime import NoSoundResult
 from mdr_jax.files.output import check_destination, write_files
@@ -40,6 +39,8 @@ def run(options: SweepOptions) -> None:
         raise ValueError("--vary names one parameter twice")
     packing: dict[str, Any] = vars(options.packing)
     if is_powder(options.keywords.loading):
+        from mdr_jax.cli.powder_material import powder_from  # it loads all of `mdr.powder`
+
         peaks = _peak_densities(options, over)
         params, radius, packing, _ = powder_from(
             options.particle, options.packing, quantities, peaks, over

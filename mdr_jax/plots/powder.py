@@ -87,10 +87,8 @@ def compaction_figure(
 
 def fit_figure(result: PowderFit, stress_range: tuple[float, float] | None, units: Units) -> Figure:
     """The stresses with their residuals below, and beside them Heckel's plot."""
-    figure, unit = (
-        Figure(figsize=(10.5, 5.4), layout="constrained"),
-        _unit(result.fitted_range.peak_stress, units),
-    )
+    figure = Figure(figsize=(10.5, 5.4), layout="constrained")
+    unit = _unit(result.fitted_range.peak_stress, units)
     grid = figure.add_gridspec(2, 2, height_ratios=[3, 1], width_ratios=[3, 2])
     above = plot_powder_fit(result, ax=figure.add_subplot(grid[0, 0]), units=units)
     below = axes_or_new(figure.add_subplot(grid[1, 0], sharex=above))
