@@ -84,7 +84,7 @@ def test_the_models_own_curve_gives_its_material_exactly(peak):
 
 
 @exhaustive
-def test_adhesion_is_found_from_the_unloading_of_a_press_whose_punch_cannot_pull():
+def test_the_closest_adhesion_is_the_true_one_for_a_press_whose_punch_cannot_pull():
     """Synthetic: the surrogate's own curve, held as it is once the punch has left the tablet."""
     true = USUAL.params.replace(surface_energy=0.06)
     model = mdr.powder.compact(mdr.powder.cycle(0.93), true, 0.3, radius=1.0)
