@@ -99,7 +99,7 @@ def fit_figure(result: PowderFit, stress_range: tuple[float, float] | None, unit
     below.set(xlabel=DENSITY, ylabel=label("Data − fit", unit))
     for number, fit in enumerate(result.tablets, 1):
         density, colour = fit.tablet.relative_density, _colour(result, number, 0)
-        for i, residual in enumerate(np.where(fit.tablet.weight > 0, fit.residual, np.nan)):
+        for i, residual in enumerate(np.where(fit.rows.is_fitted, fit.residual, np.nan)):
             _dots(below, density, residual / unit.size, fit, _colour(result, number, i), i)
         _dots(heckel, fit.tablet.axial_stress / unit.size, _heckel(density), fit, colour, 0)
         model = np.where(_from_first_used(fit), fit.stress[0], np.nan)
@@ -125,13 +125,13 @@ def _finish_heckel(ax: Axes, found: Measures, unit: Unit) -> None:
 
 def _dots(ax: Axes, x: Any, y: Any, fit: TabletFit, colour: str, direction: int) -> None:
     """The radial stress has hollow ones."""
-    for rows, shade in ((fit.tablet.weight == 0, LEFT_OUT), (fit.tablet.weight > 0, colour)):
+    for rows, shade in ((~fit.rows.is_fitted, LEFT_OUT), (fit.rows.is_fitted, colour)):
         fill = "none" if direction else shade
         ax.plot(x[rows], y[rows], "o", ms=2.8, color=shade, mfc=fill, mew=0.7, alpha=0.7)
 
 
 def _from_first_used(fit: TabletFit) -> np.ndarray:
-    return np.maximum.accumulate(fit.tablet.weight > 0)
+    return np.maximum.accumulate(fit.rows.is_fitted)
 
 
 def _colour(result: PowderFit, number: int, direction: int) -> str:

@@ -99,4 +99,4 @@ def _columns(fit: TabletFit, is_si: bool) -> dict[str, np.ndarray]:
     for name, both in stresses.items():
         for direction, column in zip(("axial", "radial"), both, strict=True):
             columns[with_unit(name.format(direction), "stress", is_si)] = column
-    return columns | {"used": (fit.tablet.weight > 0).astype(int)}
+    return columns | {"used": fit.rows.is_fitted.astype(int)}

@@ -47,6 +47,11 @@ class Setup(NamedTuple):
     loss: str
     max_iterations: int
 
+    @property
+    def packing(self) -> dict[str, Any]:
+        """The keywords of `compact`."""
+        return {"loading": self.loading, "radius": self.radius, "spread": self.spread}
+
 
 class Inputs(NamedTuple):
     """All that is known of one tablet. Stresses are `[2, rows]`: axial and radial."""

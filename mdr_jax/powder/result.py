@@ -48,7 +48,7 @@ class TabletFit(Pytree):
     @property
     def errors(self) -> np.ndarray:
         """RMS, of the axial and of the radial stress, over the peak. NaN if not measured."""
-        used = ~np.isnan(self.residual) & (self.tablet.weight > 0)
+        used = ~np.isnan(self.residual) & self.rows.is_fitted
         squares = np.sum(self.residual**2, axis=1, where=used)
         counts = np.where(used.any(axis=1), used.sum(axis=1), np.nan)
         return np.sqrt(squares / counts) / self.rows.peak
@@ -75,7 +75,7 @@ class TabletFit(Pytree):
 
     def _within_fitted_rows(self, stress_range: tuple[Any, Any]) -> tuple[float, float]:
         low, high = map(float, stress_range)
-        first = float(self.tablet.axial_stress[self.tablet.weight > 0][0])
+        first = float(self.tablet.axial_stress[self.rows.is_fitted][0])
         return (first, high) if low < first < 0.7 * high else (low, high)
 
 
@@ -157,15 +157,10 @@ class PowderFit(FitResult):
         self.fitted_range.warn_if_beyond(np.max(relative_density))
         if self.rolling_friction:
             warnings.warn(NO_ROLLING.format(self.rolling_friction), stacklevel=2)
-        setup = self.setup
-        return compact(
-            relative_density, self.params, self.friction,
-            loading=setup.loading, radius=setup.radius, spread=setup.spread,
-        )  # fmt: skip
+        return compact(relative_density, self.params, self.friction, **self.setup.packing)
 
     def further_record(self) -> dict[str, Any]:
-        setup, runs = self.setup, self.lammps_runs
-        packing = {"loading": setup.loading, "radius": setup.radius, "spread": setup.spread}
+        packing, runs = self.setup.packing, self.lammps_runs
         return {
             "powder": packing | {"fill": self.fill, "rolling_friction": self.rolling_friction},
             "fitted_range": self.fitted_range._asdict(),

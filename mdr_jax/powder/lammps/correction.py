@@ -149,11 +149,9 @@ def _name(number: int, files: dict[str, str]) -> str:
 
 def _corrected(problem: Problem, trial: PowderFit, curve: np.ndarray) -> Problem:
     """The problem in which the surrogate gives what LAMMPS gave, at the values of its run."""
-    density, setup = curve[:, 0], trial.setup
-    model = compact(
-        np.pad(density, (0, -len(density) % BLOCK), "edge"), trial.params, trial.friction,
-        loading=setup.loading, radius=setup.radius, spread=setup.spread,
-    )  # fmt: skip
+    density = curve[:, 0]
+    history = np.pad(density, (0, -len(density) % BLOCK), "edge")
+    model = compact(history, trial.params, trial.friction, **trial.setup.packing)
     stress = np.array([model.axial_stress, model.radial_stress])[:, : len(density)]
     difference, target = curve[:, 1:3].T - stress, problem.inputs.target
     at_rows = [along(fit.rows.history, density, difference)[:, 1:] for fit in trial.tablets]
