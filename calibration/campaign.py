@@ -5,7 +5,7 @@ A run whose curve exists is skipped, so the same command resumes after an interr
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Annotated
@@ -17,24 +17,26 @@ from rich.progress import track
 from calibration.fem.case import Case
 from calibration.fem.cells.case import CellCase
 from calibration.fem.cells.plan import cell_campaign
-from calibration.fem.curves import cell_curve, heading, planned_heading, uniaxial_curve
+from calibration.fem.curves import cell_curve, heading, pair_curve, planned_heading, uniaxial_curve
+from calibration.fem.pairs import PairCase, pair_campaign
 from calibration.fem.plan import CAMPAIGN
+from calibration.fem.sphere import Sphere
 from calibration.runs import DATA
 from mdr_jax.io.flow_table import read_flow_table
 from mdr_jax.io.output import write_files
 
 WORK = Path(__file__).parents[1] / "build" / "fem"
+CURVES: dict[type, Callable] = {Case: uniaxial_curve, CellCase: cell_curve, PairCase: pair_curve}
 
 
-def solve(case: Case | CellCase, out: Path, work: Path) -> None:
+def solve(case: Sphere, out: Path, work: Path) -> None:
     """Compute a curve and write it."""
-    folder = work / case.name
-    lines = cell_curve(case, folder) if isinstance(case, CellCase) else uniaxial_curve(case, folder)
+    lines = CURVES[type(case)](case, work / case.name)
     path = out / f"{case.name}.csv"
     write_files(path.parent, {path.name: "\n".join([*lines, ""])})
 
 
-def run(cases: Sequence[Case | CellCase], out: Path, work: Path, jobs: int) -> list[str]:
+def run(cases: Sequence[Sphere], out: Path, work: Path, jobs: int) -> list[str]:
     """The failures. A run that fails stops no other."""
     pending = []
     for case in cases:
@@ -82,6 +84,9 @@ def main(
     cells: Annotated[
         bool, typer.Option("--cells", help="Run the confined campaign, into cells/ under --out.")
     ] = False,
+    pairs: Annotated[
+        bool, typer.Option("--pairs", help="Run the unlike spheres, into pairs/ under --out.")
+    ] = False,
     flow_curve: Annotated[
         Path | None, typer.Option(help="Plastic strain and true stress, in two columns.")
     ] = None,
@@ -101,13 +106,15 @@ def main(
 ) -> None:
     """Compress spheres in CalculiX: a whole campaign, or with --flow-curve one of your own."""
     try:
-        if flow_curve and cells:
-            raise ValueError("--flow-curve runs between two flats, and cannot go with --cells")
+        if bool(flow_curve) + cells + pairs > 1:
+            raise ValueError("give only one of --flow-curve, --cells and --pairs")
         if flow_curve:
             case = own_case(flow_curve, poisson_ratio, youngs_modulus, peak or [0.1, 0.3, 0.5])
             failures = run([case], out or Path("out"), WORK, jobs)
         elif cells:
             failures = run(cell_campaign(), (out or DATA) / "cells", WORK / "cells", jobs)
+        elif pairs:
+            failures = run(pair_campaign(), (out or DATA) / "pairs", WORK / "pairs", jobs)
         else:
             failures = run(CAMPAIGN, out or DATA, WORK, jobs)
     except (ValueError, OSError) as error:

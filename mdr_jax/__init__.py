@@ -20,13 +20,14 @@ __all__ = [
     "Model", "PairHistory", "PairState", "PaperModel", "Parameter", "Params", "PlasticLaw",
     "PowerLawFlow", "PullOff", "RefinedModel", "Regime", "Solid", "SplineFlow", "SplineHardening",
     "State", "VoceFlow",
-    "contact", "fit", "fit_each", "flow_stress", "force", "init", "init_pair", "load_fit",
+    "contact", "dem", "fit", "fit_each", "flow_stress", "force", "init", "init_pair", "load_fit",
     "loading", "open_sweep", "plots", "powder", "pull_off", "read_curve", "refined", "save_fit",
     "simulate", "simulate_pair", "step", "step_pair", "sweep", "theory", "to_lammps", "transforms",
 ]  # fmt: skip
 
 # Everything is loaded on first use, so a program pays only for what it needs.
 _MODULES = {
+    "dem": "dem",
     "loading": "particle.loading",
     "plots": "plots",
     "powder": "powder",
@@ -63,7 +64,7 @@ _PLACES = {name: f"{module}:" for name, module in _MODULES.items()} | {
 }
 
 if typing.TYPE_CHECKING:
-    from mdr_jax import plots, powder, theory
+    from mdr_jax import dem, plots, powder, theory
     from mdr_jax.calibrate.result import FitResult
     from mdr_jax.experiments.particle.curve import Curve
     from mdr_jax.experiments.particle.fit import fit, fit_each

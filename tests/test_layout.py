@@ -12,7 +12,7 @@ FILES = {
     for path in ROOT.glob("mdr_jax/**/*.py")
 }
 LAYERS = ["version", "home", "numerics", "parameters", "mechanics", "models", "particle"]
-LAYERS += ["surrogate", "theory", "calibrate", "io", "sweeps", "lammps", "experiments"]
+LAYERS += ["surrogate", "theory", "calibrate", "io", "dem", "sweeps", "lammps", "experiments"]
 LAYERS += ["powder", "plots", "cli"]
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from calibration.fem import pairs
 from calibration.fem.case import Case
 from calibration.fem.cells import deck as cell_deck
 from calibration.fem.cells import results as cell_results
@@ -47,6 +48,23 @@ def cell_curve(case: CellCase, folder: Path) -> list[str]:
     result = cell_results.read_results((folder / "job.dat").read_text(), case, mesh)
     mark = f"{ENDS_EARLY}{int(result.time[-1]) + 1}" if outcome is Outcome.DIVERGED else ""
     return [heading(case) + mark, *cell_results.csv_lines(case.cell, result)]
+
+
+def pair_curve(case: pairs.PairCase, folder: Path) -> list[str]:
+    """The curve with the stiffest contact that converges, or else the longest one, marked."""
+    tables = []
+    for penalty in pairs.PENALTIES:
+        outcome = run_calculix(pairs.deck(case, penalty), folder / str(penalty))
+        if outcome is Outcome.BROKEN_OFF:
+            raise _unfinished(case, folder / str(penalty))
+        tables.append(pairs.read_rows((folder / str(penalty) / "job.dat").read_text(), case))
+        if outcome is Outcome.FINISHED:
+            break
+    is_whole = outcome is Outcome.FINISHED
+    table = tables[-1] if is_whole else max(tables, key=lambda x: abs(np.diff(x[:, 0])).sum())
+    leg = 1 + (table[-1, 0] < table[:, 0].max())
+    rows = (",".join(f"{x:.6g}" for x in row) for row in table)
+    return [heading(case) + ("" if is_whole else f"{ENDS_EARLY}{leg}"), pairs.COLUMNS, *rows]
 
 
 def _unfinished(case: Sphere, folder: Path) -> ValueError:

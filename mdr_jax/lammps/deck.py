@@ -14,10 +14,12 @@ from typing import Any, NamedTuple
 import jinja2
 import numpy as np
 
+from mdr_jax.dem.interaction import USUAL_DAMPING
+from mdr_jax.dem.packing import DIE_ASPECT, Packing, random_packing
+from mdr_jax.dem.schedule import STEPS
 from mdr_jax.home import with_home
 from mdr_jax.io.output import write_files
 from mdr_jax.lammps.line import ONLY_LAW
-from mdr_jax.lammps.packing import Packing, random_packing
 from mdr_jax.lammps.turns import LEAST_REVERSAL, turns_of
 from mdr_jax.models.params import Params
 from mdr_jax.numerics.arithmetic import as_array
@@ -28,13 +30,10 @@ from mdr_jax.surrogate.packing import USUAL_FRICTION, USUAL_SPREAD
 from mdr_jax.version import __version__
 
 DECK, DATA, CURVE = "in.powder", "packing.data", "curve.csv"
-DAMPING = 0.2  # the normal damping coefficient of the contacts
 USUAL_RADIUS = 100e-6  # without adhesion, any radius gives the same curve
 PARTICLES = (100, 1_000_000)  # the allowed range; fewer would touch their own periodic images
 SOLID_DENSITY = 1500.0  # kg/m³
 STEPS_A_ROW = 200  # time steps between two rows of the curve
-STEPS = 17_000  # time steps in a stage that changes the volume by a factor of e
-DIE_ASPECT = 1.6  # the box's initial height over its width, so that it ends nearly as a cube
 
 
 class Sample(NamedTuple):
@@ -54,6 +53,14 @@ class Sample(NamedTuple):
     spread: float = USUAL_SPREAD
     seed: int = 0
     rolling_friction: float = 0.0
+
+    def packing(self, fill: float, loading: str, fractions: Any = None) -> Packing:
+        """These particles at random, in a box that ends nearly as a cube under this loading."""
+        aspect = DIE_ASPECT if loading == "die" else 1.0
+        return random_packing(
+            self.particles, fill, self.spread, self.seed,
+            radius=self.radius, aspect=aspect, fractions=fractions,
+        )  # fmt: skip
 
 
 class Stage(NamedTuple):
@@ -147,9 +154,7 @@ def deck_files(
     """
     check_deck(params, sample)
     axes = "z" if loading == "die" else "xyz"
-    aspect = DIE_ASPECT if loading == "die" else 1.0
-    packing = random_packing(sample.particles, turns[0], sample.spread, aspect, sample.seed)
-    packing = Packing(*(lengths * sample.radius for lengths in packing))
+    packing = sample.packing(turns[0], loading)
 
     material = params.scalars() | {"surface_energy": params.surface_energy / 2}
     material.setdefault("confinement_ratio", 0.0)  # LAMMPS's nearest to no bulk response
@@ -166,7 +171,7 @@ def deck_files(
         undetermined=list(undetermined),
         fitted_range=fitted_range,
         unit=" (Pa)" * is_si,
-        damping=DAMPING,
+        damping=USUAL_DAMPING,
         fill=turns[0],
         radius=sample.radius,
         least_radius=least_radius,
@@ -202,7 +207,9 @@ def _data_file(packing: Packing) -> str:
     bounds = (f"0 {side:.12g} {x}lo {x}hi" for x, side in zip("xyz", packing.box, strict=True))
     atoms = (
         f"{i} 1 {2 * radius:.12g} {SOLID_DENSITY:g} {x:.12g} {y:.12g} {z:.12g}"
-        for i, (radius, (x, y, z)) in enumerate(zip(packing.radii, packing.centres, strict=True), 1)
+        for i, (radius, (x, y, z)) in enumerate(
+            zip(packing.radii, packing.positions, strict=True), 1
+        )
     )
     heading = "Spheres that do not touch: id, type, diameter, density, x, y, z"
     counts = [f"{len(packing.radii)} atoms", "1 atom types"]

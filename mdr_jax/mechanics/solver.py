@@ -18,6 +18,8 @@ from jaxtyping import Array
 
 from mdr_jax.mechanics.cell import Cell, Enclosure
 from mdr_jax.mechanics.material import Particle
+from mdr_jax.mechanics.packed import PackedSolver
+from mdr_jax.mechanics.packed_growth import GrowingSpheres
 from mdr_jax.mechanics.state import History, State
 
 
@@ -95,6 +97,7 @@ class Solver(abc.ABC):
 
     Attributes:
         outcome: the class that summarises this solver's histories.
+        packed: the solver that does the same for the spheres of a packing, in short time steps.
         couples_contacts: whether the contacts interact through a hydrostatic stress. The solver
             then needs the particle's cell.
         has_two_builds: whether it is compiled in both the fast and the plain build, which
@@ -102,6 +105,7 @@ class Solver(abc.ABC):
     """
 
     outcome: ClassVar[type[Outcome]]
+    packed: ClassVar[PackedSolver] = GrowingSpheres()
     couples_contacts: ClassVar[bool] = False
     has_two_builds: ClassVar[bool] = True
 

@@ -47,6 +47,7 @@ class Model(Storable, abc.ABC):
         validated_range: in words, the materials for which `covers` is true.
         confined_range: the same for a confined particle, if that range is a different one.
         powder_caveat: the warning that goes with its use in a powder, if there is one.
+        packing_caveat: the same for its use in `mdr.dem`.
         accuracy: its error against FEM, or None if that has not been measured.
     """
 
@@ -57,6 +58,7 @@ class Model(Storable, abc.ABC):
     validated_range: ClassVar[str] = ""
     confined_range: ClassVar[str] = ""
     powder_caveat: ClassVar[str] = "no many-particle simulation has checked this model in a powder"
+    packing_caveat: ClassVar[str] = "no reference has checked this model in a packing"
     accuracy: ClassVar[Accuracy | None] = None
 
     def __init_subclass__(cls, stored_name: str = "") -> None:

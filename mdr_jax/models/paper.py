@@ -32,7 +32,7 @@ class PaperModel(Model, stored_name="PaperClosure"):
 
     title = "the paper's model"
     validated_range = "E/Y of 10 or more, ν up to 0.45"
-    powder_caveat = ""
+    powder_caveat = packing_caveat = ""
     accuracy = Accuracy(
         errors={
             "youngs_modulus": ErrorModel(bias=0.0, shallow=0.0, hidden=0.071, revealed=0.53),

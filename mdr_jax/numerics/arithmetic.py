@@ -143,3 +143,10 @@ def as_floats(tree: T) -> T:
 
 def _is_inexact(leaf: Any) -> bool:
     return bool(jnp.issubdtype(jnp.result_type(leaf), jnp.floating))
+
+
+def where(condition: Array, chosen: T, otherwise: T | None = None) -> T:
+    """`jnp.where` for pytrees, with a condition on the last axes. By default it gives zeros."""
+    otherwise = jax.tree.map(jnp.zeros_like, chosen) if otherwise is None else otherwise
+    with jax.numpy_rank_promotion("allow"):
+        return jax.tree.map(lambda x, y: jnp.where(condition, x, y), chosen, otherwise)

@@ -1,13 +1,14 @@
-"""Two spheres of one material and any radii, pressed together along the line of their centres.
+"""Two spheres of any radii and materials, pressed together along the line of their centres.
 
 Each sphere meets an imaginary rigid plane, or flat, between the two. Its apparent radius grows
-under its own force, as that of a single particle does. The equations are (9) to (11) of
-`docs/bulk.md`. They are those of `pair_style granular mdr` in LAMMPS, except for how the work of
-adhesion is divided between the two sides.
+under its own force, as that of a single particle does. `mechanics/pairing.py` has the rules that join
+the two sides. For one material they are those of `pair_style granular mdr` in LAMMPS, except for
+how the work of adhesion is divided.
 """
 
 import functools
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,11 +19,20 @@ from jaxtyping import Array, Bool, Float, Int
 from mdr_jax.mechanics import growth_alike
 from mdr_jax.mechanics.material import Material, Number, Particle
 from mdr_jax.mechanics.observation import observe_alike
-from mdr_jax.mechanics.response import current_indenter
+from mdr_jax.mechanics.pairing import (
+    Sharing,
+    adhesion_fractions,
+    cap_heights,
+    unloading_fractions,
+    volume_factors,
+    weighted_mean,
+)
+from mdr_jax.mechanics.response import Case, current_indenter, respond
 from mdr_jax.mechanics.state import History, State
-from mdr_jax.models.params import Params, check_single, may_adhere, prepare
+from mdr_jax.models.blends import Materials, as_materials, prepare_pairing
+from mdr_jax.models.params import Params, may_adhere
 from mdr_jax.numerics import checks
-from mdr_jax.numerics.arithmetic import as_array, as_floats, at_least, at_most, safe_inverse
+from mdr_jax.numerics.arithmetic import as_array, as_floats, at_least
 from mdr_jax.numerics.build import Build
 from mdr_jax.numerics.control import recomputed, varying_together
 from mdr_jax.numerics.pytree import Pytree
@@ -30,7 +40,12 @@ from mdr_jax.numerics.roots import bracketed_root
 from mdr_jax.numerics.rules import FINITE, POSITIVE
 from mdr_jax.particle.stepping import init
 
-MAX_OVERLAP = 0.95  # the limit on each sphere's overlap, as a fraction of its own radius
+T = TypeVar("T")
+
+KINDS = np.arange(2, dtype=np.int32)  # the index of each sphere's material
+LEAST_VOLUME_FACTOR = (
+    1e-3  # the volume balance needs some volume, even of a sphere that hardly flows
+)
 
 
 class PairState(Pytree):
@@ -53,7 +68,7 @@ class PairHistory(Pytree):
 
     Attributes:
         force: the force between the spheres, of shape `[steps]`. It is the mean of the forces on
-            the two sides of the flat between them. Compression is positive.
+            the two sides of the flat between them, weighted for two materials. Compression is positive.
         radius: the apparent radius of each sphere, a length, of shape `[steps, 2]`.
         delta: each sphere's apparent overlap with that flat, a length, of shape `[steps, 2]`.
         contact_radius: the contact radius on each side, a length, of shape `[steps, 2]`.
@@ -85,7 +100,9 @@ def init_pair(radii: Number) -> PairState:
     return _undeformed(_checked_radii(radii), like=())
 
 
-def step_pair(state: PairState, approach: Number, params: Params) -> tuple[PairState, PairHistory]:
+def step_pair(
+    state: PairState, approach: Number, params: Materials
+) -> tuple[PairState, PairHistory]:
     """Advance two spheres by one load step, in which their centres move straight to a new approach.
 
     This computes one row of `mdr.simulate_pair`, with the same equations (Zunker et al., 2025). Use
@@ -97,7 +114,7 @@ def step_pair(state: PairState, approach: Number, params: Params) -> tuple[PairS
         state: the spheres before the load step, from `mdr.init_pair` or an earlier `mdr.step_pair`.
         approach: how far the centres have moved together since first touch, a length. It is the
             total, and not an increment. A gap is negative. It must be a scalar.
-        params: the material of both spheres. Its `surface_energy` is the pair's work of adhesion.
+        params: the material of both spheres, or a tuple of two, as in `mdr.simulate_pair`.
 
     Returns:
         The new `PairState`, and a `PairHistory` of this one load step.
@@ -110,13 +127,13 @@ def step_pair(state: PairState, approach: Number, params: Params) -> tuple[PairS
         raise TypeError(f"state must come from init_pair, and not be a {type(state).__name__}")
     if np.ndim(approach) or state.approach_max.ndim:
         raise ValueError("approach must be a scalar, for one pair: use jax.vmap for many pairs")
-    check_single(1.0, params)
+    materials = _checked_materials(params)
     checks.require(FINITE, approach=approach)
-    return _step_pair(state, approach, params, adhesive=may_adhere(params))
+    return _step_pair(state, approach, materials, adhesive=any(map(may_adhere, materials)))
 
 
-def simulate_pair(approach: Number, radii: Number, params: Params) -> PairHistory:
-    """Follow two spheres of one material, and of any radii, through a load history.
+def simulate_pair(approach: Number, radii: Number, params: Materials) -> PairHistory:
+    """Follow two spheres of any radii, and of one material or two, through a load history.
 
     Each sphere presses on an imaginary rigid flat between the two, as in LAMMPS (Zunker et al.,
     2025). At the greatest overlap D of the spheres, whose apparent radii are R₁ and R₂, the flat
@@ -128,12 +145,17 @@ def simulate_pair(approach: Number, radii: Number, params: Params) -> PairHistor
     together. It is given the work of adhesion 2·sᵢ²·Δγ. Separation then takes the work Δγ per unit
     area, and elastic spheres follow the JKR theory of Johnson, Kendall and Roberts (1971).
 
+    For two materials, both sides have the harmonic mean of the two plane-strain moduli, which gives
+    Hertz's solution. Once a sphere yields, the mean is weighted toward the weaker side, and that
+    sphere takes up the displaced volume. `docs/bulk.md` has the weights and their accuracy.
+
     Args:
         approach: how far the centres have moved together since first touch, a length, of shape
             `[steps]`. The history starts from zero approach.
         radii: the two initial radii, as lengths.
-        params: the material of both spheres. Its `surface_energy` Δγ is the pair's work of
-            adhesion. One contact cannot confine a sphere, so `confinement_ratio` has no effect.
+        params: the material of both spheres, or a tuple with one for each. `surface_energy` is the
+            work of adhesion Δγ between two spheres of that material, and unlike spheres have the
+            geometric mean. One contact cannot confine a sphere, so `confinement_ratio` has no effect.
 
     Returns:
         A `PairHistory` with one row for each load step.
@@ -145,10 +167,16 @@ def simulate_pair(approach: Number, radii: Number, params: Params) -> PairHistor
     approach = as_array(approach)
     if jnp.ndim(approach) != 1 or not jnp.size(approach):
         raise ValueError(f"approach must have shape [steps], not {jnp.shape(approach)}")
-    radii = _checked_radii(radii)
-    check_single(1.0, params)
+    radii, materials = _checked_radii(radii), _checked_materials(params)
     checks.require(FINITE, approach=approach)
-    return _simulate_pair(approach, radii, params, adhesive=may_adhere(params))
+    return _simulate_pair(approach, radii, materials, adhesive=any(map(may_adhere, materials)))
+
+
+def _checked_materials(params: Materials) -> tuple[Params, ...]:
+    materials = as_materials(params)
+    if len(materials) > 2:
+        raise ValueError(f"a pair has one material or two, not {len(materials)}")
+    return materials
 
 
 def _checked_radii(radii: Number) -> Array:
@@ -168,61 +196,78 @@ def _undeformed(radii: Array, like: Any) -> PairState:
 
 
 @functools.partial(jax.jit, static_argnames="adhesive")
-def _simulate_pair(approach: Array, radii: Array, params: Params, adhesive: bool) -> PairHistory:
-    return _follow(_undeformed(radii, (approach, params)), approach, params, adhesive)[1]
+def _simulate_pair(
+    approach: Array, radii: Array, materials: tuple[Params, ...], adhesive: bool
+) -> PairHistory:
+    return _follow(_undeformed(radii, (approach, materials)), approach, materials, adhesive)[1]
 
 
 @functools.partial(jax.jit, static_argnames="adhesive")
 def _step_pair(
-    state: PairState, approach: Array, params: Params, adhesive: bool
+    state: PairState, approach: Array, materials: tuple[Params, ...], adhesive: bool
 ) -> tuple[PairState, PairHistory]:
-    state, history = _follow(state, approach[None], params, adhesive)
+    state, history = _follow(state, approach[None], materials, adhesive)
     return state, jax.tree.map(lambda x: x[0], history)
 
 
 def _follow(
-    start: PairState, approach: Array, params: Params, adhesive: bool
+    start: PairState, approach: Array, materials: tuple[Params, ...], adhesive: bool
 ) -> tuple[PairState, PairHistory]:
     """Follow the spheres from any state, and return their last state and their history."""
-    numbers = start.spheres.replace(converged=None), start.approach_max, approach, params
-    spheres, deepest, approach, params = as_floats(numbers)
+    numbers = start.spheres.replace(converged=None), start.approach_max, approach, materials
+    spheres, deepest, approach, materials = as_floats(numbers)
     start = PairState(spheres.replace(converged=start.spheres.converged), deepest)
-    start, approach, params = varying_together((start, approach, params))
-    material, radii = prepare(params)._replace(confinement_ratio=None), start.spheres.initial_radius
-    one = jnp.ones_like(approach[0])
-    move = jax.vmap(growth_alike.mover(one, material))
+    start, approach, materials = varying_together((start, approach, materials))
+    pairing = prepare_pairing(tuple(x.replace(confinement_ratio=None) for x in materials))
+    radii, one = start.spheres.initial_radius, jnp.ones_like(approach[0])
 
-    def at_deepest(spheres: State, deepest: Array) -> State:
+    def on_each_side(function: Callable[..., T], *sides: Any) -> T:
+        """Call `function(material, ...)` for each sphere, with its entry of each argument."""
+        return jax.vmap(lambda i, *own: function(pairing.material(i, 1 - i), *own))(KINDS, *sides)
+
+    def sharing_at(deepest: Array) -> Sharing | None:
+        """Which sphere flows at this approach, judged from their initial radii."""
+        if not pairing.is_blend:
+            return None
+        caps = cap_heights(deepest, radii)
+        forces, spring_backs = on_each_side(_pressed, caps, radii)
+        return pairing.sharing(KINDS, forces, caps, spring_backs)
+
+    def at_deepest(spheres: State, deepest: Array, sharing: Sharing | None) -> State:
         """The spheres at their greatest approach, with the flat where the grown spheres meet."""
+        factors = jnp.ones_like(radii) if sharing is None else volume_factors(sharing.lead, radii)
 
         def with_flat_at(first_depth: Array) -> State:
-            return move(spheres, jnp.stack([first_depth, deepest - first_depth]) / radii)
+            depths = jnp.stack([first_depth, deepest - first_depth]) / radii
+            return on_each_side(_grown, spheres, depths, factors)
 
         def misplacement(first_depth: Array) -> Array:
             moved = with_flat_at(first_depth)
             overlaps = radii * moved.overlap
-            return overlaps[0] - _first_overlap(overlaps.sum(), moved.radius)
+            return overlaps[0] - cap_heights(overlaps.sum(), moved.radius)[0]
 
-        guess = jnp.clip(_first_overlap(deepest, radii), 0, deepest)
-        return with_flat_at(bracketed_root(misplacement, guess, 0 * deepest, deepest, 1e-6))
+        # A sphere that grows more than the other pushes the flat away, even beyond first touch.
+        room = 0 * deepest if sharing is None else deepest
+        guess = jnp.clip(cap_heights(deepest, radii)[0], 0, deepest)
+        return with_flat_at(bracketed_root(misplacement, guess, -room, deepest + room, 1e-6))
 
-    def observe(sphere: State, fraction: Array) -> tuple[State, History]:
-        """One side's response. Its part of Δγ is the one with which the pair follows JKR."""
-        own_material = material._replace(adhesion_length=2 * fraction**2 * material.adhesion_length)
-        return observe_alike(sphere, Particle(one, Build.PLAIN, own_material, adhesive))
+    def observe(material: Material, sphere: State, part: Array) -> tuple[State, History]:
+        material = material._replace(adhesion_length=part * material.adhesion_length)
+        return observe_alike(sphere, Particle(one, Build.PLAIN, material, adhesive))
 
     @recomputed
     def advance(state: PairState, now: Array) -> tuple[PairState, PairHistory]:
         deepest = at_least(state.approach_max, now)
-        spheres = at_deepest(state.spheres, deepest)
-        fractions = _unloading_fractions(spheres, material)
+        sharing = sharing_at(deepest)
+        spheres = at_deepest(state.spheres, deepest, sharing)
+        fractions = unloading_fractions(on_each_side(_spring_back, spheres), sharing)
         spheres = spheres.replace(
             displacement=spheres.displacement - fractions * (deepest - now) / radii,
             converged=spheres.converged & jnp.isfinite(now) & (deepest < radii.sum()),
         )
-        spheres, sides = jax.vmap(observe)(spheres, fractions)
+        spheres, sides = on_each_side(observe, spheres, adhesion_fractions(fractions, sharing))
         return PairState(spheres, deepest), PairHistory(
-            force=sides.force.mean(),
+            force=weighted_mean(sides.force, sharing),
             radius=sides.radius,
             delta=sides.delta,
             contact_radius=sides.contact_radius,
@@ -234,22 +279,21 @@ def _follow(
     return lax.scan(advance, start, approach)
 
 
-def _first_overlap(overlap: Array, radii: Array) -> Array:
-    """The first sphere's part of the overlap, if the flat lies where the two spheres intersect."""
-    first, second = radii
-    cap = overlap * (2 * second - overlap) * safe_inverse(2 * (first + second - overlap))
-    return at_most(at_least(cap, overlap - MAX_OVERLAP * second), MAX_OVERLAP * first)
+def _grown(material: Material, sphere: State, depth: Array, volume_factor: Array) -> State:
+    """The sphere with its flat at this depth. It grows as it would under that many such flats."""
+    flats = at_least(volume_factor, LEAST_VOLUME_FACTOR)
+    return growth_alike.mover(flats, material)(sphere, depth)
 
 
-def _unloading_fractions(spheres: State, material: Material) -> Array:
-    """Each side's fraction of the spring-back, such that both lose their force together."""
+def _pressed(material: Material, cap: Array, radius: Array) -> tuple[Array, Array]:
+    """The force and the spring-back of a sphere that has not grown, at the overlap `cap`."""
+    contact = respond(cap, cap, radius, radius, None, material, Case.NO_ADHESION)
+    return contact.force, cap - contact.plastic_displacement
 
-    def spring_back(sphere: State) -> Array:
-        radius = 1 + sphere.growth
-        peak, yield_radius = sphere.overlap_max / radius, sphere.yield_radius / radius
-        indenter, _ = current_indenter(peak, yield_radius, material.law)
-        elastic = sphere.overlap - radius * indenter.overlap(0.0)
-        return sphere.initial_radius * at_least(elastic, 0.0)
 
-    spring_backs = jax.vmap(spring_back)(spheres)
-    return jnp.where(spring_backs.sum() > 0, spring_backs * safe_inverse(spring_backs.sum()), 0.5)
+def _spring_back(material: Material, sphere: State) -> Array:
+    """How far a sphere's flat must go back from where it is before its force vanishes."""
+    radius = 1 + sphere.growth
+    peak, yield_radius = sphere.overlap_max / radius, sphere.yield_radius / radius
+    indenter, _ = current_indenter(peak, yield_radius, material.law)
+    return sphere.initial_radius * at_least(sphere.overlap - radius * indenter.overlap(0.0), 0.0)

@@ -127,6 +127,7 @@ class RefinedModel(Model, stored_name="RefinedClosure"):
     )
     confined_range = "E/Y from 20 to 300, up to full density"
     powder_caveat = "no many-particle FEM has checked the refined model in a powder"
+    packing_caveat = "only lattices have checked the refined model in a packing"
     accuracy = Accuracy(
         errors={
             "youngs_modulus": ErrorModel(bias=0.022, shallow=0.26, hidden=0.0012, revealed=4.6),

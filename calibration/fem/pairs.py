@@ -1,0 +1,135 @@
+"""Two frictionless spheres of different materials and radii, pressed together and released.
+
+The model is axisymmetric. Each sphere is cut at its equator, so the pair is a link of a chain. The
+first sphere has the radius 1 mm, and is the one with the lower yield stress. The elements are fully
+integrated: with reduced integration, as between flats, most runs of unlike spheres diverge.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.fem.mesh import Mesh, quarter_disc
+from calibration.fem.results import WEDGES
+from calibration.fem.sphere import YOUNGS_MODULUS, Sphere
+
+COLUMNS = "approach (mm),force (N),first_equator (mm),second_equator (mm)"
+DIVISIONS = 12
+LOADING_STEPS, UNLOADING_STEPS = 40, 12
+SECOND = 10_000  # what is added to the numbers of the second sphere's nodes and elements
+MIRRORED = [0, 3, 2, 1, 7, 6, 5, 4]  # the order of a cell's nodes after a reflection
+# The contact's stiffness in Y/mm. A run that does not converge is repeated with the next one.
+PENALTIES = (3000, 1500)
+
+
+@dataclass(frozen=True)
+class PairCase(Sphere):
+    """The first sphere, and the second's E, Y and radius as multiples of the first's."""
+
+    stiffer: float = 1.0
+    stronger: float = 1.0
+    larger: float = 1.0
+    second_poisson_ratio: float = 0.3
+    peak: float = 0.5  # the greatest approach, in units of the smaller radius
+
+    def facts(self) -> dict[str, object]:
+        return super().facts() | {
+            "second_radius": f"{self.larger:g} mm",
+            "second_youngs_modulus": f"{self.stiffer * YOUNGS_MODULUS:g} MPa",
+            "second_poisson_ratio": self.second_poisson_ratio,
+            "second_yield_stress": f"{self.stronger * self.yield_stress:.9g} MPa",
+            "peak": self.peak,
+        }
+
+
+def deck(case: PairCase, penalty: float) -> str:
+    mesh = quarter_disc(DIVISIONS)
+    below = np.c_[case.larger * mesh.nodes[:, 0], -1 - case.larger * (1 + mesh.nodes[:, 1])]
+    second = case.stiffer * YOUNGS_MODULUS, case.second_poisson_ratio
+    sections = (
+        _hemisphere("A", 0, mesh),
+        _material("A", YOUNGS_MODULUS, case.poisson_ratio, case.yield_stress),
+        _hemisphere("B", SECOND, Mesh(below, mesh.cells[:, MIRRORED], mesh.surface)),
+        _material("B", *second, case.stronger * case.yield_stress),
+        _contact(penalty * case.yield_stress),
+        _steps(case),
+    )
+    return "".join(f"{line}\n" for section in sections for line in section)
+
+
+def read_rows(printed: str, case: PairCase) -> np.ndarray:
+    """The approach, the force, and the radius of each sphere at its equator."""
+    rows = [(0.0, 0.0, 1.0, case.larger)]
+    for increment in printed.split("total force")[1:]:
+        totals, first, second = (
+            [float(x) for x in block.splitlines()[2].split()]
+            for block in increment.split("displacements")
+        )
+        force = max(-WEDGES * totals[1], 0.0)
+        rows.append((-first[2], force, 1 + first[1], case.larger + second[1]))
+    return np.array(rows)
+
+
+def _hemisphere(name: str, first: int, mesh: Mesh) -> Iterator[str]:
+    numbers, (x, y) = first + 1 + np.arange(len(mesh.nodes)), mesh.nodes.T
+    yield "*NODE"
+    yield from (f"{n},{x:.12f},{y:.12f},0" for n, (x, y) in zip(numbers, mesh.nodes, strict=True))
+    yield f"*ELEMENT,TYPE=CAX8,ELSET=E{name}"
+    for i, cell in enumerate(mesh.cells, first + 1):
+        yield ",".join(map(str, [i, *numbers[cell]]))
+    node_sets = {"AXIS": abs(x) < 1e-9, "EQUATOR": abs(y - y[0]) < 1e-9, "RIM": x == x.max()}
+    for label, chosen in node_sets.items():
+        yield f"*NSET,NSET={label}{name}"
+        yield from (f"{n}," for n in numbers[chosen])
+    yield f"*SURFACE,NAME=S{name}"
+    on_surface = np.isin(mesh.cells[:, :4], mesh.surface)
+    for cell, side in np.argwhere(on_surface & np.roll(on_surface, -1, axis=1)):
+        yield f"{first + 1 + cell},S{side + 1}"
+
+
+def _material(name: str, modulus: float, nu: float, yield_stress: float) -> Iterator[str]:
+    yield from (f"*MATERIAL,NAME=M{name}", "*ELASTIC", f"{modulus:g},{nu}")
+    yield from ("*PLASTIC", f"{yield_stress:.8f},0.", f"{yield_stress:.8f},50.")
+    yield f"*SOLID SECTION,ELSET=E{name},MATERIAL=M{name}"
+
+
+def _contact(stiffness: float) -> Iterator[str]:
+    yield from ("*SURFACE INTERACTION,NAME=I", "*SURFACE BEHAVIOR,PRESSURE-OVERCLOSURE=LINEAR")
+    yield from (f"{stiffness:g}", "*CONTACT PAIR,INTERACTION=I,TYPE=SURFACE TO SURFACE", "SA,SB")
+    yield from ("*BOUNDARY", "AXISA,1,1", "AXISB,1,1", "EQUATORB,2,2")
+
+
+def _steps(case: PairCase) -> Iterator[str]:
+    peak = case.peak * min(case.larger, 1)
+    spring_back = (1 + 1 / case.stiffer) * 1.6 / case.ratio * min(case.larger, 1)
+    for target, increments in ((peak, LOADING_STEPS), (peak - spring_back, UNLOADING_STEPS)):
+        yield "*STEP,NLGEOM,INC=400"
+        yield from ("*STATIC", f"{1 / increments:.8f},1.,1e-5,{1 / increments:.8f}")
+        yield from ("*BOUNDARY", f"EQUATORA,2,2,{-target:.8f}")
+        yield from ("*NODE PRINT,NSET=EQUATORA,TOTALS=ONLY", "RF")
+        yield from ("*NODE PRINT,NSET=RIMA", "U", "*NODE PRINT,NSET=RIMB", "U", "*END STEP")
+
+
+# E/Y and ν of the first sphere; the second's E, Y and radius over the first's; and its ν
+CHECKS = [(50, 0.3, 1, 1, 1, 0.3)]  # like spheres, which must give what a flat gives
+TRAINING = [
+    (50, 0.3, 1, 1, 1.5, 0.3), (50, 0.3, 1, 1.3, 1, 0.3), (50, 0.3, 3, 3, 1.5, 0.3),
+    (50, 0.3, 3, 3, 0.67, 0.3), (50, 0.3, 1, 1.15, 0.67, 0.3), (100, 0.3, 1, 2, 1, 0.3),
+    (25, 0.3, 5, 1, 1, 0.3), (50, 0.3, 1, 1.15, 1.5, 0.3), (100, 0.3, 0.3, 1.5, 0.8, 0.3),
+    (50, 0.3, 1, 1.1, 1, 0.3), (20, 0.3, 10, 6, 1, 0.3), (50, 0.3, 1, 1.5, 0.67, 0.3),
+]  # fmt: skip
+TEST = [
+    (70, 0.35, 2, 1.7, 1.3, 0.25), (30, 0.25, 4, 2.5, 0.75, 0.35), (150, 0.3, 0.5, 1.2, 1.2, 0.4),
+    (40, 0.4, 8, 5, 1.45, 0.2), (90, 0.3, 1.5, 1.05, 0.7, 0.3), (60, 0.3, 0.6, 1.4, 0.9, 0.3),
+]  # fmt: skip
+
+
+def pair_campaign() -> list[PairCase]:
+    cases = []
+    for folder, rows in (("checks", CHECKS), ("training", TRAINING), ("test", TEST)):
+        for ratio, nu, stiffer, stronger, larger, second_nu in rows:
+            name = f"{folder}/ey{ratio}_nu{nu}_e{stiffer}_y{stronger}_r{larger}"
+            second = {"stiffer": stiffer, "stronger": stronger, "larger": larger}
+            cases.append(PairCase(name, ratio, nu, **second, second_poisson_ratio=second_nu))
+    return cases

@@ -1,0 +1,13 @@
+"""Many particles: a differentiable simulation by the discrete element method (DEM).
+
+`compact` presses a periodic packing through a history of density, and `init` and `step` do the same
+a time step at a time. `init_contacts` and `contact_forces` are the layer below, which gives forces
+and torques to an integrator of your own. `docs/dem.md` is the manual.
+"""
+
+from mdr_jax.dem.assembly import Assembly
+from mdr_jax.dem.compaction import compact, init, step
+from mdr_jax.dem.contacts import Contacts
+from mdr_jax.dem.curve import PackingCurve
+from mdr_jax.dem.packing import Packing, random_packing
+from mdr_jax.dem.snapshot import Snapshot

@@ -1,0 +1,284 @@
+"""`compact`, `init` and `step`: a periodic packing that is pressed in a die or from all sides."""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+from rich.console import Console
+from rich.progress import track
+
+from mdr_jax.dem import pressing
+from mdr_jax.dem.assembly import (
+    LATE,
+    Assembly,
+    advanced,
+    at_rest,
+    scaled_interaction,
+    stiffness_ratio,
+    strained,
+    with_new_neighbours,
+)
+from mdr_jax.dem.contacts import SURVEY_STEPS
+from mdr_jax.dem.curve import PackingCurve, curve_of, inertial_number, read
+from mdr_jax.dem.interaction import (
+    USUAL_DAMPING,
+    Properties,
+    check_spheres,
+    checked_materials,
+    packed_solver,
+)
+from mdr_jax.dem.packing import Packing, check_apart
+from mdr_jax.dem.schedule import BLOCK
+from mdr_jax.mechanics.material import Number
+from mdr_jax.mechanics.packed import PackedSolver
+from mdr_jax.models.blends import Materials
+from mdr_jax.numerics.arithmetic import as_array, as_floats
+from mdr_jax.numerics.checks import is_traced, require
+from mdr_jax.numerics.control import anywhere
+from mdr_jax.numerics.rules import POSITIVE
+from mdr_jax.numerics.vectors import Vectors
+from mdr_jax.surrogate.compaction import DENSITY, Loading
+from mdr_jax.surrogate.packing import USUAL_FRICTION
+
+USUAL_SLOTS = 7.0  # pairs for each sphere, which is twice as many neighbours
+MORE_SLOTS = 1.25  # a run that had too few is repeated with this many times what it needed
+
+
+def compact(
+    relative_density: Number,
+    params: Materials,
+    packing: Packing,
+    friction: Number = USUAL_FRICTION,
+    rolling_friction: Number = 0.0,
+    *,
+    loading: Loading = "die",
+    damping: Number = USUAL_DAMPING,
+    steps: int | None = None,
+    slots: float | None = None,
+    progress: bool | Callable[[float], None] = True,
+) -> PackingCurve:
+    """Press a packing of spheres through a history of density, with any unloading and reloading.
+
+    This is a simulation by the discrete element method, with the scheme of Zunker et al. (2025).
+    The box is periodic, so it stands for a small volume inside a tablet, far from any wall. The
+    stress is the virial of the forces f between the spheres, whose centres are l apart:
+
+        σ = Σ f⊗l / V.
+
+    It works under `jit`, `vmap` and both modes of differentiation. A traced call reports trouble
+    only by its flags, and any other also warns. `docs/dem.md` has the equations and the accuracy,
+    and says where gradients can be trusted.
+
+    Args:
+        relative_density: the volume of the undeformed spheres over that of the box, with the shape
+            `[rows]`. The pressing begins at the packing's own density, and goes through each row.
+        params: the spheres' material, or a tuple of materials that the packing's `kinds` index.
+            `surface_energy` is the work of adhesion between two spheres of one material.
+        packing: the spheres before they are pressed, in the unit of length of `params`.
+        friction: the coefficient of sliding friction between spheres.
+        rolling_friction: their coefficient of rolling friction.
+        loading: "die" for pressing along z, or "isostatic" for the same strain in all directions.
+        damping: the coefficient of the contacts' dashpots, a pure number.
+        steps: about how many time steps to take in all. By default there are enough to make inertia
+            negligible, which is about 18,000 for one cycle.
+        slots: how many pairs the list of neighbours holds, for each sphere. By default it is 7, and
+            a run that is not traced is repeated with more if it needs them.
+        progress: whether to show a progress bar on a terminal, or a function that is called with
+            the fraction that is done. A traced call shows none.
+
+    Returns:
+        The `PackingCurve`, with the stresses at each row, and the spheres at the peak and the end.
+    """
+    density = as_array(relative_density)
+    properties = Properties.checked(params, friction, rolling_friction, damping)
+    check_history(density, loading, steps)
+    _check_packing(packing, properties.materials)
+
+    def with_slots(per_sphere: float) -> PackingCurve:
+        count = _slot_count(per_sphere, packing)
+        return press(density, properties, packing, steps, count, loading == "isostatic", progress)
+
+    curve = with_slots(USUAL_SLOTS if slots is None else slots)
+    if is_traced(curve):
+        return curve
+    while slots is None and not curve.has_enough_slots.all():
+        curve = with_slots(math.ceil(MORE_SLOTS * curve.slots_needed.max()))
+    for problem in curve.problems():
+        warnings.warn(problem, stacklevel=2)
+    return curve
+
+
+def check_history(density: Any, loading: str, steps: int | None) -> None:
+    if jnp.ndim(density) != 1 or not jnp.size(density):
+        raise ValueError(f"relative_density must have shape [rows], not {jnp.shape(density)}")
+    require(DENSITY, relative_density=density)
+    _check_loading(loading)
+    if steps is not None and not (isinstance(steps, int | np.integer) and steps > 0):
+        raise ValueError(f"steps must be a positive integer, not {steps!r}")
+
+
+def press(
+    density: Array,
+    properties: Properties,
+    packing: Packing,
+    steps: int | None,
+    slots: int,
+    isostatic: bool,
+    progress: bool | Callable[[float], None] = False,
+) -> PackingCurve:
+    """Compute `compact` without checks or warnings, with `slots` in all.
+
+    A call that is not traced comes back to Python after each chunk of time steps. It can then show
+    its progress and be interrupted, and needs no limit on its length.
+    """
+    plan, now = pressing.begin(density, properties, packing, steps, slots, isostatic)
+    if is_traced((plan, now)):
+        # Rounding can add a block to each stage, and there may be a stage for each row.
+        blocks = None if steps is None else steps / BLOCK + len(density)
+        chunks = pressing.TRACED_CHUNKS if blocks is None else math.ceil(blocks / pressing.CHUNK)
+        return pressing.finish(plan, *pressing.run_all(plan, now, chunks))
+
+    readings = []
+    chunks = math.ceil(int(plan.schedule.total_blocks) / pressing.CHUNK)
+    for chunk in _shown(chunks, progress):
+        now, reading = pressing.run_chunk(plan, now, np.int32(chunk))
+        readings.append(jax.device_get(reading))
+    padding = [jax.tree.map(np.zeros_like, readings[0])] * (-chunks % pressing.TRACED_CHUNKS)
+    return pressing.finish(plan, now, jax.tree.map(lambda *x: np.stack(x), *readings, *padding))
+
+
+def _shown(chunks: int, progress: bool | Callable[[float], None]) -> Iterable[int]:
+    """Count the chunks, and show how many are done."""
+    console = Console(stderr=True)
+    is_hidden = progress is not True or not (console.is_terminal or console.is_jupyter)
+    counted = track(range(chunks), "Pressing", console=console, transient=True, disable=is_hidden)
+    for chunk in counted:
+        yield chunk
+        if callable(progress):
+            progress((chunk + 1) / chunks)
+
+
+def init(packing: Packing, params: Materials, *, slots: float = USUAL_SLOTS) -> Assembly:
+    """Make the state of a packing at rest, from which `mdr.dem.step` starts.
+
+    Args:
+        packing: the spheres before they are pressed.
+        params: their material, or a tuple of materials. Only the model matters here.
+        slots: how many pairs the list of neighbours holds, for each sphere.
+
+    Returns:
+        The `Assembly` before the first time step.
+    """
+    materials = checked_materials(params)
+    _check_packing(packing, materials)
+    return _init(packing, _slot_count(slots, packing), packed_solver(materials[0]))
+
+
+@functools.partial(jax.jit, static_argnames=("slots", "solver"))
+def _init(packing: Packing, slots: int, solver: PackedSolver) -> Assembly:
+    lengths = as_floats((packing.positions, packing.radii, packing.box))
+    return at_rest(Packing(*lengths, packing.kinds), slots, solver)
+
+
+def step(
+    state: Assembly,
+    relative_density: Number,
+    params: Materials,
+    friction: Number = USUAL_FRICTION,
+    rolling_friction: Number = 0.0,
+    *,
+    loading: Loading = "die",
+    damping: Number = USUAL_DAMPING,
+) -> tuple[Assembly, PackingCurve]:
+    """Advance a packing by one time step of `mdr.dem.compact`, in which the box takes a new size.
+
+    Use it when the next density depends on the stress so far, as under a given load. The time step
+    is as long as stability allows, so the density sets the speed: change it by less than about
+    5e-5 of itself in each step. Put the steps into `jax.lax.scan` to make them fast.
+
+    Args:
+        state: the packing, from `mdr.dem.init` or an earlier `mdr.dem.step`.
+        relative_density: the new relative density, a scalar. For any other straining, give the
+            three new lengths of the box's sides instead.
+        params: the material, or a tuple of materials, as in `mdr.dem.compact`.
+        friction: the coefficient of sliding friction between spheres.
+        rolling_friction: their coefficient of rolling friction.
+        loading: "die" or "isostatic", which says how a new density changes the box.
+        damping: the coefficient of the contacts' dashpots.
+
+    Returns:
+        The new `Assembly`, and a `PackingCurve` of this one time step. Its `deepest_overlap` is
+        that of the present contacts, and both snapshots are of this moment. One step cannot know
+        the peak stress, so its `inertial_number` is based on the lowest yield stress.
+    """
+    if not isinstance(state, Assembly):
+        raise TypeError(f"state must come from mdr.dem.init, and not be a {type(state).__name__}")
+    target = as_array(relative_density)
+    if jnp.shape(target) not in ((), (3,)) or state.size.ndim:
+        raise ValueError("relative_density must be a scalar, or the three sides of one box")
+    require(POSITIVE if jnp.ndim(target) else DENSITY, relative_density=target)
+    _check_loading(loading)
+    properties = Properties.checked(params, friction, rolling_friction, damping)
+    return _step(state, target, properties, loading == "isostatic")
+
+
+@functools.partial(jax.jit, static_argnames="isostatic")
+def _step(
+    state: Assembly, target: Array, properties: Properties, isostatic: bool
+) -> tuple[Assembly, PackingCurve]:
+    target, properties = jax.tree.map(
+        lambda x: jnp.asarray(x, state.size.dtype), (target, properties)
+    )
+    interaction, density_before = scaled_interaction(properties, state.size), state.relative_density
+    if target.ndim:
+        box = Vectors.of(target / state.size)
+    else:
+        box = strained(state.box, jnp.log(target / density_before), isostatic)
+    state = lax.cond(
+        anywhere(state.contacts.steps % SURVEY_STEPS == 0),
+        lambda state: with_new_neighbours(state, interaction),
+        lambda state: state,
+        state,
+    )
+    rate = abs(jnp.log(box.array / state.box.array)).sum() / state.time_step
+    state = advanced(state, box, state.time_step, interaction)
+    reading, snapshot = read(state)
+    inertia = inertial_number(rate, 1 / stiffness_ratio(properties))
+    return state, curve_of(
+        state.relative_density,
+        reading,
+        inertia,
+        (snapshot, snapshot),
+        state,
+        properties,
+        interaction,
+    )
+
+
+def _check_packing(packing: Packing, materials: Any) -> None:
+    if not isinstance(packing, Packing):
+        raise TypeError(f"packing must be a mdr.dem.Packing, not {type(packing).__name__}")
+    if jnp.ndim(packing.radii) != 1:
+        raise ValueError("packing must be one packing: use jax.vmap for many")
+    check_spheres(packing.kinds, materials)
+    if not is_traced(packing):
+        check_apart(packing, LATE)
+
+
+def _check_loading(loading: str) -> None:
+    if loading not in ("die", "isostatic"):
+        raise ValueError(f"loading must be 'die' or 'isostatic', not {loading!r}")
+
+
+def _slot_count(per_sphere: float, packing: Packing) -> int:
+    if is_traced(per_sphere):
+        raise ValueError("slots sets the size of arrays, and so cannot be traced")
+    require(POSITIVE, slots=per_sphere)
+    return math.ceil(per_sphere * len(packing.radii))

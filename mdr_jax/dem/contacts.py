@@ -1,0 +1,112 @@
+"""All the contacts of a packing: their state, a new list for them, and their sums over spheres."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from mdr_jax.dem.interaction import Interaction
+from mdr_jax.dem.neighbours import branch_vectors, carried_over, screening, tidied
+from mdr_jax.dem.slots import Loads, Motion, PairMemory, Slots, Spheres, loads_of, shape_of
+from mdr_jax.mechanics.packed import PackedSolver
+from mdr_jax.mechanics.pairing import Sharing
+from mdr_jax.numerics.control import varying_together
+from mdr_jax.numerics.groups import added, in_tiles, joined, no_sums, tiling
+from mdr_jax.numerics.pytree import Pytree
+from mdr_jax.numerics.vectors import Vectors
+
+SURVEY_STEPS = 200  # the time steps from one call of `surveyed` to the next
+
+
+class Contacts(Pytree):
+    """All that some spheres and their contacts remember. `mdr.dem.init_contacts` makes it.
+
+    Attributes:
+        spheres: each sphere's initial radius, mass and kind, and its plastic state.
+        tiles: the pairs of neighbours and their history, in tiles that fit a processor's cache.
+        steps: the number of time steps so far.
+    """
+
+    spheres: Spheres
+    tiles: Slots
+    steps: Int[Array, ""]
+
+    @property
+    def radii(self) -> Float[Array, " spheres"]:
+        """The apparent radius of each sphere, which plastic flow has grown."""
+        return self.spheres.initial_radii * (1 + self.spheres.state.growth)
+
+
+def slots_of(contacts: Contacts) -> Slots:
+    return joined(contacts.tiles)
+
+
+def capacity(pairs: int) -> int:
+    """The number of slots in the tiles that hold this many pairs."""
+    return math.prod(tiling(pairs))
+
+
+def _tiled(slots: Slots, solver: PackedSolver) -> Slots:
+    return in_tiles(slots, 1 if solver.needs_all_sides else tiling(len(slots.weight))[0])
+
+
+def untouched(
+    radii: Array, masses: Array, kinds: Array, pairs: int, solver: PackedSolver
+) -> Contacts:
+    """The state of undeformed spheres, with an empty list that has room for this many pairs."""
+    no_pairs = tidied(jnp.zeros((0, 2), jnp.int32), len(radii), capacity(pairs))
+    per_side = jnp.zeros(no_pairs.shape, radii.dtype)
+    zero, (state, sides) = per_side[0], solver.start(jnp.zeros_like(radii), per_side)
+    none, alike = Vectors(zero, zero, zero), Sharing(zero, per_side)
+    memory = PairMemory(zero, per_side, alike, sides, none, none, zero, zero, none, zero)
+    tiles = _tiled(Slots(no_pairs, zero, memory), solver)
+    return Contacts(Spheres(radii, masses, kinds, state), tiles, jnp.int32(0))
+
+
+def surveyed(
+    contacts: Contacts, pairs: Array, motion: Motion, interaction: Interaction
+) -> tuple[Contacts, Array]:
+    """Move the contacts into a new list, and find what changes too slowly for every time step.
+
+    That is the screening, and whatever the solver needs. The second result says which pairs were in
+    the old list too.
+    """
+    old, spheres, solver = slots_of(contacts), contacts.spheres, interaction.solver
+    memory, was_listed = carried_over(old.memory, old.pairs, pairs, len(spheres.masses))
+    branches = branch_vectors(motion.positions, pairs, motion.box)
+    slots = Slots(pairs, screening(pairs, branches, contacts.radii), memory)
+    shape = shape_of(slots, spheres, motion, interaction)
+    state, sides = solver.surveyed(
+        spheres.state, memory.sides, shape.side_overlap, shape.normal, shape.sides
+    )
+    tiles = _tiled(slots._replace(memory=memory._replace(sides=sides)), solver)
+    return contacts.replace(spheres=spheres._replace(state=state), tiles=tiles), was_listed
+
+
+def loaded(
+    contacts: Contacts, motion: Motion, time_step: Array, interaction: Interaction
+) -> tuple[Contacts, Vectors, Vectors]:
+    """Advance the contacts by one time step, and give the force and the torque on each sphere."""
+    spheres = contacts.spheres
+
+    def of_tile(slots: Slots) -> tuple[PairMemory, Loads]:
+        return loads_of(slots, spheres, motion, time_step, interaction)
+
+    def add_tile(sums: Loads, slots: Slots) -> tuple[Loads, PairMemory]:
+        memory, loads = of_tile(slots)
+        return Loads(*map(added, sums, (*slots.pairs, slots.pairs), loads)), memory
+
+    first_tile = jax.tree.map(lambda x: x[0], contacts.tiles)
+    zeros = no_sums(jax.eval_shape(of_tile, first_tile)[1], len(spheres.masses))
+    if len(contacts.tiles.weight) == 1:
+        sums, memory = add_tile(zeros, first_tile)
+        memory = jax.tree.map(lambda x: x[None], memory)
+    else:
+        sums, memory = lax.scan(add_tile, varying_together((zeros, motion))[0], contacts.tiles)
+    material = interaction.pairing.material(spheres.kinds, spheres.kinds)
+    state = interaction.solver.updated(spheres.state, sums.on_sides, material)
+    tiles = contacts.tiles._replace(memory=memory)
+    forces, torques = sums.on_first[0] - sums.on_second[0], sums.on_first[1] + sums.on_second[1]
+    return Contacts(spheres._replace(state=state), tiles, contacts.steps + 1), forces, torques

@@ -1,0 +1,188 @@
+"""What a pressed packing reports: its stresses, its contacts, and whether to trust them."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from mdr_jax.dem.assembly import Assembly, bulk_moduli, motion_of
+from mdr_jax.dem.contacts import slots_of
+from mdr_jax.dem.interaction import Interaction, Properties
+from mdr_jax.dem.snapshot import Snapshot, in_units, snapshot_of
+from mdr_jax.numerics.arithmetic import at_least, safe_inverse, safe_sqrt
+from mdr_jax.numerics.checks import all_hold
+from mdr_jax.surrogate.compaction import Compaction
+
+DEEPEST = 0.65  # the greatest overlap of a pair that is in range, over its smaller radius
+FASTEST = 0.02  # the greatest inertial number that is in range
+
+
+class PackingCurve(Compaction):
+    """The state of a packing at each row of a history, as `mdr.dem.compact` returns it.
+
+    It has the fields of a `mdr.powder.Compaction`, so `mdr.powder.measures` and the plots take it.
+    There `contacts` is the mean number of spheres that a sphere touches. `converged` says that the
+    input is physical, and that every contact has been computed. `in_range` also needs validated
+    materials, a slow pressing and no contact that is too deep. `problems` gives the causes in
+    words. Both flags stay false once they have failed. From `mdr.dem.step`, no field has the axis
+    of rows.
+
+    Attributes:
+        stress: the stress tensor, of shape `[rows, 3, 3]`. It is the virial of the contact forces
+            over the box's volume. Compression is positive.
+        deepest_overlap: the greatest overlap of two spheres so far, over the smaller initial radius.
+        inertial_number: the fastest rate of compression so far, as ε̇·d·√(ρ_s/σ). Here d is the
+            mean diameter, ρ_s the solid's density, and σ the greatest axial stress of the history.
+        slots_needed: the slots for each sphere that the list of neighbours has needed so far.
+        has_enough_slots: whether it has had that many.
+        has_missed_contact: whether two spheres have met before they were listed as neighbours.
+        has_wide_box: whether the box is still wider than two of its largest spheres.
+        peak: the `Snapshot` at the greatest density.
+        end: the `Snapshot` at the last row.
+    """
+
+    stress: Float[Array, "rows 3 3"]
+    deepest_overlap: Float[Array, " rows"]
+    inertial_number: Float[Array, " rows"]
+    slots_needed: Float[Array, " rows"]
+    has_enough_slots: Bool[Array, " rows"]
+    has_missed_contact: Bool[Array, " rows"]
+    has_wide_box: Bool[Array, " rows"]
+    peak: Snapshot
+    end: Snapshot
+
+    def problems(self) -> list[str]:
+        """Say why `converged` or `in_range` is false.
+
+        Returns:
+            A sentence for each cause, with its remedy. There are none if all rows are in range.
+        """
+        return list(_problems(self))
+
+
+class Reading(NamedTuple):
+    """What is read from a packing at one moment, in the units of an `Assembly`."""
+
+    stress: Array
+    contacts: Array
+    bulk_share: Array
+    deepest_overlap: Array
+    slots_needed: Array
+    has_missed_contact: Array
+    has_wide_box: Array
+    is_sound: Array  # whether the motion is finite
+
+
+def read(state: Assembly) -> tuple[Reading, Snapshot]:
+    contacts, slots = state.contacts, slots_of(state.contacts)
+    snapshot = snapshot_of(contacts, motion_of(state).positions, state.box)
+    virial = jnp.einsum("pi,pj->ij", snapshot.force, snapshot.branch, precision="highest")
+    spheres, bulk_force = len(contacts.spheres.masses), slots.memory.bulk_force
+    unsigned_force = jnp.sum(bulk_force + abs(snapshot.normal_force - bulk_force))
+    depths = slots.memory.overlap_max / contacts.spheres.initial_radii[slots.pairs].min(axis=0)
+    reading = Reading(
+        stress=virial / state.box.array.prod(),
+        contacts=2 * snapshot.touching.astype(virial.dtype).sum() / spheres,
+        bulk_share=bulk_force.sum() * safe_inverse(unsigned_force),
+        deepest_overlap=depths.max(),
+        slots_needed=state.pairs_needed.astype(virial.dtype) / spheres,
+        has_missed_contact=state.has_missed,
+        has_wide_box=state.box.array.min() > 4 * contacts.radii.max(),
+        is_sound=jnp.isfinite(virial).all() & jnp.isfinite(snapshot.positions).all(),
+    )
+    return reading, snapshot
+
+
+def inertial_number(rate: Array, stress: Array) -> Array:
+    """ε̇·d·√(ρ_s/σ) in the units of an `Assembly`, in which d is 2 and ρ_s is 3/(4π)."""
+    return 2 * rate * safe_sqrt(3 / (4 * jnp.pi) * safe_inverse(stress))
+
+
+def curve_of(
+    density: Array,
+    reading: Reading,
+    inertia: Array,
+    snapshots: tuple[Snapshot, Snapshot],
+    state: Assembly,
+    properties: Properties,
+    interaction: Interaction,
+) -> PackingCurve:
+    """The readings in the user's units, with their flags."""
+    moduli, contacts = bulk_moduli(properties), state.contacts
+    stress = moduli.max() * reading.stress
+    materials = [row[i] for i, row in enumerate(interaction.pairing.against)]
+    compressibility = jnp.average(
+        1 / moduli[contacts.spheres.kinds], weights=contacts.spheres.masses
+    )
+    pressure = jnp.trace(stress, axis1=-2, axis2=-1) / 3
+
+    has_enough_slots = (
+        reading.slots_needed <= contacts.tiles.weight.size / len(contacts.spheres.masses) + 1e-5
+    )
+    is_physical = all_hold(*(x.physical for x in materials), properties.is_physical)
+    is_physical &= (contacts.spheres.kinds >= 0).all() & (
+        contacts.spheres.kinds < len(materials)
+    ).all()
+    converged = all_hold(
+        is_physical, reading.is_sound, has_enough_slots, ~reading.has_missed_contact
+    )
+    is_usual = (reading.deepest_overlap <= DEEPEST) & (inertia <= FASTEST) & reading.has_wide_box
+    peak, end = (in_units(snapshot, state.size, moduli.max()) for snapshot in snapshots)
+    return PackingCurve(
+        relative_density=density,
+        axial_stress=stress[..., 2, 2],
+        radial_stress=(stress[..., 0, 0] + stress[..., 1, 1]) / 2,
+        porosity=at_least(1 - density + compressibility * pressure, 0.0),
+        contacts=reading.contacts,
+        bulk_share=reading.bulk_share,
+        in_range=all_hold(converged, is_usual, *(x.covered for x in materials)),
+        converged=converged,
+        stress=stress,
+        deepest_overlap=reading.deepest_overlap,
+        inertial_number=inertia,
+        slots_needed=reading.slots_needed,
+        has_enough_slots=has_enough_slots,
+        has_missed_contact=reading.has_missed_contact,
+        has_wide_box=reading.has_wide_box,
+        peak=peak,
+        end=end,
+    )
+
+
+def _problems(curve: PackingCurve) -> Iterator[str]:
+    def first(fails: Any) -> str:
+        density = np.ravel(curve.relative_density)[np.ravel(fails).argmax()]
+        return f"from a relative density of {density:.3f}"
+
+    is_crowded, is_narrow = ~curve.has_enough_slots, ~curve.has_wide_box
+    is_deep, is_fast = curve.deepest_overlap > DEEPEST, curve.inertial_number > FASTEST
+    if is_crowded.any():
+        needed = np.max(curve.slots_needed)
+        yield f"contacts were lost {first(is_crowded)}: `slots` must be at least {needed:.1f}"
+    if curve.has_missed_contact.any():
+        yield (
+            f"spheres met before they were listed as neighbours {first(curve.has_missed_contact)}, "
+            "since the pressing is too fast: give more time steps"
+        )
+    elif is_fast.any():
+        yield (
+            f"the pressing is too fast for inertia to be negligible (an inertial number of "
+            f"{np.max(curve.inertial_number):.2g}, above {FASTEST}): give more time steps"
+        )
+    if is_deep.any():
+        yield (
+            f"contacts are deeper than the model's range {first(is_deep)} (up to "
+            f"{np.max(curve.deepest_overlap):.2f} of a radius, above {DEEPEST})"
+        )
+    if is_narrow.any():
+        yield f"the box is narrower than two spheres {first(is_narrow)}: use more spheres"
+    is_lost = ~curve.converged & ~is_crowded & ~curve.has_missed_contact
+    if is_lost.any():
+        yield (
+            f"the simulation has no result {first(is_lost)}: a value is not physical, the spheres "
+            "have no room left, or the history needs more time steps than a traced one may have"
+        )
+    if (curve.converged & ~(curve.in_range | is_deep | is_fast | is_narrow)).any():
+        yield "a material is outside the range for which its model has been validated"

@@ -1,0 +1,105 @@
+"""The interface of a solver for the spheres of a packing, which move in short time steps.
+
+A side is one sphere's half of a contact, and arrays of the sides have the shape `[2, slots]`. A
+solver treats each side as one flat of its sphere, with lengths in units of that sphere's initial
+radius R_o. `packed_growth.py` has the solver of the paper's model.
+"""
+
+import abc
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+from jaxtyping import Array, Bool, Float, Int
+
+from mdr_jax.mechanics.material import Material
+from mdr_jax.mechanics.response import Case
+from mdr_jax.numerics.groups import added, gather, no_sums
+from mdr_jax.numerics.pytree import Pytree, static
+from mdr_jax.numerics.vectors import Vectors
+
+T = TypeVar("T")
+
+
+class Sides(Pytree):
+    """The two sides of every slot of a packing, at one moment.
+
+    Attributes:
+        sphere: the index of each side's sphere.
+        initial_radius: that sphere's R_o.
+        material: its material, with the modulus and its part of the adhesion of this contact.
+        touching: whether each slot holds a contact, of shape `[1, slots]`.
+        weight: how much of that contact is not screened by a third sphere, of the same shape.
+        volume_factor: the volume that each sphere takes up, over that of its cap.
+        spheres: how many spheres there are.
+        case: whether the contacts may adhere.
+    """
+
+    sphere: Int[Array, "2 slots"]
+    initial_radius: Float[Array, "2 slots"]
+    material: Material
+    touching: Bool[Array, "1 slots"]
+    weight: Float[Array, "1 slots"]
+    volume_factor: Any
+    spheres: int = static()
+    case: Case = static()
+
+    def own(self, per_sphere: T) -> T:
+        """For each side, the value of its sphere."""
+        return gather(per_sphere, self.sphere)
+
+    def totals(self, per_side: T) -> T:
+        """For each sphere, the sum over its sides. Only a solver that `needs_all_sides` may ask."""
+        return added(no_sums(per_side, self.spheres), self.sphere, per_side)
+
+
+class SideResponse(NamedTuple):
+    """What each side gives the contact, in the user's units."""
+
+    force: Array
+    bulk_force: Array  # the part of it that the bulk response carries
+    contact_radius: Array
+    plastic_overlap: Array  # δ_p, at which the force would vanish
+
+
+@dataclass(frozen=True)
+class PackedSolver(abc.ABC):
+    """A way to advance the spheres of a packing by one time step. A `Solver` names its own.
+
+    It keeps a pytree for the spheres, which has the field `growth`, and one for the sides. A pair
+    that is new in the list of neighbours begins with zeros.
+
+    Attributes:
+        needs_all_sides: whether a side's force depends on sums of the same time step. Otherwise
+            the slots are computed a tile at a time, which keeps a large packing in the cache.
+        takes_blends: whether the spheres may be of several materials.
+    """
+
+    needs_all_sides: ClassVar[bool] = False
+    takes_blends: ClassVar[bool] = True
+
+    @abc.abstractmethod
+    def start(self, per_sphere: Array, per_side: Array) -> tuple[Any, Any]:
+        """What undeformed spheres and their sides remember, given zeros of the two shapes."""
+
+    @abc.abstractmethod
+    def respond(
+        self, spheres: Any, memory: Any, overlap: Array, sides: Sides
+    ) -> tuple[Any, SideResponse, Any]:
+        """Move each side to an overlap δ/R_o, and give its memory, its response and its terms.
+
+        A side that is not touching forgets its history, and its response is zero.
+        """
+
+    @abc.abstractmethod
+    def updated(self, spheres: Any, sums: Any, material: Material) -> Any:
+        """The spheres after the time step, given the sums of their sides' terms."""
+
+    def reach(self, spheres: Any, memory: Any, sphere: Array) -> Array:
+        """How far each side's surface has grown beyond R_o toward the other, over R_o."""
+        return gather(spheres.growth, sphere)
+
+    def surveyed(
+        self, spheres: Any, memory: Any, overlap: Array, normal: Vectors, sides: Sides
+    ) -> tuple[Any, Any]:
+        """Bring up to date whatever is too costly for every time step. By default it is nothing."""
+        return spheres, memory
