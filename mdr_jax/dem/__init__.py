@@ -9,5 +9,11 @@ from mdr_jax.dem.assembly import Assembly
 from mdr_jax.dem.compaction import compact, init, step
 from mdr_jax.dem.contacts import Contacts
 from mdr_jax.dem.curve import PackingCurve
+from mdr_jax.dem.forces import Forces, contact_forces, find_neighbours, init_contacts
 from mdr_jax.dem.packing import Packing, random_packing
 from mdr_jax.dem.snapshot import Snapshot
+
+__all__ = [
+    "Assembly", "Contacts", "Forces", "Packing", "PackingCurve", "Snapshot", "compact",
+    "contact_forces", "find_neighbours", "init", "init_contacts", "random_packing", "step",
+]  # fmt: skip

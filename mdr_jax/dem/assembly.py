@@ -7,9 +7,10 @@ pressing is so slow that this mass sets the time step and nothing else.
 """
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from mdr_jax.dem.contacts import Contacts, loaded, surveyed, untouched
+from mdr_jax.dem.contacts import SURVEY_STEPS, Contacts, loaded, surveyed, untouched
 from mdr_jax.dem.interaction import Interaction, Properties
 from mdr_jax.dem.neighbours import branch_vectors, near_pairs
 from mdr_jax.dem.packing import Packing
@@ -17,6 +18,8 @@ from mdr_jax.dem.slots import Motion
 from mdr_jax.mechanics.material import Material
 from mdr_jax.mechanics.packed import PackedSolver
 from mdr_jax.mechanics.volume import SPHERE
+from mdr_jax.numerics.arithmetic import where
+from mdr_jax.numerics.control import anywhere
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.numerics.vectors import Vectors
 
@@ -35,6 +38,7 @@ class Assembly(Pytree):
         size: the mean initial radius, in the user's unit of length.
         box: the lengths of the box's sides.
         fractional_positions: each centre's coordinates, as fractions of those lengths.
+        listed_positions: the same when the neighbours were last listed.
         velocities: the spheres' velocities, without the box's own straining.
         spins: their angular velocities.
         contacts: all that the spheres and their contacts remember.
@@ -45,6 +49,7 @@ class Assembly(Pytree):
     size: Float[Array, ""]
     box: Vectors
     fractional_positions: Vectors
+    listed_positions: Vectors
     velocities: Vectors
     spins: Vectors
     contacts: Contacts
@@ -71,6 +76,7 @@ def at_rest(packing: Packing, slots: int, solver: PackedSolver) -> Assembly:
         size=size,
         box=Vectors.of(packing.box / size),
         fractional_positions=Vectors.of(packing.positions / packing.box[None]),
+        listed_positions=still,
         velocities=still,
         spins=still,
         contacts=untouched(radii, radii**3, packing.kinds, slots, solver),
@@ -117,9 +123,22 @@ def motion_of(state: Assembly, strain_rate: Vectors | None = None) -> Motion:
     return Motion(positions, state.velocities, state.spins, state.box, strain_rate)
 
 
+def with_current_neighbours(state: Assembly, interaction: Interaction) -> Assembly:
+    """List the neighbours again if that is due, or if a sphere has moved through its skin."""
+    travel = (state.fractional_positions - state.listed_positions).stretched(state.box)
+    has_left = travel.dot(travel) > (SKIN * state.contacts.radii) ** 2
+    is_due = has_left.any() | (state.contacts.steps % SURVEY_STEPS == 0)
+    return lax.cond(
+        anywhere(is_due),
+        lambda: where(is_due, with_new_neighbours(state, interaction), state),
+        lambda: state,
+    )
+
+
 def with_new_neighbours(state: Assembly, interaction: Interaction) -> Assembly:
     """List the neighbours again, and survey the contacts."""
-    state = state.replace(fractional_positions=state.fractional_positions.map(lambda x: x % 1))
+    inside = state.fractional_positions.map(lambda x: x % 1)
+    state = state.replace(fractional_positions=inside, listed_positions=inside)
     motion, radii, slots = motion_of(state), state.contacts.radii, state.contacts.tiles.weight.size
     pairs, count = near_pairs(motion.positions, (1 + SKIN) * radii, state.box, slots)
     contacts, was_listed = surveyed(state.contacts, pairs, motion, interaction)

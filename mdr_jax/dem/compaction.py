@@ -9,7 +9,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array
 from rich.console import Console
 from rich.progress import track
@@ -23,9 +22,8 @@ from mdr_jax.dem.assembly import (
     scaled_interaction,
     stiffness_ratio,
     strained,
-    with_new_neighbours,
+    with_current_neighbours,
 )
-from mdr_jax.dem.contacts import SURVEY_STEPS
 from mdr_jax.dem.curve import PackingCurve, curve_of, inertial_number, read
 from mdr_jax.dem.interaction import (
     USUAL_DAMPING,
@@ -41,7 +39,6 @@ from mdr_jax.mechanics.packed import PackedSolver
 from mdr_jax.models.blends import Materials
 from mdr_jax.numerics.arithmetic import as_array, as_floats
 from mdr_jax.numerics.checks import is_traced, require
-from mdr_jax.numerics.control import anywhere
 from mdr_jax.numerics.rules import POSITIVE
 from mdr_jax.numerics.vectors import Vectors
 from mdr_jax.surrogate.compaction import DENSITY, Loading
@@ -148,7 +145,7 @@ def press(
     readings = []
     chunks = math.ceil(int(plan.schedule.total_blocks) / pressing.CHUNK)
     for chunk in _shown(chunks, progress):
-        now, reading = pressing.run_chunk(plan, now, np.int32(chunk))
+        now, reading = pressing.run_chunk_alone(plan, now, np.int32(chunk))
         readings.append(jax.device_get(reading))
     padding = [jax.tree.map(np.zeros_like, readings[0])] * (-chunks % pressing.TRACED_CHUNKS)
     return pressing.finish(plan, now, jax.tree.map(lambda *x: np.stack(x), *readings, *padding))
@@ -214,8 +211,8 @@ def step(
         damping: the coefficient of the contacts' dashpots.
 
     Returns:
-        The new `Assembly`, and a `PackingCurve` of this one time step. Its `deepest_overlap` is
-        that of the present contacts, and both snapshots are of this moment. One step cannot know
+        The new `Assembly`, and a `PackingCurve` of this one time step. Its depths are
+        those of the present contacts, and both snapshots are of this moment. One step cannot know
         the peak stress, so its `inertial_number` is based on the lowest yield stress.
     """
     if not isinstance(state, Assembly):
@@ -241,12 +238,7 @@ def _step(
         box = Vectors.of(target / state.size)
     else:
         box = strained(state.box, jnp.log(target / density_before), isostatic)
-    state = lax.cond(
-        anywhere(state.contacts.steps % SURVEY_STEPS == 0),
-        lambda state: with_new_neighbours(state, interaction),
-        lambda state: state,
-        state,
-    )
+    state = with_current_neighbours(state, interaction)
     rate = abs(jnp.log(box.array / state.box.array)).sum() / state.time_step
     state = advanced(state, box, state.time_step, interaction)
     reading, snapshot = read(state)

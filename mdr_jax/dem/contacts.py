@@ -12,9 +12,9 @@ from mdr_jax.dem.neighbours import branch_vectors, carried_over, screening, tidi
 from mdr_jax.dem.slots import Loads, Motion, PairMemory, Slots, Spheres, loads_of, shape_of
 from mdr_jax.mechanics.packed import PackedSolver
 from mdr_jax.mechanics.pairing import Sharing
-from mdr_jax.numerics.control import varying_together
+from mdr_jax.numerics.control import anywhere, varying_together
 from mdr_jax.numerics.groups import added, in_tiles, joined, no_sums, tiling
-from mdr_jax.numerics.pytree import Pytree
+from mdr_jax.numerics.pytree import Pytree, with_changes
 from mdr_jax.numerics.vectors import Vectors
 
 SURVEY_STEPS = 200  # the time steps from one call of `surveyed` to the next
@@ -89,24 +89,31 @@ def loaded(
     contacts: Contacts, motion: Motion, time_step: Array, interaction: Interaction
 ) -> tuple[Contacts, Vectors, Vectors]:
     """Advance the contacts by one time step, and give the force and the torque on each sphere."""
-    spheres = contacts.spheres
+    spheres, tiles = contacts.spheres, contacts.tiles
 
     def of_tile(slots: Slots) -> tuple[PairMemory, Loads]:
         return loads_of(slots, spheres, motion, time_step, interaction)
 
     def add_tile(sums: Loads, slots: Slots) -> tuple[Loads, PairMemory]:
-        memory, loads = of_tile(slots)
-        return Loads(*map(added, sums, (*slots.pairs, slots.pairs), loads)), memory
+        changes, loads = of_tile(slots)
+        return Loads(*map(added, sums, (*slots.pairs, slots.pairs), loads)), changes
 
-    first_tile = jax.tree.map(lambda x: x[0], contacts.tiles)
-    zeros = no_sums(jax.eval_shape(of_tile, first_tile)[1], len(spheres.masses))
-    if len(contacts.tiles.weight) == 1:
-        sums, memory = add_tile(zeros, first_tile)
-        memory = jax.tree.map(lambda x: x[None], memory)
+    def add_if_used(sums: Loads, slots: Slots) -> tuple[Loads, PairMemory]:
+        is_used = anywhere(slots.pairs[0, 0] != slots.pairs[1, 0])  # unused slots come last
+        return lax.cond(is_used, add_tile, lambda sums, _: (sums, no_memory), sums, slots)
+
+    first_tile = jax.tree.map(lambda x: x[0], tiles)
+    changes, loads = jax.eval_shape(of_tile, first_tile)
+    zeros = jax.tree.map(jnp.zeros_like, changes), no_sums(loads, len(spheres.masses))
+    (no_memory, sums), _ = varying_together((zeros, motion))
+    if len(tiles.weight) == 1:  # XLA then computes what is constant outside the loop over time
+        sums, changes = add_tile(sums, first_tile)
+        changes = jax.tree.map(lambda x: x[None], changes)
     else:
-        sums, memory = lax.scan(add_tile, varying_together((zeros, motion))[0], contacts.tiles)
+        sums, changes = lax.scan(add_if_used, sums, tiles)
+
     material = interaction.pairing.material(spheres.kinds, spheres.kinds)
     state = interaction.solver.updated(spheres.state, sums.on_sides, material)
-    tiles = contacts.tiles._replace(memory=memory)
+    tiles = tiles._replace(memory=with_changes(tiles.memory, changes))
     forces, torques = sums.on_first[0] - sums.on_second[0], sums.on_first[1] + sums.on_second[1]
     return Contacts(spheres._replace(state=state), tiles, contacts.steps + 1), forces, torques

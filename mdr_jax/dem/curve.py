@@ -8,14 +8,17 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from mdr_jax.dem.assembly import Assembly, bulk_moduli, motion_of
-from mdr_jax.dem.contacts import slots_of
+from mdr_jax.dem.contacts import Contacts, slots_of
 from mdr_jax.dem.interaction import Interaction, Properties
 from mdr_jax.dem.snapshot import Snapshot, in_units, snapshot_of
+from mdr_jax.mechanics.material import MAX_DISPLACEMENT
+from mdr_jax.mechanics.pairing import cap_heights
 from mdr_jax.numerics.arithmetic import at_least, safe_inverse, safe_sqrt
 from mdr_jax.numerics.checks import all_hold
 from mdr_jax.surrogate.compaction import Compaction
 
-DEEPEST = 0.65  # the greatest overlap of a pair that is in range, over its smaller radius
+DEEPEST = 0.9  # the greatest δ/R that is in range. At 1 a flat would reach the sphere's centre
+MOST_DEEP = 0.01  # the fraction of contacts that may be deeper than the model's validated range
 FASTEST = 0.02  # the greatest inertial number that is in range
 
 
@@ -25,14 +28,15 @@ class PackingCurve(Compaction):
     It has the fields of a `mdr.powder.Compaction`, so `mdr.powder.measures` and the plots take it.
     There `contacts` is the mean number of spheres that a sphere touches. `converged` says that the
     input is physical, and that every contact has been computed. `in_range` also needs validated
-    materials, a slow pressing and no contact that is too deep. `problems` gives the causes in
+    materials, a slow pressing and contacts that are not too deep. `problems` gives the causes in
     words. Both flags stay false once they have failed. From `mdr.dem.step`, no field has the axis
     of rows.
 
     Attributes:
         stress: the stress tensor, of shape `[rows, 3, 3]`. It is the virial of the contact forces
             over the box's volume. Compression is positive.
-        deepest_overlap: the greatest overlap of two spheres so far, over the smaller initial radius.
+        deepest_overlap: the greatest overlap δ/R so far of any sphere with one of its flats.
+        deep_fraction: the greatest fraction so far of contacts with δ/R above the validated 0.5.
         inertial_number: the fastest rate of compression so far, as ε̇·d·√(ρ_s/σ). Here d is the
             mean diameter, ρ_s the solid's density, and σ the greatest axial stress of the history.
         slots_needed: the slots for each sphere that the list of neighbours has needed so far.
@@ -45,6 +49,7 @@ class PackingCurve(Compaction):
 
     stress: Float[Array, "rows 3 3"]
     deepest_overlap: Float[Array, " rows"]
+    deep_fraction: Float[Array, " rows"]
     inertial_number: Float[Array, " rows"]
     slots_needed: Float[Array, " rows"]
     has_enough_slots: Bool[Array, " rows"]
@@ -69,6 +74,7 @@ class Reading(NamedTuple):
     contacts: Array
     bulk_share: Array
     deepest_overlap: Array
+    deep_fraction: Array
     slots_needed: Array
     has_missed_contact: Array
     has_wide_box: Array
@@ -81,18 +87,45 @@ def read(state: Assembly) -> tuple[Reading, Snapshot]:
     virial = jnp.einsum("pi,pj->ij", snapshot.force, snapshot.branch, precision="highest")
     spheres, bulk_force = len(contacts.spheres.masses), slots.memory.bulk_force
     unsigned_force = jnp.sum(bulk_force + abs(snapshot.normal_force - bulk_force))
-    depths = slots.memory.overlap_max / contacts.spheres.initial_radii[slots.pairs].min(axis=0)
+    deepest_overlap, deep_fraction = depths_of(contacts)
     reading = Reading(
         stress=virial / state.box.array.prod(),
         contacts=2 * snapshot.touching.astype(virial.dtype).sum() / spheres,
         bulk_share=bulk_force.sum() * safe_inverse(unsigned_force),
-        deepest_overlap=depths.max(),
+        deepest_overlap=deepest_overlap,
+        deep_fraction=deep_fraction,
         slots_needed=state.pairs_needed.astype(virial.dtype) / spheres,
         has_missed_contact=state.has_missed,
         has_wide_box=state.box.array.min() > 4 * contacts.radii.max(),
         is_sound=jnp.isfinite(virial).all() & jnp.isfinite(snapshot.positions).all(),
     )
     return reading, snapshot
+
+
+def depths_of(contacts: Contacts) -> tuple[Array, Array]:
+    """The greatest δ_max/R of any side, and the fraction of contacts beyond the validated depth."""
+    pairs, _, memory = slots_of(contacts)
+    radii = contacts.radii[pairs]
+    depths = (cap_heights(memory.overlap_max, radii) / radii).max(axis=0)
+    deep, touching = (
+        jnp.sum(depths > least, dtype=depths.dtype) for least in (MAX_DISPLACEMENT, 0)
+    )
+    return depths.max(), deep * safe_inverse(touching)
+
+
+def is_too_deep(deepest_overlap: Array, deep_fraction: Array) -> Array:
+    """Whether the contacts are out of range. Any dense packing has a few deep ones."""
+    return (deepest_overlap > DEEPEST) | (deep_fraction > MOST_DEEP)
+
+
+def material_flags(
+    contacts: Contacts, properties: Properties, interaction: Interaction
+) -> tuple[Array, Array]:
+    """Whether the materials and the coefficients are physical, and whether they are validated."""
+    materials, kinds = [row[0] for row in interaction.pairing.against], contacts.spheres.kinds
+    has_material = ((kinds >= 0) & (kinds < len(materials))).all()
+    is_physical = all_hold(*(x.physical for x in materials), properties.is_physical, has_material)
+    return is_physical, all_hold(*(x.covered for x in materials))
 
 
 def inertial_number(rate: Array, stress: Array) -> Array:
@@ -112,7 +145,6 @@ def curve_of(
     """The readings in the user's units, with their flags."""
     moduli, contacts = bulk_moduli(properties), state.contacts
     stress = moduli.max() * reading.stress
-    materials = [row[i] for i, row in enumerate(interaction.pairing.against)]
     compressibility = jnp.average(
         1 / moduli[contacts.spheres.kinds], weights=contacts.spheres.masses
     )
@@ -121,14 +153,12 @@ def curve_of(
     has_enough_slots = (
         reading.slots_needed <= contacts.tiles.weight.size / len(contacts.spheres.masses) + 1e-5
     )
-    is_physical = all_hold(*(x.physical for x in materials), properties.is_physical)
-    is_physical &= (contacts.spheres.kinds >= 0).all() & (
-        contacts.spheres.kinds < len(materials)
-    ).all()
+    is_physical, is_covered = material_flags(contacts, properties, interaction)
     converged = all_hold(
         is_physical, reading.is_sound, has_enough_slots, ~reading.has_missed_contact
     )
-    is_usual = (reading.deepest_overlap <= DEEPEST) & (inertia <= FASTEST) & reading.has_wide_box
+    is_deep = is_too_deep(reading.deepest_overlap, reading.deep_fraction)
+    is_usual = ~is_deep & (inertia <= FASTEST) & reading.has_wide_box
     peak, end = (in_units(snapshot, state.size, moduli.max()) for snapshot in snapshots)
     return PackingCurve(
         relative_density=density,
@@ -137,10 +167,11 @@ def curve_of(
         porosity=at_least(1 - density + compressibility * pressure, 0.0),
         contacts=reading.contacts,
         bulk_share=reading.bulk_share,
-        in_range=all_hold(converged, is_usual, *(x.covered for x in materials)),
+        in_range=all_hold(converged, is_usual, is_covered),
         converged=converged,
         stress=stress,
         deepest_overlap=reading.deepest_overlap,
+        deep_fraction=reading.deep_fraction,
         inertial_number=inertia,
         slots_needed=reading.slots_needed,
         has_enough_slots=has_enough_slots,
@@ -157,7 +188,8 @@ def _problems(curve: PackingCurve) -> Iterator[str]:
         return f"from a relative density of {density:.3f}"
 
     is_crowded, is_narrow = ~curve.has_enough_slots, ~curve.has_wide_box
-    is_deep, is_fast = curve.deepest_overlap > DEEPEST, curve.inertial_number > FASTEST
+    is_deep = is_too_deep(curve.deepest_overlap, curve.deep_fraction)
+    is_fast = curve.inertial_number > FASTEST
     if is_crowded.any():
         needed = np.max(curve.slots_needed)
         yield f"contacts were lost {first(is_crowded)}: `slots` must be at least {needed:.1f}"
@@ -173,8 +205,9 @@ def _problems(curve: PackingCurve) -> Iterator[str]:
         )
     if is_deep.any():
         yield (
-            f"contacts are deeper than the model's range {first(is_deep)} (up to "
-            f"{np.max(curve.deepest_overlap):.2f} of a radius, above {DEEPEST})"
+            f"contacts are deeper than the model's validated range {first(is_deep)}: "
+            f"{np.max(curve.deep_fraction):.1%} of them pass half a radius, and the deepest "
+            f"reaches {np.max(curve.deepest_overlap):.2f}"
         )
     if is_narrow.any():
         yield f"the box is narrower than two spheres {first(is_narrow)}: use more spheres"

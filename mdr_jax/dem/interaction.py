@@ -8,7 +8,7 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
-from mdr_jax.dem.neighbours import MOST_SPHERES
+from mdr_jax.dem.neighbours import check_count
 from mdr_jax.mechanics.material import Hardening
 from mdr_jax.mechanics.packed import PackedSolver
 from mdr_jax.mechanics.pairing import Pairing
@@ -110,8 +110,7 @@ def checked_materials(params: Any) -> tuple[Params, ...]:
 
 def check_spheres(kinds: Any, materials: tuple[Params, ...]) -> None:
     """Check the number of spheres and their kinds, and warn of a model that is not validated."""
-    if len(kinds) > MOST_SPHERES:
-        raise ValueError(f"a packing has at most {MOST_SPHERES:,} spheres: use LAMMPS for more")
+    check_count(len(kinds))
     if not is_traced(kinds) and (most := int(np.max(kinds))) >= len(materials):
         raise ValueError(
             f"kinds go up to {most}, so params must be a tuple of {most + 1} materials"

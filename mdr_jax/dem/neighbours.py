@@ -26,6 +26,11 @@ ADJACENT = np.array(list(itertools.product((-1, 0, 1), repeat=3)), np.int32)  # 
 SCREENING_STEEPNESS = 50.0
 
 
+def check_count(spheres: int) -> None:
+    if spheres > MOST_SPHERES:
+        raise ValueError(f"a packing has at most {MOST_SPHERES:,} spheres: use LAMMPS for more")
+
+
 def nearest_image(apart: Vectors, box: Vectors | None) -> Vectors:
     """The shortest vectors that join the same points in a periodic box, if there is one."""
     if box is None:

@@ -21,9 +21,8 @@ from mdr_jax.dem.assembly import (
     scaled_interaction,
     stiffness_ratio,
     strained,
-    with_new_neighbours,
+    with_current_neighbours,
 )
-from mdr_jax.dem.contacts import SURVEY_STEPS
 from mdr_jax.dem.curve import PackingCurve, Reading, curve_of, inertial_number, read
 from mdr_jax.dem.interaction import Interaction, Properties, packed_solver
 from mdr_jax.dem.packing import Packing
@@ -91,7 +90,6 @@ def _slowness(properties: Properties, state: Assembly) -> Array:
     return jnp.where(slowness > 1, slowness, 1)
 
 
-@jax.jit
 def run_chunk(plan: Plan, progress: Progress, chunk: Array) -> tuple[Progress, Reading]:
     """Run the blocks of one chunk, as far as they are needed, and read the packing after each."""
 
@@ -108,6 +106,10 @@ def run_chunk(plan: Plan, progress: Progress, chunk: Array) -> tuple[Progress, R
     return lax.scan(next_block, progress, CHUNK * chunk + jnp.arange(CHUNK, dtype=jnp.int32))
 
 
+# Only the outermost compiled function may set an option. This one saves a sixth with AVX-512.
+run_chunk_alone = jax.jit(run_chunk, compiler_options={"xla_cpu_prefer_vector_width": 512})
+
+
 @functools.partial(jax.jit, static_argnames="chunks")
 def run_all(plan: Plan, progress: Progress, chunks: int) -> tuple[Progress, Reading]:
     """Run so many chunks, and give the readings in the shape `[chunks, CHUNK]`."""
@@ -120,12 +122,7 @@ def _run_block(
 ) -> tuple[Progress, Reading]:
     """Run one block. A packing whose motion is no longer finite keeps its last sound state."""
     interaction, time_step = plan.interaction, progress.state.time_step
-    state = lax.cond(
-        block % (SURVEY_STEPS // BLOCK) == 0,
-        lambda state: with_new_neighbours(state, interaction),
-        lambda state: state,
-        progress.state,
-    )
+    state = with_current_neighbours(progress.state, interaction)
     fractions = jnp.arange(1, BLOCK + 1, dtype=time_step.dtype) / BLOCK
     compressions, _ = plan.schedule.at(block, fractions)
 
@@ -162,6 +159,7 @@ def finish(plan: Plan, progress: Progress, readings: Reading) -> PackingCurve:
     rate = jnp.diff(path, prepend=0.0) / (BLOCK * state.time_step)
     readings = readings._replace(
         deepest_overlap=lax.cummax(lax.stop_gradient(readings.deepest_overlap)),
+        deep_fraction=lax.cummax(readings.deep_fraction),
         has_wide_box=jnp.cumsum(~readings.has_wide_box & readings.is_sound) == 0,
     )
     inertia = inertial_number(rate, readings.stress[:, 2, 2].max())

@@ -16,7 +16,6 @@ from mdr_jax.dem.interaction import Interaction
 from mdr_jax.dem.neighbours import branch_vectors
 from mdr_jax.mechanics import pairing
 from mdr_jax.mechanics.packed import Sides
-from mdr_jax.mechanics.pairing import Sharing
 from mdr_jax.mechanics.response import Case
 from mdr_jax.numerics.arithmetic import at_least, safe_sqrt, stored, where
 from mdr_jax.numerics.groups import gather
@@ -50,10 +49,10 @@ class PairMemory(NamedTuple):
 
     overlap_max: Array  # D_max, which is zero unless the spheres touch
     plastic_overlap: Array  # δ_p of each side
-    sharing: Sharing
+    sharing: Any  # a `Sharing`
     sides: Any  # the solver's own
     sliding_spring: Vectors
-    rolling_spring: Vectors
+    rolling_spring: Any
     normal_force: Array
     bulk_force: Array
     friction_force: Vectors
@@ -128,7 +127,7 @@ def shape_of(slots: Slots, spheres: Spheres, motion: Motion, interaction: Intera
 def loads_of(
     slots: Slots, spheres: Spheres, motion: Motion, time_step: Array, interaction: Interaction
 ) -> tuple[PairMemory, Loads]:
-    """Advance each pair by one time step, and give its forces and torques."""
+    """Advance each pair by one time step. In the new memory, None means that nothing changed."""
     shape = shape_of(slots, spheres, motion, interaction)
     memory, static_force, terms = _pressed(slots, spheres, shape, interaction)
     normal, levers = shape.normal, shape.radii - shape.overlap[None] / 2
@@ -162,6 +161,7 @@ def loads_of(
     force, twist = normal * normal_force + friction, friction.cross(normal)
     first_torque, second_torque = twist * levers[0], twist * levers[1]
 
+    resistance = None
     if (rolling := interaction.rolling_friction) is not None:
         lever = _reduced(shape.radii)
         roll = (first_spin - second_spin).across(normal) * lever
@@ -169,7 +169,7 @@ def loads_of(
         resistance, _ = coulomb_spring(memory.rolling_spring, roll, normal, spring, 0.0, limit)
         first_torque += resistance * lever
         second_torque -= resistance * lever
-        memory = memory._replace(rolling_spring=resistance)
+    memory = memory._replace(rolling_spring=resistance)
     return memory, Loads((force, first_torque), (force, second_torque), terms)
 
 
@@ -187,8 +187,8 @@ def _pressed(
         now = interaction.pairing.sharing(kinds, response.force, shape.caps, spring_backs)
         sharing = where(shape.overlap >= shape.overlap_max, now, memory.sharing)
         sharing = where(shape.overlap_max > 0, sharing)
-        memory = memory._replace(sharing=sharing)
     memory = memory._replace(
+        sharing=sharing,
         overlap_max=shape.overlap_max,
         plastic_overlap=response.plastic_overlap,
         sides=sides,

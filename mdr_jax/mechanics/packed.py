@@ -87,7 +87,8 @@ class PackedSolver(abc.ABC):
     ) -> tuple[Any, SideResponse, Any]:
         """Move each side to an overlap δ/R_o, and give its memory, its response and its terms.
 
-        A side that is not touching forgets its history, and its response is zero.
+        A side that is not touching forgets its history, and its response is zero. A field of the
+        memory that has not changed may be None.
         """
 
     @abc.abstractmethod

@@ -42,9 +42,9 @@ class Flattening(NamedTuple):
 
     overlap: Array
     overlap_max: Array
-    bulk_overlap: Array
+    bulk_overlap: Any
     yield_radius: Array
-    bonded_radius: Array
+    bonded_radius: Any
     elastic_loss: Array  # the volume by which its force compresses the sphere
 
 
@@ -90,10 +90,9 @@ class GrowingSpheres(PackedSolver):
             height, volume = sides.weight * cut.cap_height, sides.volume_factor * cut.cap_volume
             cut = Cut(sides.weight * face, height, jnp.where(sides.touching, volume, 0))
             terms = terms._replace(cut=cut, swept=counted * face * travel)
-            memory = memory._replace(bulk_overlap=state.bulk_overlap)
-        if sides.case is Case.ADHESIVE:
-            memory = memory._replace(bonded_radius=contact_radius)
-        memory = memory._replace(
+        memory = Flattening(
+            bulk_overlap=state.bulk_overlap,
+            bonded_radius=contact_radius if sides.case is Case.ADHESIVE else None,
             overlap=overlap,
             overlap_max=state.overlap_max,
             yield_radius=state.yield_radius,

@@ -76,6 +76,11 @@ class Columns(Pytree):
         """Whether sums are written out term by term, which a single scalar column always is."""
         return self.multiplicity.ndim == 0 or self.build.writes_out(self.multiplicity.size)
 
+    @property
+    def flats(self) -> Array:
+        """How many flats there are."""
+        return self.multiplicity.sum()
+
     def total(self, per_contact: Array) -> Array:
         """The sum over all the flats."""
         return jnp.dot(per_contact, self.multiplicity, precision="highest")

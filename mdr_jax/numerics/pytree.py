@@ -71,6 +71,15 @@ class Pytree:
         printer.text(f"{type(self).__name__}(\n{''.join(fields)})")
 
 
+def with_changes(tree: Any, changes: Any) -> Any:
+    """A tree like `changes`, in which each None is replaced by that part of `tree`."""
+
+    def newer(new: Any, old: Any) -> Any:
+        return old if new is None else new
+
+    return jax.tree.map(newer, changes, tree, is_leaf=lambda x: x is None)
+
+
 def _same_leaf(one: Any, other: Any) -> bool:
     """Compare two leaves. NaN equals NaN, since it marks an unknown and a copy must be equal."""
     if one is other:  # a traced value can be compared only by identity

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from mdr_jax.mechanics import growth_alike
-from mdr_jax.mechanics.material import Particle
+from mdr_jax.mechanics.material import Material, Particle
 from mdr_jax.mechanics.state import State
 from mdr_jax.models.refined.confined.constants import ConfinedConstants
 from mdr_jax.models.refined.law import refined_law
@@ -34,7 +34,7 @@ TINY = 1e-12  # a squared length that keeps ratios of lengths finite before anyt
 
 def opposed(particle: Columns) -> Array:
     """How many flats can press without confining the particle: two, if there are that many."""
-    return at_most(particle.multiplicity.sum(), 2.0)
+    return at_most(particle.flats, 2.0)
 
 
 def squared_norm(per_contact: Array, particle: Columns) -> Array:
@@ -50,17 +50,10 @@ def bulge(state: State, particle: Particle, c: ConfinedConstants) -> Array:
 
 
 def mover(particle: Particle, c: ConfinedConstants) -> Callable[[State, Array], State]:
-    """Make the function that moves the flats to a displacement, and updates the state.
-
-    The elastic strain is that of the flow stress at a plastic strain of 0.1, an empirical choice.
-    """
+    """Make the function that moves the flats to a displacement, and updates the state."""
     onset = growth_alike.onset_of_growth(opposed(particle), particle.material)
     move_alike = growth_alike.mover(opposed(particle), particle.material)
-
-    # The force on a flat that has stopped relaxes once further flow has used up its elastic strain.
-    law = refined_law(particle.material)
-    elastic_strain = law.solid.yield_strain * law.flow_stress(jnp.full_like(onset, 0.1))[0]
-    decay_rate = 1 / (c.advance_decay + c.advance_decay_elasticity * elastic_strain)
+    decay_rate = decay_rate_of(particle.material, c)
 
     def uniaxial_depth(deepest: Array) -> Array:
         """(1) The depth at which two flats would have displaced as much volume."""
@@ -91,6 +84,28 @@ def mover(particle: Particle, c: ConfinedConstants) -> Callable[[State, Array], 
     return move
 
 
+def decay_rate_of(material: Material, c: ConfinedConstants) -> Array:
+    """How fast a flat that has stopped loses its recent advance, for each unit of travel.
+
+    Its force relaxes once further flow has used up its elastic strain. That strain is taken at a
+    plastic strain of 0.1, an empirical choice.
+    """
+    law = refined_law(material)
+    stress_over_y, _ = law.flow_stress(jnp.full_like(law.yield_overlap, 0.1))
+    elastic_strain = law.solid.yield_strain * stress_over_y
+    return 1 / (c.advance_decay + c.advance_decay_elasticity * elastic_strain)
+
+
+def relaxed(
+    activity: Array, advance: Array, decay_rate: Array, columns: Columns, c: ConfinedConstants
+) -> Array:
+    """(3) `State.activity` after the flats have advanced so far, in fixed proportions."""
+    travel = safe_sqrt(squared_norm(advance, columns) + TINY**2)
+    limit = advance * safe_inverse(travel) - c.initial_advance
+    rising, falling = exp_minus(travel * (1 / c.advance_rise)), exp_minus(travel * decay_rate)
+    return between(limit, activity, jnp.where(limit > activity, rising, falling))
+
+
 class StageOfStep(NamedTuple):
     """A part of a load step in which the same flats advance throughout."""
 
@@ -113,12 +128,8 @@ def _recent_advance(
         joins_at, start, target, decay_rate, columns, c = fixed
         end = jnp.min(jnp.where(joins_at > last.end, joins_at, 1))
         deepest = at_least(last.deepest, between(start, target, end))
-        advance = deepest - last.deepest
-        travel = safe_sqrt(squared_norm(advance, columns) + TINY**2)
-        limit = advance * safe_inverse(travel) - c.initial_advance
-        rising, falling = exp_minus(travel * (1 / c.advance_rise)), exp_minus(travel * decay_rate)
-        remaining = jnp.where(limit > last.activity, rising, falling)
-        return StageOfStep(end, deepest, between(limit, last.activity, remaining))
+        activity = relaxed(last.activity, deepest - last.deepest, decay_rate, columns, c)
+        return StageOfStep(end, deepest, activity)
 
     old_depth = state.displacement_max
     joins_at = crossing(old_depth - state.displacement, displacement - old_depth)

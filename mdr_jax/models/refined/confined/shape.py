@@ -80,7 +80,7 @@ def shape_of(
     sum_h, sum_q, sum_qq, sum_h_face, sum_h_advance, sum_h_advance2 = map(
         stored, particle.totals(terms, depth, q, face, advance)
     )
-    pair, confines = opposed(particle), jnp.clip(particle.multiplicity.sum() - 2, 0, 1)
+    pair, confines = opposed(particle), jnp.clip(particle.flats - 2, 0, 1)
     plastic_depth, q_of_others = (
         safe_sqrt(sum_q),
         confines * at_least(sum_q - pair * q, 0.0),
@@ -153,7 +153,7 @@ def _enclosed(
     if cell is not None and cell.is_closed:
         return cell.volume_and_faces(distance)
     # Without directions, the flats are taken to be spread evenly, and to be six at least.
-    given = particle.multiplicity.sum()
+    given = particle.flats
     flats = at_least(given, 6.0)
     logs = particle.totals(jnp.log, distance) + (flats - given) * jnp.log(untouched)
     mean_distance = jnp.exp(logs / flats)
