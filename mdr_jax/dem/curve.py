@@ -214,8 +214,9 @@ def _problems(curve: PackingCurve) -> Iterator[str]:
     is_lost = ~curve.converged & ~is_crowded & ~curve.has_missed_contact
     if is_lost.any():
         yield (
-            f"the simulation has no result {first(is_lost)}: a value is not physical, the spheres "
-            "have no room left, or the history needs more time steps than a traced one may have"
+            f"there is no result {first(is_lost)}. The spheres may have run out of room, as they do "
+            "near full density without a confinement_ratio. In a traced call, a value may also be "
+            "unphysical, or the history may need `steps` to be given"
         )
     if (curve.converged & ~(curve.in_range | is_deep | is_fast | is_narrow)).any():
         yield "a material is outside the range for which its model has been validated"

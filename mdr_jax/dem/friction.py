@@ -9,7 +9,8 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from mdr_jax.numerics.arithmetic import safe_inverse, safe_sqrt, stored
+from mdr_jax.numerics.arithmetic import safe_inverse, safe_sqrt
+from mdr_jax.numerics.pinning import pinned
 from mdr_jax.numerics.vectors import Vectors
 
 SLIDING_STIFFNESS = 2 / 7  # in units of E·R
@@ -37,7 +38,7 @@ def coulomb_spring(
     Returns:
         The force of both, and the force that is left in the spring.
     """
-    trial = (spring.across(normal) - velocity * (stiffness + damping)).map(stored)
+    trial = (spring.across(normal) - velocity * (stiffness + damping)).map(pinned)
     size = safe_sqrt(trial.dot(trial))
-    force = trial * stored(jnp.where(size > limit, limit * safe_inverse(size), 1))
+    force = trial * pinned(jnp.where(size > limit, limit * safe_inverse(size), 1))
     return force, force + velocity * damping

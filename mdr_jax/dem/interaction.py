@@ -15,9 +15,9 @@ from mdr_jax.mechanics.pairing import Pairing
 from mdr_jax.mechanics.response import Case
 from mdr_jax.models.blends import as_materials, prepare_pairing
 from mdr_jax.models.params import Params, may_adhere, without_ignored_ratio
-from mdr_jax.numerics.arithmetic import stored
 from mdr_jax.numerics.checks import all_hold, is_traced, require
 from mdr_jax.numerics.functions import elementwise
+from mdr_jax.numerics.pinning import pinned
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.numerics.rules import NON_NEGATIVE, Rule
 from mdr_jax.surrogate.compaction import powder_solver
@@ -123,7 +123,7 @@ def check_spheres(kinds: Any, materials: tuple[Params, ...]) -> None:
 
 def _stored_curve(hardening: Hardening, overlap: Array) -> Array:
     """The hardening curve, computed once for the several kernels that need it."""
-    return stored(elementwise(hardening, overlap))
+    return pinned(elementwise(hardening, overlap))
 
 
 def packed_solver(params: Params) -> PackedSolver:

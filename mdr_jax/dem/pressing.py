@@ -160,6 +160,8 @@ def finish(plan: Plan, progress: Progress, readings: Reading) -> PackingCurve:
     readings = readings._replace(
         deepest_overlap=lax.cummax(lax.stop_gradient(readings.deepest_overlap)),
         deep_fraction=lax.cummax(readings.deep_fraction),
+        slots_needed=lax.cummax(readings.slots_needed),
+        has_missed_contact=jnp.cumsum(readings.has_missed_contact) > 0,
         has_wide_box=jnp.cumsum(~readings.has_wide_box & readings.is_sound) == 0,
     )
     inertia = inertial_number(rate, readings.stress[:, 2, 2].max())

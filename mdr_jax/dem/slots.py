@@ -17,8 +17,9 @@ from mdr_jax.dem.neighbours import branch_vectors
 from mdr_jax.mechanics import pairing
 from mdr_jax.mechanics.packed import Sides
 from mdr_jax.mechanics.response import Case
-from mdr_jax.numerics.arithmetic import at_least, safe_sqrt, stored, where
+from mdr_jax.numerics.arithmetic import at_least, safe_inverse, safe_sqrt, where
 from mdr_jax.numerics.groups import gather
+from mdr_jax.numerics.pinning import pinned
 from mdr_jax.numerics.vectors import Vectors
 
 
@@ -90,17 +91,17 @@ class PairShape(NamedTuple):
 
 def shape_of(slots: Slots, spheres: Spheres, motion: Motion, interaction: Interaction) -> PairShape:
     pairs, memory, materials = slots.pairs, slots.memory, interaction.pairing
-    branch = branch_vectors(motion.positions, pairs, motion.box).map(stored)
+    branch = branch_vectors(motion.positions, pairs, motion.box).map(pinned)
     distance, is_used = safe_sqrt(branch.dot(branch)), pairs[0] != pairs[1]
     initial_radii, kinds = gather((spheres.initial_radii, spheres.kinds), pairs)
     radii = initial_radii * (1 + interaction.solver.reach(spheres.state, memory.sides, pairs))
-    overlap = stored(jnp.where(is_used, radii[0] + radii[1] - distance, 0))
+    overlap = pinned(jnp.where(is_used, radii[0] + radii[1] - distance, 0))
     touching = overlap > 0
     if interaction.case is Case.ADHESIVE:
         touching |= memory.contact_radius > 0
 
-    overlap_max = stored(jnp.where(touching, at_least(memory.overlap_max, overlap), 0))
-    caps = stored(pairing.cap_heights(overlap_max, radii))
+    overlap_max = pinned(jnp.where(touching, at_least(memory.overlap_max, overlap), 0))
+    caps = pinned(pairing.cap_heights(overlap_max, radii))
     sharing = memory.sharing if materials.is_blend else None
     fractions = pairing.unloading_fractions(at_least(caps - memory.plastic_overlap, 0.0), sharing)
     side_overlap = caps - fractions * (overlap_max - overlap)[None]
@@ -118,8 +119,8 @@ def shape_of(slots: Slots, spheres: Spheres, motion: Motion, interaction: Intera
         spheres=len(spheres.masses),
         case=interaction.case,
     )
-    normal = branch.map(lambda x: x / jnp.where(distance > 0, distance, 1))
-    side_overlap = side_overlap / initial_radii
+    normal = (branch * safe_inverse(distance)).map(pinned)
+    side_overlap = pinned(side_overlap / initial_radii)
     return PairShape(branch, normal, radii, overlap, overlap_max, caps, side_overlap, sides)
 
 
@@ -137,16 +138,16 @@ def loads_of(
     velocity = first_velocity - second_velocity
     if motion.strain_rate is not None:
         velocity += shape.branch.stretched(motion.strain_rate)
-    velocity = velocity.map(stored)
+    velocity = velocity.map(pinned)
     separating = velocity.dot(normal)
-    turning = (first_spin * levers[0] + second_spin * levers[1]).map(stored)
-    slip = (velocity - normal * separating - turning.cross(normal)).map(stored)
+    turning = (first_spin * levers[0] + second_spin * levers[1]).map(pinned)
+    slip = (velocity - normal * separating - turning.cross(normal)).map(pinned)
 
     # The dashpot is a fraction of the critical one, for the contact's elastic stiffness.
     modulus, mass = shape.sides.material.modulus, _reduced(gather(spheres.masses, slots.pairs))
     stiffness = 4 * (modulus[0] if modulus.ndim else modulus) * memory.contact_radius
-    dashpot = stored(interaction.damping * safe_sqrt(stiffness * mass))
-    normal_force = stored(static_force - dashpot * separating)
+    dashpot = pinned(interaction.damping * safe_sqrt(stiffness * mass))
+    normal_force = pinned(static_force - dashpot * separating)
 
     # The springs of friction scale with the harmonic means of the pair's E and of its radii.
     moduli = gather(interaction.youngs_moduli, gather(spheres.kinds, slots.pairs))

@@ -19,7 +19,8 @@ from mdr_jax.mechanics.packed import PackedSolver, SideResponse, Sides
 from mdr_jax.mechanics.response import Case, current_indenter, nonadhesive_bond
 from mdr_jax.mechanics.state import State
 from mdr_jax.mechanics.volume import cap_volume, elastic_volume_loss
-from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse, stored
+from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse
+from mdr_jax.numerics.pinning import pinned
 
 AVERAGED_STEPS = 10  # the growth is a running mean over about this many time steps, as in LAMMPS
 TRIGGER_WIDTH = 0.01  # the bulk response sets in over this range of ψ, so that ψ_b has a slope
@@ -72,13 +73,13 @@ class GrowingSpheres(PackedSolver):
         state, radius = _moved(memory, overlap, own, sides), 1 + own.growth
         own_force, contact_radius, plastic_overlap = _contact(state, sides)
         cut = confinement.cut(state, material)
-        face = stored(cut.face)
+        face = pinned(cut.face)
         bulk_force = own.bulk_stiffness * state.bulk * face
-        force = stored(own_force + bulk_force)
+        force = pinned(own_force + bulk_force)
 
         # Adhesive tension is left out of the volume balance, as it is for one particle.
         virial = sides.weight * at_least(force, 0.0) * (radius - overlap) * (1 / material.modulus)
-        elastic_loss = stored(elastic_volume_loss(virial, own.virial, material))
+        elastic_loss = pinned(elastic_volume_loss(virial, own.virial, material))
         travel, counted = overlap - memory.overlap, sides.weight * sides.volume_factor
         cap_gain = cut.cap_volume - cap_volume(overlap - travel + own.increment, radius)
         displaced = counted * cap_gain - (elastic_loss - memory.elastic_loss)
@@ -135,7 +136,7 @@ def _moved(memory: Flattening, overlap: Array, own: Growing, sides: Sides) -> St
     material, bulk_overlap = sides.material, None
     if material.confinement_ratio is not None:
         bulk_overlap = at_least(memory.bulk_overlap + own.bulk_increment, 0.0)
-        bulk_overlap = stored(jnp.where(sides.touching, bulk_overlap, 0))
+        bulk_overlap = pinned(jnp.where(sides.touching, bulk_overlap, 0))
     displacement = overlap - own.growth
     state = State(
         initial_radius=sides.initial_radius,
@@ -151,8 +152,8 @@ def _moved(memory: Flattening, overlap: Array, own: Growing, sides: Sides) -> St
     had_yielded = state.has_yielded(material.law.yield_overlap)
     deepest = state.moved(displacement, own.growth).overlap_max
     return state.replace(
-        overlap_max=stored(jnp.where(sides.touching, deepest, 0)),
-        yield_radius=stored(jnp.where(had_yielded, state.yield_radius, 1 + own.growth)),
+        overlap_max=pinned(jnp.where(sides.touching, deepest, 0)),
+        yield_radius=pinned(jnp.where(had_yielded, state.yield_radius, 1 + own.growth)),
     )
 
 
@@ -162,10 +163,10 @@ def _contact(state: State, sides: Sides) -> tuple[Array, Array, Array]:
     inverse = 1 / radius
     peak, yield_radius = state.overlap_max * inverse, state.yield_radius * inverse
     indenter, yielded = current_indenter(peak, yield_radius, material.law)
-    height, rate = stored(indenter.height), stored(indenter.submersion_rate)
+    height, rate = pinned(indenter.height), pinned(indenter.submersion_rate)
     indenter = indenter._replace(height=height, submersion_rate=rate)
     travel = jnp.where(yielded, state.own_overlap - state.overlap_max, state.own_overlap)
-    submersion = stored(indenter.submersion_after(travel * inverse))
+    submersion = pinned(indenter.submersion_after(travel * inverse))
     if sides.case is Case.ADHESIVE:
         previous = indenter.submersion_at(state.bonded_radius * inverse)
         length = material.adhesion_length / sides.initial_radius * inverse

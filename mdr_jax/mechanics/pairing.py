@@ -15,7 +15,8 @@ from jaxtyping import Array
 from mdr_jax.mechanics.indenter import Indenter
 from mdr_jax.mechanics.material import Material, PlasticLaw
 from mdr_jax.mechanics.response import Case, nonadhesive_force
-from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse, stored
+from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse
+from mdr_jax.numerics.pinning import pinned
 from mdr_jax.numerics.pytree import Pytree
 
 MAX_OVERLAP = 0.95  # the limit on each sphere's overlap, as a fraction of its own radius
@@ -46,7 +47,7 @@ class Sharing(NamedTuple):
 
 def weighted_mean(sides: Array, sharing: Sharing | None) -> Array:
     """(11) The mean of the two sides, with the weights (1 ± lead)/2."""
-    first, second = stored(sides)  # XLA would otherwise compute both sides without vectorising
+    first, second = pinned(sides)  # XLA would otherwise compute both sides without vectorising
     mean = (first + second) / 2
     return mean if sharing is None else mean + sharing.lead * (first - second) / 2
 

@@ -25,9 +25,10 @@ from mdr_jax.mechanics.state import State
 from mdr_jax.models.refined.confined import motion
 from mdr_jax.models.refined.confined.constants import FITTED
 from mdr_jax.models.refined.confined.response import forces_and_state
-from mdr_jax.numerics.arithmetic import at_least, safe_inverse, safe_sqrt, stored, where
+from mdr_jax.numerics.arithmetic import at_least, safe_inverse, safe_sqrt, where
 from mdr_jax.numerics.build import Build
 from mdr_jax.numerics.groups import Members, gather
+from mdr_jax.numerics.pinning import pinned
 from mdr_jax.numerics.vectors import Vectors
 
 T = TypeVar("T")
@@ -128,7 +129,7 @@ class ConfinedSpheres(PackedSolver):
         particle = PackedParticle(weight, Build.PLAIN, material, sides.case is Case.ADHESIVE, sides)
         displacement = overlap - own.growth - memory.bulge
         deepest_before, overlap_max, bonded_radius = where(sides.touching, memory[:3])
-        deepest = stored(at_least(deepest_before, displacement))
+        deepest = pinned(at_least(deepest_before, displacement))
         decay_rate = motion.decay_rate_of(material, FITTED)
         advance = deepest - deepest_before
         state = State(
@@ -136,15 +137,15 @@ class ConfinedSpheres(PackedSolver):
             growth=own.growth,
             displacement=displacement,
             displacement_max=deepest,
-            overlap_max=stored(at_least(overlap_max, overlap)),
+            overlap_max=pinned(at_least(overlap_max, overlap)),
             yield_radius=jnp.ones_like(overlap),
             bonded_radius=bonded_radius,
             converged=sides.touching,
-            activity=stored(motion.relaxed(memory.activity, advance, decay_rate, particle, FITTED)),
+            activity=pinned(motion.relaxed(memory.activity, advance, decay_rate, particle, FITTED)),
             density_max=own.density_max,
         )
         # The overlap that the pair has found holds the last step's bulge, and not this one's.
-        bulge = stored(motion.bulge(state, particle, FITTED))
+        bulge = pinned(motion.bulge(state, particle, FITTED))
         state = state.replace(displacement=overlap - own.growth - bulge)
         cell = SurveyedCell(spheres.log_volume_factor, memory.exponent, _gap(overlap, sides), sides)
         state, now = forces_and_state(state, particle, cell, FITTED, sides.case)
