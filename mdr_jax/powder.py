@@ -5,6 +5,7 @@ This module only gathers the public names of `mdr.powder`.
 """
 
 from mdr_jax.experiments.tablet.correction import correct_with_lammps
+from mdr_jax.experiments.tablet.finishing import correct_with_packing
 from mdr_jax.experiments.tablet.fit import fit
 from mdr_jax.experiments.tablet.measuring import measures
 from mdr_jax.experiments.tablet.reading.reader import read_press
@@ -15,6 +16,6 @@ from mdr_jax.surrogate.compaction import Compaction, compact, cycle
 from mdr_jax.surrogate.measures import Measures
 
 __all__ = [
-    "Compaction", "Measures", "PowderFit", "Tablet", "compact", "correct_with_lammps", "cycle",
-    "fit", "measures", "read_press", "write_deck",
+    "Compaction", "Measures", "PowderFit", "Tablet", "compact", "correct_with_lammps",
+    "correct_with_packing", "cycle", "fit", "measures", "read_press", "write_deck",
 ]  # fmt: skip

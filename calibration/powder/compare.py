@@ -1,7 +1,7 @@
 """The surrogate against LAMMPS: `python -m calibration.powder.compare`.
 
 Prints the tables of `docs/surrogate.md`. `--training` adds the runs that the constants were fitted
-to, from which the sizes in `mdr_jax/powder/model_error.py` are set.
+to, from which the sizes in `mdr_jax/experiments/tablet/model_error.py` are set.
 """
 
 import sys
@@ -60,8 +60,11 @@ def print_unloading(runs: list[PowderRun]) -> None:
 
 
 def print_fits(title: str, runs: list[PowderRun], free: Sequence[str]) -> None:
+    print_fitted_values(title, runs, [run.fit(free) for run in runs], free)
+
+
+def print_fitted_values(title: str, runs: list[PowderRun], fits: list, free: Sequence[str]) -> None:
     """The errors are those of the values that a fit calls fitted."""
-    fits = [run.fit(free) for run in runs]
     for name in free:
         given = [
             (fit.estimates[name], run.values[name])

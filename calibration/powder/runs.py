@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 import mdr_jax as mdr
+from mdr_jax.lammps.deck import Sample
 
 DATA = Path(__file__).parents[1] / "data" / "powder"
 MATERIAL = ("youngs_modulus", "yield_stress", "confinement_ratio")
@@ -27,6 +28,7 @@ class PowderRun(NamedTuple):
     relative_density: np.ndarray  # [rows]
     stress: np.ndarray  # [2, rows]: axial and radial
     contacts: np.ndarray
+    seed: int | None  # of the packing, unless that is stored
 
     @property
     def adheres(self) -> bool:
@@ -51,6 +53,24 @@ class PowderRun(NamedTuple):
         model = mdr.powder.compact(density, self.params, self.friction, **self.packing)
         return jax.tree.map(lambda column: np.asarray(column)[:rows], model)
 
+    def spheres(self) -> mdr.dem.Packing:
+        """The packing from which LAMMPS began."""
+        if self.seed is not None:
+            sample = Sample(radius=1.0, spread=self.spread, seed=self.seed)
+            return sample.packing(self.relative_density[0], self.loading)
+        path = DATA / "packings" / f"{self.name}.csv"
+        box = re.findall(r"=(\S+)", path.read_text().partition("\n")[0])
+        table = np.loadtxt(path, delimiter=",", skiprows=2)
+        return mdr.dem.Packing(table[:, :3], table[:, 3], np.array(box, float))
+
+    def press(self, **options: Any) -> mdr.dem.PackingCurve:
+        """The same simulation by `mdr.dem`."""
+        frictions = self.friction, self.rolling_friction
+        return mdr.dem.compact(
+            self.relative_density, self.params, self.spheres(), *frictions,
+            loading=self.loading, **options,
+        )  # fmt: skip
+
     def errors(self, model: mdr.powder.Compaction) -> np.ndarray:
         return stress_error(np.array([model.axial_stress, model.radial_stress]), self.stress)
 
@@ -70,12 +90,12 @@ def stress_error(stress: np.ndarray, expected: np.ndarray) -> np.ndarray:
 def load_run(path: Path) -> PowderRun:
     facts = dict(re.findall(r"(\w+)=(\S+)", path.read_text().partition("\n")[0]))
     loading = facts.pop("loading", "die")
-    facts.pop("seed", None)
+    seed = int(facts.pop("seed")) if "seed" in facts else None
     numbers: dict[str, Any] = {name: float(value) for name, value in facts.items()}
     packing = numbers.pop("friction"), numbers.pop("rolling_friction", 0.0), numbers.pop("spread")
     density, axial, radial, contacts = np.loadtxt(path, delimiter=",", skiprows=2).T
     params, stress = mdr.Params(**numbers), np.array([axial, radial])
-    return PowderRun(path.stem, params, *packing, loading, density, stress, contacts)
+    return PowderRun(path.stem, params, *packing, loading, density, stress, contacts, seed)
 
 
 def load_runs(folder: str) -> list[PowderRun]:

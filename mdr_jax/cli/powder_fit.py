@@ -1,7 +1,9 @@
-"""`mdr-jax powder fit`, which fits a material to tablets, and may correct it by runs of LAMMPS."""
+"""`mdr-jax powder fit`, which fits a material to tablets, and finishes on a packing or in LAMMPS."""
 
 import dataclasses
 import importlib.resources
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +14,10 @@ from mdr_jax.cli.powder_options import POWDER_FREE_NAMES, PowderFitOptions
 from mdr_jax.cli.press_records import read_tablets
 from mdr_jax.cli.quantities import Quantities, split_names
 from mdr_jax.experiments.tablet.correction import check_runs, correct_with_lammps, sample_for
+from mdr_jax.experiments.tablet.finishing import correct_with_packing
 from mdr_jax.experiments.tablet.fit import fit, usual_free
 from mdr_jax.experiments.tablet.report import tablet_report
-from mdr_jax.experiments.tablet.result import LammpsRun, PowderFit
+from mdr_jax.experiments.tablet.result import LammpsRun, PackingRun, PowderFit
 from mdr_jax.io.report import FIT_FILES
 from mdr_jax.lammps.deck import DATA, DECK, Sample, check_deck, check_sample
 from mdr_jax.models.params import Params
@@ -26,6 +29,7 @@ from mdr_jax.surrogate.compaction import DENSITY
 from mdr_jax.surrogate.measures import check_range
 
 RUNS_FOLDER = "lammps"
+MOST_PARTICLES = 2000  # in the packing of a fit, however large its deck is
 
 
 def run(options: PowderFitOptions) -> None:
@@ -61,8 +65,17 @@ def run(options: PowderFitOptions) -> None:
             loss=options.loss,
             max_iterations=options.max_iterations,
         )  # fmt: skip
-    if options.runs.lammps and not (result.failure or result.determines_nothing):
-        result = _corrected(result, options, keywords | sample | {"is_si": inputs[0].is_si})
+    is_usable = not (result.failure or result.determines_nothing)
+    if is_usable and options.runs.lammps:
+        folder, keywords = options.out / RUNS_FOLDER, keywords | sample | {"is_si": inputs[0].is_si}
+        correct = partial(correct_with_lammps, result, folder, **keywords)
+        result = _corrected(
+            correct, "LAMMPS", f"Running LAMMPS in {folder}; the same command resumes"
+        )
+    elif is_usable and options.packing:
+        spheres = sample | {"particles": min(sample["particles"], MOST_PARTICLES)}
+        correct = partial(correct_with_packing, result, **spheres)
+        result = _corrected(correct, "Packing", "Finishing on a packing; --no-packing skips that")
     figure = style.png(figures.fit_figure(result, stress_range, "SI" if inputs[0].is_si else None))
     report = tablet_report(
         result, inputs, settings_to_record(options, free), figure, sample_for(result, **sample),
@@ -99,15 +112,16 @@ def _lammps_keywords(options: PowderFitOptions, params: Params, sample: Sample) 
     return keywords
 
 
-def _corrected(result: PowderFit, options: PowderFitOptions, keywords: dict[str, Any]) -> PowderFit:
-    folder, told = options.out / RUNS_FOLDER, 0
-    with spinner(f"Running LAMMPS in {folder}; the same command resumes") as status:
+def _corrected(correct: Callable[..., PowderFit], name: str, doing: str) -> PowderFit:
+    """Call a function that corrects the fit, and show the progress of its runs under this name."""
+    told = 0
+    with spinner(doing) as status:
 
-        def progress(runs: tuple[LammpsRun, ...], fraction: float) -> None:
+        def progress(runs: tuple[LammpsRun | PackingRun, ...], fraction: float) -> None:
             nonlocal told
             if len(runs) > told:
                 told = len(runs)
-                say(f"LAMMPS run {told}: RMS error {runs[-1].error:.2%} of the peak stress")
-            status.update(f"LAMMPS run {len(runs) + 1}: {fraction:.0%}")
+                say(f"{name} run {told}: RMS error {runs[-1].error:.2%} of the peak stress")
+            status.update(f"{name} run {len(runs) + 1}: {fraction:.0%}")
 
-        return correct_with_lammps(result, folder, **keywords, progress=progress)
+        return correct(progress=progress)

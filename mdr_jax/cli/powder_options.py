@@ -73,13 +73,13 @@ class PressOptions(options.FileOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class SampleOptions:
-    """The particles in a LAMMPS deck.
+    """The particles in a packing, and in a LAMMPS deck.
 
     Attributes:
-        particles: How many particles the LAMMPS deck presses.
+        particles: How many particles the packing and the LAMMPS deck have.
         seed: The seed of their random packing.
-        rolling_friction: The coefficient of rolling friction between them, in the deck and in the
-            runs of --lammps. It is 0 by default.
+        rolling_friction: The coefficient of rolling friction between them. The surrogate has
+            none. It is 0 by default.
     """
 
     particles: Annotated[int, shown_as("N")] = 300
@@ -123,6 +123,8 @@ class PowderFitOptions:
         least_density: Leave out the first loading below this relative density. For a loose powder
             it is 0.7 by default.
         bulk_density: The relative density of the poured powder, for Kawakita's equation.
+        packing: Finish the fit on a packing of spheres, which removes the surrogate's error. With
+            --lammps, LAMMPS does that instead.
     """
 
     out: options.Out
@@ -141,6 +143,7 @@ class PowderFitOptions:
     bounds: options.BoundsOption = None
     loss: options.LossOption = "linear"
     max_iterations: options.MaxIterations = 100
+    packing: bool = True
     sample: SampleOptions
     runs: LammpsOptions
     press: PressOptions
@@ -155,15 +158,22 @@ class PowderSimulateOptions:
             in turn.
         unload: Lift the punch after each peak.
         deck: Write a LAMMPS deck for the same history.
+        packing: Press a packing of spheres in place of the surrogate, and write it at its peak for
+            ParaView and OVITO.
+        blend: Mix in another material, and press a packing. Give its fraction of the solid volume
+            and a saved fit, as 0.3:hard.json, or the values in which it differs, as
+            0.3:youngs_modulus=9GPa,yield_stress=300MPa. It can be given several times.
     """
 
     out: options.Out
     particle: options.ParticleOptions
-    packing: options.PackingOptions
+    powder: options.PackingOptions
     peak_density: Annotated[str, shown_as("NUMBER")] = "0.95"
     loading: PowderLoading = "die"
     steps: options.Steps = 60
     unload: bool = True
     stress_range: options.StressRange = None
     deck: Switch = False
+    packing: Switch = False
+    blend: Annotated[list[str] | None, shown_as("FRACTION:MATERIAL")] = None
     sample: SampleOptions

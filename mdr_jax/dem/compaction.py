@@ -24,13 +24,14 @@ from mdr_jax.dem.assembly import (
     strained,
     with_current_neighbours,
 )
-from mdr_jax.dem.curve import PackingCurve, curve_of, inertial_number, read
+from mdr_jax.dem.curve import PackingCurve, Reading, curve_of, inertial_number, read
 from mdr_jax.dem.interaction import (
     USUAL_DAMPING,
     Properties,
     check_spheres,
     checked_materials,
     packed_solver,
+    warn_of_caveats,
 )
 from mdr_jax.dem.packing import Packing, check_apart
 from mdr_jax.dem.schedule import BLOCK
@@ -44,8 +45,10 @@ from mdr_jax.numerics.vectors import Vectors
 from mdr_jax.surrogate.compaction import DENSITY, Loading
 from mdr_jax.surrogate.packing import USUAL_FRICTION
 
+ROWS = 256  # a history is padded to a multiple of this, so that most share a compilation
 USUAL_SLOTS = 7.0  # pairs for each sphere, which is twice as many neighbours
-MORE_SLOTS = 1.25  # a run that had too few is repeated with this many times what it needed
+# A run that had too few is repeated with more. Only spheres that grow without bound need very many.
+REPEATS, MORE_SLOTS, MOST_SLOTS = 2, 1.25, 12.0
 
 
 def compact(
@@ -93,22 +96,43 @@ def compact(
     Returns:
         The `PackingCurve`, with the stresses at each row, and the spheres at the peak and the end.
     """
+    curve = compact_quietly(
+        relative_density, params, packing, friction, rolling_friction,
+        loading=loading, damping=damping, steps=steps, slots=slots, progress=progress,
+    )  # fmt: skip
+    warn_of_caveats(params)
+    for problem in [] if is_traced(curve) else curve.problems():
+        warnings.warn(problem, stacklevel=2)
+    return curve
+
+
+def compact_quietly(
+    relative_density: Number,
+    params: Materials,
+    packing: Packing,
+    friction: Number,
+    rolling_friction: Number,
+    *,
+    loading: Loading,
+    progress: bool | Callable[[float], None],
+    damping: Number = USUAL_DAMPING,
+    steps: int | None = None,
+    slots: float | None = None,
+) -> PackingCurve:
+    """`compact` without its warnings."""
     density = as_array(relative_density)
     properties = Properties.checked(params, friction, rolling_friction, damping)
     check_history(density, loading, steps)
-    _check_packing(packing, properties.materials)
+    check_packing(packing, properties.materials)
 
     def with_slots(per_sphere: float) -> PackingCurve:
-        count = _slot_count(per_sphere, packing)
+        count = slot_count(per_sphere, packing)
         return press(density, properties, packing, steps, count, loading == "isostatic", progress)
 
     curve = with_slots(USUAL_SLOTS if slots is None else slots)
-    if is_traced(curve):
-        return curve
-    while slots is None and not curve.has_enough_slots.all():
-        curve = with_slots(math.ceil(MORE_SLOTS * curve.slots_needed.max()))
-    for problem in curve.problems():
-        warnings.warn(problem, stacklevel=2)
+    for _ in range(REPEATS if slots is None and not is_traced(curve) else 0):
+        if not curve.has_enough_slots.all():
+            curve = with_slots(math.ceil(MORE_SLOTS * min(curve.slots_needed.max(), MOST_SLOTS)))
     return curve
 
 
@@ -130,25 +154,32 @@ def press(
     isostatic: bool,
     progress: bool | Callable[[float], None] = False,
 ) -> PackingCurve:
-    """Compute `compact` without checks or warnings, with `slots` in all.
-
-    A call that is not traced comes back to Python after each chunk of time steps. It can then show
-    its progress and be interrupted, and needs no limit on its length.
-    """
-    plan, now = pressing.begin(density, properties, packing, steps, slots, isostatic)
-    if is_traced((plan, now)):
+    """Compute `compact` without checks or warnings, with `slots` in all."""
+    rows = len(density)
+    padded = (jnp if is_traced(density) else np).pad(density, (0, -rows % ROWS), "edge")
+    plan, start = pressing.begin(padded, properties, packing, steps, slots, isostatic)
+    if is_traced((plan, start)):
         # Rounding can add a block to each stage, and there may be a stage for each row.
-        blocks = None if steps is None else steps / BLOCK + len(density)
+        blocks = None if steps is None else steps / BLOCK + rows
         chunks = pressing.TRACED_CHUNKS if blocks is None else math.ceil(blocks / pressing.CHUNK)
-        return pressing.finish(plan, *pressing.run_all(plan, now, chunks))
+        curve = pressing.finish(plan, *pressing.run_all(plan, start, chunks))
+    else:
+        curve = pressing.finish(plan, *_run_from_python(plan, start, progress))
+    by_row = {name: x for name, x in vars(curve).items() if name not in ("peak", "end")}
+    return curve.replace(**{name: values[:rows] for name, values in by_row.items()})
 
+
+def _run_from_python(
+    plan: pressing.Plan, now: pressing.Progress, progress: bool | Callable[[float], None]
+) -> tuple[pressing.Progress, Reading]:
+    """Run one chunk at a time. That shows progress, can be interrupted, and has no limit."""
     readings = []
     chunks = math.ceil(int(plan.schedule.total_blocks) / pressing.CHUNK)
     for chunk in _shown(chunks, progress):
         now, reading = pressing.run_chunk_alone(plan, now, np.int32(chunk))
         readings.append(jax.device_get(reading))
     padding = [jax.tree.map(np.zeros_like, readings[0])] * (-chunks % pressing.TRACED_CHUNKS)
-    return pressing.finish(plan, now, jax.tree.map(lambda *x: np.stack(x), *readings, *padding))
+    return now, jax.tree.map(lambda *x: np.stack(x), *readings, *padding)
 
 
 def _shown(chunks: int, progress: bool | Callable[[float], None]) -> Iterable[int]:
@@ -174,8 +205,9 @@ def init(packing: Packing, params: Materials, *, slots: float = USUAL_SLOTS) -> 
         The `Assembly` before the first time step.
     """
     materials = checked_materials(params)
-    _check_packing(packing, materials)
-    return _init(packing, _slot_count(slots, packing), packed_solver(materials[0]))
+    check_packing(packing, materials)
+    warn_of_caveats(materials)
+    return _init(packing, slot_count(slots, packing), packed_solver(materials[0]))
 
 
 @functools.partial(jax.jit, static_argnames=("slots", "solver"))
@@ -254,7 +286,7 @@ def _step(
     )
 
 
-def _check_packing(packing: Packing, materials: Any) -> None:
+def check_packing(packing: Packing, materials: Any) -> None:
     if not isinstance(packing, Packing):
         raise TypeError(f"packing must be a mdr.dem.Packing, not {type(packing).__name__}")
     if jnp.ndim(packing.radii) != 1:
@@ -269,7 +301,7 @@ def _check_loading(loading: str) -> None:
         raise ValueError(f"loading must be 'die' or 'isostatic', not {loading!r}")
 
 
-def _slot_count(per_sphere: float, packing: Packing) -> int:
+def slot_count(per_sphere: float, packing: Packing) -> int:
     if is_traced(per_sphere):
         raise ValueError("slots sets the size of arrays, and so cannot be traced")
     require(POSITIVE, slots=per_sphere)

@@ -190,6 +190,13 @@ def _problems(curve: PackingCurve) -> Iterator[str]:
     is_crowded, is_narrow = ~curve.has_enough_slots, ~curve.has_wide_box
     is_deep = is_too_deep(curve.deepest_overlap, curve.deep_fraction)
     is_fast = curve.inertial_number > FASTEST
+    is_lost = ~curve.converged & ~is_crowded & ~curve.has_missed_contact
+    if is_lost.any():
+        yield (
+            f"there is no result {first(is_lost)}. The spheres may have run out of room, as they do "
+            "near full density without a confinement_ratio. In a traced call, a value may also be "
+            "unphysical, or the history may need `steps` to be given"
+        )
     if is_crowded.any():
         needed = np.max(curve.slots_needed)
         yield f"contacts were lost {first(is_crowded)}: `slots` must be at least {needed:.1f}"
@@ -211,12 +218,5 @@ def _problems(curve: PackingCurve) -> Iterator[str]:
         )
     if is_narrow.any():
         yield f"the box is narrower than two spheres {first(is_narrow)}: use more spheres"
-    is_lost = ~curve.converged & ~is_crowded & ~curve.has_missed_contact
-    if is_lost.any():
-        yield (
-            f"there is no result {first(is_lost)}. The spheres may have run out of room, as they do "
-            "near full density without a confinement_ratio. In a traced call, a value may also be "
-            "unphysical, or the history may need `steps` to be given"
-        )
     if (curve.converged & ~(curve.in_range | is_deep | is_fast | is_narrow)).any():
         yield "a material is outside the range for which its model has been validated"

@@ -17,6 +17,7 @@ from mdr_jax.dem.interaction import (
     check_spheres,
     checked_materials,
     packed_solver,
+    warn_of_caveats,
 )
 from mdr_jax.dem.neighbours import check_count, near_pairs, tidied
 from mdr_jax.dem.packing import checked_kinds
@@ -74,6 +75,7 @@ def init_contacts(
         raise ValueError(f"pairs must be a positive integer, not {pairs!r}")
     kinds = checked_kinds(kinds, len(radii))
     check_spheres(kinds, materials)
+    warn_of_caveats(materials)
     radii, masses = jnp.broadcast_arrays(*as_floats((radii, masses)))
     return untouched(radii, masses, jnp.asarray(kinds), int(pairs), packed_solver(materials[0]))
 

@@ -109,7 +109,7 @@ def checked_materials(params: Any) -> tuple[Params, ...]:
 
 
 def check_spheres(kinds: Any, materials: tuple[Params, ...]) -> None:
-    """Check the number of spheres and their kinds, and warn of a model that is not validated."""
+    """Check the number of spheres and their kinds."""
     check_count(len(kinds))
     if not is_traced(kinds) and (most := int(np.max(kinds))) >= len(materials):
         raise ValueError(
@@ -117,7 +117,11 @@ def check_spheres(kinds: Any, materials: tuple[Params, ...]) -> None:
         )
     if not is_traced(kinds) and len(materials) > 1 and not np.any(kinds):
         raise ValueError("a blend needs the `kinds` of its spheres, but all of them are 0")
-    for caveat in {material.closure.packing_caveat for material in materials} - {""}:
+
+
+def warn_of_caveats(params: Any) -> None:
+    """Warn the caller of a public function if no packing has validated a material's model."""
+    for caveat in {material.closure.packing_caveat for material in as_materials(params)} - {""}:
         warnings.warn(caveat, stacklevel=3)
 
 

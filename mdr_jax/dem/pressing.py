@@ -33,6 +33,7 @@ from mdr_jax.numerics.control import anywhere, recomputed, varying_together
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.numerics.vectors import Vectors
 
+REVISION = 1  # raise it when results change, so that no stored sweep of packings is resumed
 CHUNK = 32  # blocks
 TRACED_CHUNKS = 128  # the room for a history whose length is not known when it is compiled
 USUAL_STIFFNESS = 125.0  # the κ/Y up to which the usual number of time steps is slow enough

@@ -82,7 +82,7 @@ def plot_powder_fit(result: PowderFit, *, ax: Axes | None = None, units: Units =
     of the fit are grey. A dashed line is the prediction of a stress that was not measured.
 
     Args:
-        result: the result of `mdr.powder.fit` or `mdr.powder.correct_with_lammps`.
+        result: the result of `mdr.powder.fit`, with or without a correction.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
         units: the units of the numbers: "SI", a pair such as ("mm", "N"), or None if unknown.
 
@@ -105,8 +105,9 @@ def plot_powder_fit(result: PowderFit, *, ax: Axes | None = None, units: Units =
                 keys.append(Line2D([], [], color=colour, label=name))
         if 1 < len(result.tablets) <= MAX_LEGEND:
             keys.append(Line2D([], [], color=colour, label=plain_text(fit.name(number))))
-    source = "LAMMPS" if result.is_corrected else "the surrogate"
-    keys.append(Line2D([], [], color="0.35", marker=".", ls="", label=f"data; lines are {source}"))
+    keys.append(
+        Line2D([], [], color="0.35", marker=".", ls="", label=f"data; lines are {result.source}")
+    )
     ax.legend(handles=keys, frameon=False, loc="upper left")
     ax.set(xlabel=DENSITY, ylabel=label("Stress", unit))
     return ax

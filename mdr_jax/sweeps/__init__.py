@@ -7,7 +7,7 @@ parameter. A store is a folder that holds the results in the Zarr format. `docs/
 all of these for users.
 
 - `sweep` is the public function, and `space` makes its points.
-- `simulation`, `particle` and `powder` compute one point, and `execution` runs a block of them.
+- `simulation`, `particle`, `powder` and `packing` compute one point, and `execution` runs a block.
 - `outputs` names the outputs, and `powder_options` handles the keywords for a powder.
 - `results` keeps the results in memory, `store` keeps them on disk, and `table` writes them as CSV.
 - `identity` and `integrity` decide whether a store can be resumed, and which blocks it still needs.

@@ -74,6 +74,10 @@ class PowderSimulation(Simulation):
         return may_adhere(self.params) or "surface_energy" in self.changing
 
     @property
+    def needs_radius(self) -> bool:
+        return self.is_adhesive
+
+    @property
     def measures_unloading(self) -> bool:
         return any(name in OF_UNLOADING for name in self.outputs)
 
@@ -109,7 +113,7 @@ class PowderSimulation(Simulation):
         if shared := reserved_names & set(self.loading_defaults):
             raise ValueError(f"{min(shared)!r} is the powder's: give your argument another name")
         if self.radius is None and "radius" not in self.varied:
-            if self.is_adhesive:
+            if self.needs_radius:
                 raise ValueError("a powder with adhesion needs its particles' radius")
             if "radius" in self.sensitivities:
                 raise ValueError("a sensitivity to radius needs a radius")

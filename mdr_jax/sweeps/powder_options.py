@@ -4,7 +4,8 @@ This file checks them, builds the `PowderSimulation` that they describe, and wor
 about those that have no effect.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,10 +18,17 @@ from mdr_jax.surrogate.measures import check_range
 from mdr_jax.surrogate.packing import USUAL_FRICTION, USUAL_SPREAD
 from mdr_jax.sweeps.outputs import OF_LINES
 from mdr_jax.sweeps.particle import DEFAULT_STEPS
-from mdr_jax.sweeps.powder import PowderSimulation, own_history, usual_compression
+from mdr_jax.sweeps.powder import (
+    USUAL_PEAK,
+    Densities,
+    PowderSimulation,
+    own_history,
+    usual_compression,
+)
 
 LOADINGS = ("powder", "powder-isostatic")
 RULES = {"friction": NON_NEGATIVE, "spread": SPREAD, "fill": DENSITY, "peak_density": DENSITY}
+RULES["rolling_friction"] = NON_NEGATIVE
 
 
 class PowderOptions(NamedTuple):
@@ -32,6 +40,8 @@ class PowderOptions(NamedTuple):
     peak_density: float | None
     relative_density: Any
     stress_range: Any
+    packing: Any
+    rolling_friction: float | None
 
     @property
     def given(self) -> dict[str, Any]:
@@ -55,11 +65,15 @@ def powder_simulation(
 ) -> PowderSimulation:
     """Check the options, fill in their defaults, and return the simulation of one point."""
     numbers = {name: _number(name, x) for name, x in options.given.items() if name in RULES}
-    if options.relative_density is None:
-        history = usual_compression(numbers.get("peak_density"), numbers.get("fill"), steps)
-    else:
+    kind: Callable[..., PowderSimulation] = PowderSimulation
+    history = usual_compression(numbers.get("peak_density"), numbers.get("fill"), steps)
+    if options.packing is not None:
+        kind, history = _on_a_packing(options.packing, radius, numbers, steps)
+    elif "rolling_friction" in {*numbers, *varied, *sensitivities}:
+        raise ValueError("the surrogate has no rolling_friction: give a `packing`")
+    if options.relative_density is not None:
         history = own_history(options.relative_density)
-    return PowderSimulation(
+    return kind(
         params,
         radius,
         history,
@@ -73,6 +87,28 @@ def powder_simulation(
         steps=steps,
         unload=bool(unload),
     )
+
+
+def _on_a_packing(
+    packing: Any, radius: float | None, numbers: dict[str, float], steps: int
+) -> tuple[Callable[..., PowderSimulation], Densities]:
+    """Return the maker of a simulation on this packing, and the loading from its own density."""
+    from mdr_jax.dem.packing import Packing  # so that other sweeps need not load `mdr.dem`
+    from mdr_jax.sweeps.packing import PackingSimulation
+
+    if not isinstance(packing, Packing):
+        raise TypeError(f"packing must be a mdr.dem.Packing, not {type(packing).__name__}")
+    if radius is not None or {"fill", "spread"} & set(numbers):
+        raise ValueError("a packing has its own radius, spread and fill: give none of them")
+    usual = usual_compression(None, float(packing.relative_density), steps)
+
+    peak = numbers.get("peak_density", USUAL_PEAK)
+
+    def compression(peak_density: Any = peak) -> Any:
+        return usual(peak_density)
+
+    rolling = numbers.get("rolling_friction", 0.0)
+    return partial(PackingSimulation, packing=packing, rolling_friction=rolling), compression
 
 
 def particle_warnings(options: PowderOptions) -> Iterator[str]:

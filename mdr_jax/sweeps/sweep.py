@@ -70,6 +70,8 @@ def sweep(
     peak_density: float | None = None,
     relative_density: Any = None,
     stress_range: tuple[float, float] | None = None,
+    packing: Any = None,
+    rolling_friction: float | None = None,
     outputs: Sequence[str] | None = None,
     sensitivities: Sequence[str] = (),
     store: str | os.PathLike[str] | None = None,
@@ -128,6 +130,10 @@ def sweep(
             have defaults.
         stress_range: the axial stresses (low, high) between which the equations of Heckel (1961)
             and of Kawakita & Lüdde (1971) are fitted. The default is that of `mdr.powder.measures`.
+        packing: a `mdr.dem.Packing` to press at each point with `mdr.dem.compact`, in place of the
+            surrogate. It sets the radii and the fill. A point then takes seconds.
+        rolling_friction: the coefficient of rolling friction in that packing, by default 0. It can
+            be varied.
         outputs: the names of the outputs to compute. The default is the first two summaries of a
             particle, or the first three of a powder.
         sensitivities: the names of parameters with respect to which every output is differentiated.
@@ -165,13 +171,23 @@ def sweep(
     if outputs is None:
         outputs = DEFAULT_POWDER_OUTPUTS if is_powder(loading) else DEFAULT_OUTPUTS
     names = spelled_out(_names(outputs)), _names(sensitivities), tuple(space.axes)
-    powder = PowderOptions(friction, spread, fill, peak_density, relative_density, stress_range)
+    powder = PowderOptions(
+        friction,
+        spread,
+        fill,
+        peak_density,
+        relative_density,
+        stress_range,
+        packing,
+        rolling_friction,
+    )
 
     simulation: Simulation
     if is_powder(loading):
         simulation = powder_simulation(material, radius, loading, powder, steps, unload, *names)
         cautions = [*powder_warnings(powder, simulation, relative_depth)]
-        cautions += filter(None, [params.closure.powder_caveat])
+        model = params.closure
+        cautions += filter(None, [model.powder_caveat if packing is None else model.packing_caveat])
     else:
         make_path = _as_loading(loading, relative_depth, steps, unload, over)
         simulation = ParticleSimulation(material, _particle_radius(radius, over), make_path, *names)

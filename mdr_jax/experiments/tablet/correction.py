@@ -1,12 +1,4 @@
-"""Finishing a powder's fit with LAMMPS itself, and building the input deck of a fit.
-
-The surrogate is a fast regression on LAMMPS simulations, and differs a little from them. Each round
-runs LAMMPS at the current values, adds the difference between that run and the surrogate to the
-surrogate, and fits again. θ holds the free parameters in the scaled coordinates of
-`calibrate/least_squares/transform.py`.
-
-The first round begins at the values that were fitted with the surrogate alone.
-"""
+"""Finishing a powder's fit with LAMMPS itself, and building the input deck of a fit."""
 
 import hashlib
 import os
@@ -16,27 +8,17 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from mdr_jax.calibrate.driver import assess, pose
-from mdr_jax.calibrate.experiment import Minimum, material_at
-from mdr_jax.calibrate.least_squares.problem import Problem
-from mdr_jax.calibrate.least_squares.search import Solution, solve_each
-from mdr_jax.experiments.tablet.experiment import BLOCK, Tableting, padded
 from mdr_jax.experiments.tablet.result import LammpsRun, PowderFit
-from mdr_jax.experiments.tablet.summary import summarise
+from mdr_jax.experiments.tablet.rounds import check_can_be_corrected, rounds
 from mdr_jax.home import with_home
 from mdr_jax.lammps.deck import USUAL_RADIUS, Sample, check_deck, deck_files
-from mdr_jax.lammps.runner import ChanceFailure, find_command, run_deck
-from mdr_jax.lammps.turns import along, turns_of
+from mdr_jax.lammps.runner import find_command, run_deck
+from mdr_jax.lammps.turns import turns_of
 from mdr_jax.numerics.checks import require
 from mdr_jax.numerics.rules import POSITIVE, Rule
-from mdr_jax.surrogate.compaction import compact
 
 Progress = Callable[[tuple[LammpsRun, ...], float], None]
 TOLERANCE = Rule("a fraction of the peak, such as 0.02", lambda x: (x > 0) & (x < 1))
-RAN_OUT = "More runs may come closer, and would go on from these."
-HAS_SETTLED = "The values have settled, so more runs would not help."
-SETTLED = 0.003  # a change in θ below this is within the scatter of LAMMPS, and ends the rounds
-RETRY_STEP = 0.001  # in θ: it changes a value's last digit, and so every particle's path
 
 
 def correct_with_lammps(
@@ -92,8 +74,7 @@ def correct_with_lammps(
         ValueError: if the fit has failed or determines nothing, if LAMMPS does not have its model,
             or if an argument is invalid.
     """
-    if result.failure:
-        raise ValueError(f"the fit {result.failure}, so there is nothing for LAMMPS to check")
+    check_can_be_corrected(result, "LAMMPS")
     check_determined(result)
     sample = sample_for(result, particles, seed, rolling_friction)
     check_deck(result.params, sample)
@@ -101,48 +82,32 @@ def correct_with_lammps(
 
     fits: list[PowderFit] = []
     runs: list[LammpsRun] = []
+    folders: list[Path] = []
 
-    def run(trial: PowderFit) -> tuple[Path, np.ndarray]:
+    def run(trial: PowderFit) -> np.ndarray:
         files = deck_of_fit(trial, sample, is_si)
-        run_folder = with_home(folder) / _folder_name(len(runs) + 1, files)
-        return run_folder, run_deck(
-            files, run_folder, program, lambda fraction: progress(tuple(runs), fraction)
-        )
+        folders.append(with_home(folder) / _folder_name(len(runs) + 1, files))
+        return run_deck(files, folders[-1], program, lambda done: progress(tuple(runs), done))
 
-    stop_reason, retries = RAN_OUT, 0
-    with jax.enable_x64(True):
-        experiment = Tableting([fit.rows for fit in result.tablets], result.friction, result.setup)
-        problem, starts = pose(experiment, result.params, result.setup.method)
-        theta = _rounded(problem, starts[-1])  # the last start holds the given values
-        while len(runs) < max_runs:
-            params, (friction,) = material_at(problem, theta)
-            trial = result.replace(params=params, friction=friction)
-            try:
-                run_folder, curve = run(trial)
-            except (ValueError, OSError) as error:  # from the packing, the disk or LAMMPS
-                if isinstance(error, ChanceFailure) and retries < max_runs:
-                    theta, retries = _rounded(problem, theta + RETRY_STEP), retries + 1
-                    continue
-                stop_reason = str(error)
-                break
-            corrected = _corrected(problem, trial, curve)
-            fits.append(_fit_at(theta, corrected, experiment, result))
-            values = {name: trial.values[name] for name in result.names}
-            runs.append(LammpsRun(run_folder, values, fits[-1].worst_error))
-            progress(tuple(runs), 0.0)
-            if runs[-1].error <= tolerance:
-                break
-            _, refit = solve_each(corrected, theta[None], result.setup.method.search)
-            if abs(refit.theta - theta).max() < SETTLED:
-                stop_reason = HAS_SETTLED
-                break
-            theta = _rounded(problem, refit.theta)
+    stop_reason = "The values have settled, so more runs would not help."
+    try:
+        with jax.enable_x64(True):
+            surrogates = result.replace(setup=result.setup._replace(on_packing=False))
+            for fit in rounds(surrogates, run, retries=max_runs):
+                fits.append(fit)
+                runs.append(LammpsRun(folders[-1], fit.free_values, fit.worst_error))
+                progress(tuple(runs), 0.0)
+                if fit.worst_error <= tolerance or len(runs) == max_runs:
+                    stop_reason = "More runs may come closer, and would go on from these."
+                    break
+    except (ValueError, OSError) as error:  # from the packing, the disk or LAMMPS
+        stop_reason = str(error)
 
     usable = [fit for fit in fits if not fit.failure]
     best = min(usable, key=lambda fit: fit.worst_error, default=result)
     reproduced = bool(usable) and best.worst_error <= tolerance
     outcome = _outcome(runs, tolerance, stop_reason)
-    if not usable:
+    if not usable and not result.setup.on_packing:
         outcome += " These values are the surrogate's alone."
     return best.replace(
         lammps_runs=tuple(runs),
@@ -162,47 +127,10 @@ def check_runs(
     return find_command(command, ranks)
 
 
-def _rounded(problem: Problem, theta: np.ndarray) -> np.ndarray:
-    """Round the values that θ stands for to four significant digits.
-
-    A repeated fit then writes exactly the same deck, and finds the run that it has already made.
-    """
-    values = [[float(f"{value:.4g}") for value in problem.transform.values(theta)[0]]]
-    return problem.transform.inside(problem.transform.theta(np.array(values)))
-
-
-def _fit_at(
-    theta: np.ndarray, problem: Problem, experiment: Tableting, fit: PowderFit
-) -> PowderFit:
-    """Build the result at θ without any further search. `fit` is the uncorrected one."""
-    solution = Solution(theta, np.zeros(1), np.array([fit.iterations]), np.array([True]))
-    # A parameter that the data did not determine stays undetermined after a run of LAMMPS.
-    ambiguity = np.where(np.isin(fit.names, fit.undetermined), np.inf, 0.0)
-    found = assess(experiment, Minimum(problem, solution, ambiguity))
-    return summarise(found, experiment, fit.drift)
-
-
 def _folder_name(number: int, files: dict[str, str]) -> str:
     """Name the folder of a run by its number and by a hash of its input files."""
     digest = hashlib.sha256("".join(files.values()).encode()).hexdigest()
     return f"run{number}-{digest[:8]}"
-
-
-def _corrected(problem: Problem, trial: PowderFit, curve: np.ndarray) -> Problem:
-    """Return the problem with the surrogate corrected to match the `curve` from LAMMPS.
-
-    `trial` holds the values of that run. The difference between LAMMPS and the surrogate is
-    subtracted from the data, which is the same as adding it to the surrogate.
-    """
-    density = curve[:, 0]
-    history = np.pad(density, (0, -len(density) % BLOCK), "edge")
-    model = compact(history, trial.params, trial.friction, **trial.setup.packing)
-    stress = np.array([model.axial_stress, model.radial_stress])[:, : len(density)]
-    difference, data = curve[:, 1:3].T - stress, problem.inputs.data
-    at_rows = [along(fit.rows.history, density, difference)[:, 1:] for fit in trial.tablets]
-    correction = np.array([[padded(each, data.target.shape[-1]) for each in at_rows]])
-    inputs = problem.inputs._replace(data=data.replace(target=data.target - correction))
-    return problem.replace(inputs=inputs)
 
 
 def _outcome(runs: list[LammpsRun], tolerance: float, stop_reason: str) -> str:

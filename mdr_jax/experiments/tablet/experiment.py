@@ -58,6 +58,7 @@ class Setup(NamedTuple):
         loading: "die" or "isostatic".
         radius: the mean radius of the particles, or None if it was not given.
         spread: the half-width of the distribution of their radii, as a fraction of the mean.
+        on_packing: whether runs on a packing have corrected the surrogate.
     """
 
     method: Method
@@ -65,6 +66,7 @@ class Setup(NamedTuple):
     loading: Loading
     radius: float | None
     spread: float
+    on_packing: bool = False
 
     @property
     def packing(self) -> dict[str, Any]:
@@ -160,7 +162,7 @@ class Tableting(Experiment):
         """
         problem = minimum.problem
         weighted_misfit = systematic_rms(best.residual, problem.weight)[0]
-        of_surrogate = model_error(uncertainty.sensitivity, weighted_misfit)
+        of_surrogate = model_error(uncertainty.sensitivity, weighted_misfit, self.setup.on_packing)
         error = np.hypot(of_surrogate, minimum.ambiguity / 2)
         is_imprecise = np.hypot(uncertainty.stderr, error) > GREATEST_ERROR
         if problem.inputs.params.closure.accuracy is None:

@@ -28,7 +28,7 @@ def error_scale(axial_stress: np.ndarray, at_no_load: float = 1 / 3) -> np.ndarr
     return at_no_load + (1 - at_no_load) * so_far / so_far[-1]
 
 
-def model_error(sensitivity: np.ndarray, weighted_misfit: float) -> np.ndarray:
+def model_error(sensitivity: np.ndarray, weighted_misfit: float, on_packing: bool) -> np.ndarray:
     """The error in θ that the surrogate causes, as one standard deviation.
 
     It is a constant bias, added in quadrature to an error in stress times the `sensitivity` of each

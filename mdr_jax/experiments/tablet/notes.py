@@ -109,10 +109,13 @@ def _on_parameters(result: PowderFit) -> Iterator[str]:
 def _on_model(result: PowderFit) -> Iterator[str]:
     setup, densest = result.setup, result.fitted_range.peak_density
     powder = Powder(result.params, result.friction, setup.spread, result.fill, setup.radius)
-    if caveat := result.params.closure.powder_caveat:
-        error = "that of the paper's model" if result.params.closure.accuracy else "unknown"
+    model = result.params.closure
+    if caveat := model.packing_caveat if setup.on_packing else model.powder_caveat:
+        error = "that of the paper's model" if model.accuracy else "unknown"
         yield f"The total error is {error}, since {caveat}."
-    elif outside := outside_campaign(powder, densest, unknown=result.undetermined):
+    elif not setup.on_packing and (
+        outside := outside_campaign(powder, densest, unknown=result.undetermined)
+    ):
         yield f"The fit lies outside the range that was checked against LAMMPS: {outside}."
     if result.worst_error > USUAL_ERROR:
         yield (

@@ -13,7 +13,7 @@ import numpy as np
 
 from mdr_jax.experiments.tablet.correction import deck_of_fit
 from mdr_jax.experiments.tablet.reading.reader import PressFile
-from mdr_jax.experiments.tablet.result import PowderFit, TabletFit
+from mdr_jax.experiments.tablet.result import LammpsRun, PackingRun, PowderFit, TabletFit
 from mdr_jax.io.output import stacked_csv, with_unit
 from mdr_jax.io.report import FIGURE, ROWS, Paragraph, Report, Section, TextTable, fit_report
 from mdr_jax.io.units import Unit, readable_unit
@@ -48,10 +48,17 @@ def tablet_report(
     ]
     tables += [Paragraph(WHICH_DENSITY)] * bool(tables)
     deck, on_deck = _deck(result, sample, is_si)
+    on_packing = {str(number): run for number, run in enumerate(result.packing_runs, 1)}
+    in_lammps = {run.folder.name: run for run in result.lammps_runs}
+    sections = [
+        Section("Measures", tables),
+        Section("Packing", _runs(result, on_packing)),
+        Section("LAMMPS", on_deck + _runs(result, in_lammps)),
+    ]
     report = fit_report(
         result, inputs, settings,
         facts=_error_lines(result, is_si),
-        sections=[Section("Measures", tables), Section("LAMMPS", on_deck + _runs(result))],
+        sections=sections,
         files={ROWS: fit_csv(result, is_si), FIGURE: figure, **deck},
         measures=[{"data": _measures_entry(x), "fit": _measures_entry(y)} for x, y in measured],
     )  # fmt: skip
@@ -79,17 +86,18 @@ def _deck(result: PowderFit, sample: Sample, is_si: bool) -> tuple[dict[str, str
     if sample.rolling_friction != result.rolling_friction:
         sentences.append(
             "Warning: the deck has rolling friction, but the values were fitted without it, so it "
-            "will not give the fitted curve. Only a correction by LAMMPS runs allows for it."
+            "will not give the fitted curve. Only runs on a packing or in LAMMPS allow for it."
         )
     if result.params.surface_energy > 0:
         sentences.append("LAMMPS's adhesion depends on its time step.")
     return files, [Paragraph(" ".join(sentences))]
 
 
-def _runs(result: PowderFit) -> list[TextTable]:
+def _runs(result: PowderFit, runs: Mapping[str, LammpsRun | PackingRun]) -> list[Any]:
+    """A table of some runs by their names, if there are any."""
     rows = [
-        (run.folder.name, *(f"{run.values[x]:.4g}" for x in result.names), f"{run.error:.2%}")
-        for run in result.lammps_runs
+        (name, *(f"{run.values[x]:.4g}" for x in result.names), f"{run.error:.2%}")
+        for name, run in runs.items()
     ]
     return [TextTable(("Run", *map(result.label, result.names), "RMS error"), rows)] if rows else []
 

@@ -22,8 +22,8 @@ from mdr_jax.surrogate.packing import USUAL_FRICTION
 
 MAX_ERROR = 0.1  # RMS, as a fraction of the peak stress; no fit to a LAMMPS run has exceeded it
 NO_ROLLING = (
-    "the values were fitted with a rolling friction of {:g} in LAMMPS. The surrogate has none, so "
-    "its curve is not the fitted one"
+    "the values were fitted with a rolling friction of {:g}. The surrogate has none, so its "
+    "curve is not the fitted one"
 )
 
 
@@ -34,7 +34,7 @@ class TabletFit(Pytree):
 
     Attributes:
         rows: the tablet as it was prepared for the fit, with counts of the rows that were left out.
-        stress: the surrogate's stresses, including any correction by LAMMPS.
+        stress: the surrogate's stresses, including any correction by a packing or by LAMMPS.
         band: the half-width of the 95% confidence band of `stress`, from the noise alone.
     """
 
@@ -142,6 +142,18 @@ class LammpsRun(NamedTuple):
     error: float
 
 
+class PackingRun(NamedTuple):
+    """One run on a packing in `mdr.powder.correct_with_packing`.
+
+    Attributes:
+        values: the value of each free parameter in this run, by name.
+        error: its greatest RMS error against the data, as in a `LammpsRun`.
+    """
+
+    values: dict[str, float]
+    error: float
+
+
 class PowderFit(FitResult):
     """The material and the friction that reproduce a set of tablets. Printing it gives a report.
 
@@ -157,11 +169,12 @@ class PowderFit(FitResult):
             record is fitted.
         absurd: the names of the parameters that ran to a value which no powder has. If there are
             any, the fit has failed.
-        rolling_friction: the coefficient of rolling friction in the LAMMPS runs that corrected the
+        rolling_friction: the coefficient of rolling friction in the runs that corrected the
             values. It is zero without such runs.
         lammps_runs: the runs that `mdr.powder.correct_with_lammps` made or reused, in order.
         is_corrected: whether the values and the fitted curves are those of the closest such run.
         reproduced: whether that run is within the tolerance, or None if LAMMPS was not used.
+        packing_runs: the runs that `mdr.powder.correct_with_packing` made, in order.
     """
 
     friction: float = USUAL_FRICTION
@@ -173,6 +186,7 @@ class PowderFit(FitResult):
     drift: tuple[Drift, ...] = static(default=())
     absurd: tuple[str, ...] = static(default=())
     rolling_friction: float = static(default=0.0)
+    packing_runs: tuple[PackingRun, ...] = static(default=())
 
     QUANTITY = "stress"
     SETTINGS = (FRICTION,)
@@ -181,6 +195,18 @@ class PowderFit(FitResult):
     def values(self) -> dict[str, float]:
         """The value of every parameter of the material, and of the friction, by name."""
         return super().values | {"friction": self.friction}
+
+    @property
+    def free_values(self) -> dict[str, float]:
+        """The value of each free parameter, by name."""
+        return {name: self.values[name] for name in self.names}
+
+    @property
+    def source(self) -> str:
+        """What gave the fitted curves: "LAMMPS", "a packing" or "the surrogate"."""
+        if self.is_corrected:
+            return "LAMMPS"
+        return "a packing" if self.setup.on_packing else "the surrogate"
 
     @property
     def worst_error(self) -> float:
@@ -239,6 +265,8 @@ class PowderFit(FitResult):
             "fitted_range": self.fitted_range._asdict(),
             "drift": [drift._asdict() for drift in self.drift],
             "tablets": [_tablet_entry(fit) for fit in self.tablets],
+            "source": self.source,
+            "packing": {"runs": [run._asdict() for run in self.packing_runs]},
             "lammps": {
                 "reproduced": self.reproduced,
                 "runs": [run._asdict() | {"folder": run.folder.name} for run in runs],

@@ -1,0 +1,64 @@
+"""The simulation of a powder by a packing of spheres, at one point of a sweep."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from mdr_jax.dem.compaction import USUAL_SLOTS, check_history, check_packing, press, slot_count
+from mdr_jax.dem.interaction import USUAL_DAMPING, Properties
+from mdr_jax.dem.packing import Packing
+from mdr_jax.dem.pressing import REVISION
+from mdr_jax.models.model import short_hash
+from mdr_jax.surrogate.compaction import Compaction
+from mdr_jax.sweeps.identity import PACKING, SURROGATE_REVISION
+from mdr_jax.sweeps.powder import PowderSimulation
+from mdr_jax.sweeps.simulation import Point
+
+ONE_AT_A_TIME = 2**30  # working numbers: a packing fills the cache, so a block holds one point
+
+
+@dataclass(frozen=True, kw_only=True)
+class PackingSimulation(PowderSimulation):
+    """The simulation of one powder with `mdr.dem`. The packing sets the radii and the fill."""
+
+    packing: Packing
+    rolling_friction: float
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        of_powder = {n: x for n, x in super().defaults.items() if n not in ("radius", "spread")}
+        return of_powder | {"rolling_friction": self.rolling_friction}
+
+    @property
+    def needs_radius(self) -> bool:
+        return False
+
+    def settings(self) -> dict[str, Any]:
+        spheres = b"".join(
+            np.asarray(x, np.float32).tobytes() for x in jax.tree.leaves(self.packing)
+        )
+        settings = super().settings() | {PACKING: f"{REVISION}-{short_hash(spheres)}"}
+        del settings[SURROGATE_REVISION]
+        return settings
+
+    def working_numbers(self) -> int:
+        return ONE_AT_A_TIME
+
+    def _check_fixed_values(self, point: Point) -> None:
+        with jax.ensure_compile_time_eval():
+            check_history(self._density_at(point), "die", None)
+            check_packing(self.packing, self._properties(point).materials)
+
+    def _properties(self, point: Point) -> Properties:
+        values = self.defaults | point
+        coefficients = values["friction"], values["rolling_friction"], USUAL_DAMPING
+        return Properties.checked(self._params_at(point), *coefficients)
+
+    def _press(self, density: Array, point: Point) -> Compaction:
+        slots = slot_count(USUAL_SLOTS, self.packing)
+        curve = press(density, self._properties(point), self.packing, None, slots, self.isostatic)
+        return Compaction(*(getattr(curve, x.name) for x in dataclasses.fields(Compaction)))  # type: ignore[arg-type]
