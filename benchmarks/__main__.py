@@ -6,13 +6,14 @@ import sys
 
 import jax
 
-from benchmarks import compiling, confined, fits, histories, kernel, powder, startup, sweeps
+from benchmarks import compiling, confined, dem, fits, histories, kernel, powder, startup, sweeps
 
 PARTS = {
     "kernel": kernel,
     "histories": histories,
     "confined": confined,
     "powder": powder,
+    "dem": dem,
     "compiling": compiling,
     "sweeps": sweeps,
     "fits": fits,

@@ -42,7 +42,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_lists_every_public_name():
     listed = set(re.findall(r"`(\w+)", (ROOT / "docs" / "reference.md").read_text()))
-    for module in (mdr, mdr.loading, mdr.transforms, mdr.theory, mdr.plots, mdr.powder):
+    for module in (mdr, mdr.loading, mdr.transforms, mdr.theory, mdr.plots, mdr.powder, mdr.dem):
         assert set(module.__all__) <= listed
         assert all(hasattr(module, name) for name in module.__all__)
 
@@ -69,7 +69,7 @@ def test_the_site_reads_docstrings_as_plain_text(docstring, expected):
 
 
 def test_every_public_function_describes_its_arguments_and_its_result():
-    for module in (mdr, mdr.loading, mdr.transforms, mdr.theory, mdr.plots, mdr.powder):
+    for module in (mdr, mdr.loading, mdr.transforms, mdr.theory, mdr.plots, mdr.powder, mdr.dem):
         for function in filter(inspect.isfunction, (getattr(module, x) for x in module.__all__)):
             text, signature = inspect.getdoc(function), inspect.signature(function)
             entries = re.findall(r"^    ([\w*, ]+?)(?: \(.*\))?:", text.partition("Args:")[2], re.M)

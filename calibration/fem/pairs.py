@@ -7,6 +7,7 @@ integrated: with reduced integration, as between flats, most runs of unlike sphe
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -130,6 +131,6 @@ def pair_campaign() -> list[PairCase]:
     for folder, rows in (("checks", CHECKS), ("training", TRAINING), ("test", TEST)):
         for ratio, nu, stiffer, stronger, larger, second_nu in rows:
             name = f"{folder}/ey{ratio}_nu{nu}_e{stiffer}_y{stronger}_r{larger}"
-            second = {"stiffer": stiffer, "stronger": stronger, "larger": larger}
+            second: dict[str, Any] = {"stiffer": stiffer, "stronger": stronger, "larger": larger}
             cases.append(PairCase(name, ratio, nu, **second, second_poisson_ratio=second_nu))
     return cases

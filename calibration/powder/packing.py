@@ -29,8 +29,10 @@ OTHER_SEED = 7  # no run began from this packing
 def curves() -> None:
     print_row("Runs", "Within 5%", "Axial, typical", "Worst", "Radial, typical", "Worst")
     reference, test = load_runs("reference"), load_runs("test")
+    dies = [x for x in test if x.loading == "die" and not x.adheres]
     groups = {run.name: [run] for run in reference} | {
-        "Test, in a die": [x for x in test if x.loading == "die" and not x.adheres],
+        "Test dies, filled to 0.56 or more": [x for x in dies if x.relative_density[0] >= 0.555],
+        "Test dies, filled more loosely": [x for x in dies if x.relative_density[0] < 0.555],
         "Test, isostatic": [x for x in test if x.loading != "die" and not x.adheres],
         "Test, with adhesion": [x for x in test if x.adheres],
     }
@@ -44,7 +46,7 @@ def curves() -> None:
 
 
 def log_stress(shifts: Any, params: mdr.Params, spheres: Any, friction: float, peak: float) -> Any:
-    """The logarithm of the mean axial stress, with E, Y and the friction scaled by exp(`shifts`)."""
+    """The log of the mean axial stress, with E, Y and the friction scaled by exp(`shifts`)."""
     modulus, strength, friction = jnp.exp(shifts) * jnp.array(
         [params.youngs_modulus, params.yield_stress, friction]
     )
@@ -65,8 +67,10 @@ def slopes() -> None:
                 np.array([value(x, *fixed) for x in sign * WIDE * np.eye(3)]) for sign in (1, -1)
             )
             wide, found = (ahead - back) / (2 * WIDE), np.array(reverse(np.zeros(3), *fixed))
-            ahead = np.round(forward(np.zeros(3), *fixed), 3) if peak == 0.8 else ""
-            print_row(run.name, peak, ahead, found.round(3), wide.round(3), (found / wide).round(2))
+            onward = np.round(forward(np.zeros(3), *fixed), 3) if peak == 0.8 else ""
+            print_row(
+                run.name, peak, onward, found.round(3), wide.round(3), (found / wide).round(2)
+            )
 
 
 def deck_error(fit: mdr.powder.PowderFit, run: PowderRun, folder: Path) -> np.ndarray:
@@ -83,7 +87,7 @@ def fits() -> None:
     first, finished, errors = [], [], []
     for run in runs:
         first.append(run.fit(free))
-        options = {"seed": OTHER_SEED, "rolling_friction": run.rolling_friction}
+        options: dict[str, Any] = {"seed": OTHER_SEED, "rolling_friction": run.rolling_friction}
         finished.append(mdr.powder.correct_with_packing(first[-1], **options))
         print(run.name, *(f"{x.error:.2%}" for x in finished[-1].packing_runs), end="; LAMMPS: ")
         try:

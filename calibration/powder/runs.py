@@ -24,7 +24,7 @@ class PowderRun(NamedTuple):
     friction: float
     rolling_friction: float
     spread: float
-    loading: str
+    loading: Any  # "die" or "isostatic"
     relative_density: np.ndarray  # [rows]
     stress: np.ndarray  # [2, rows]: axial and radial
     contacts: np.ndarray

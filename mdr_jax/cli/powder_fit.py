@@ -1,4 +1,4 @@
-"""`mdr-jax powder fit`, which fits a material to tablets, and finishes on a packing or in LAMMPS."""
+"""`mdr-jax powder fit`, which fits a material to tablets, and finishes it with many spheres."""
 
 import dataclasses
 import importlib.resources
@@ -73,7 +73,7 @@ def run(options: PowderFitOptions) -> None:
             correct, "LAMMPS", f"Running LAMMPS in {folder}; the same command resumes"
         )
     elif is_usable and options.packing:
-        spheres = sample | {"particles": min(sample["particles"], MOST_PARTICLES)}
+        spheres: dict[str, Any] = sample | {"particles": min(sample["particles"], MOST_PARTICLES)}
         correct = partial(correct_with_packing, result, **spheres)
         result = _corrected(correct, "Packing", "Finishing on a packing; --no-packing skips that")
     figure = style.png(figures.fit_figure(result, stress_range, "SI" if inputs[0].is_si else None))

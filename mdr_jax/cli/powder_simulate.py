@@ -68,7 +68,8 @@ def run(options: PowderSimulateOptions) -> None:
     else:
         curve, notes = _press_surrogate(density, powder, options.loading)
     figure = figures.compaction_figure(curve, stress_range, "SI" if is_si else None)
-    contents = {"powder.csv": _table(curve, is_si), "powder.png": style.png(figure), **files}
+    contents: dict[str, str | bytes] = {"powder.csv": _table(curve, is_si)}
+    contents |= {"powder.png": style.png(figure), **files}
     write_files(options.out, contents)
 
     show_table(("Measure", "Value"), measure_rows([measures(curve, stress_range)], is_si))

@@ -24,6 +24,7 @@ from mdr_jax.dem.assembly import (
     strained,
     with_current_neighbours,
 )
+from mdr_jax.dem.contacts import check_materials
 from mdr_jax.dem.curve import PackingCurve, Reading, curve_of, inertial_number, read
 from mdr_jax.dem.interaction import (
     USUAL_DAMPING,
@@ -132,7 +133,8 @@ def compact_quietly(
     curve = with_slots(USUAL_SLOTS if slots is None else slots)
     for _ in range(REPEATS if slots is None and not is_traced(curve) else 0):
         if not curve.has_enough_slots.all():
-            curve = with_slots(math.ceil(MORE_SLOTS * min(curve.slots_needed.max(), MOST_SLOTS)))
+            needed = min(float(curve.slots_needed.max()), MOST_SLOTS)
+            curve = with_slots(math.ceil(MORE_SLOTS * needed))
     return curve
 
 
@@ -255,6 +257,7 @@ def step(
     require(POSITIVE if jnp.ndim(target) else DENSITY, relative_density=target)
     _check_loading(loading)
     properties = Properties.checked(params, friction, rolling_friction, damping)
+    check_materials(state.contacts, properties.materials)
     return _step(state, target, properties, loading == "isostatic")
 
 

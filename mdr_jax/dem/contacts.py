@@ -7,14 +7,15 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from mdr_jax.dem.interaction import Interaction
+from mdr_jax.dem.interaction import Interaction, check_spheres, packed_solver
 from mdr_jax.dem.neighbours import branch_vectors, carried_over, screening, tidied
 from mdr_jax.dem.slots import Loads, Motion, PairMemory, Slots, Spheres, loads_of, shape_of
 from mdr_jax.mechanics.packed import PackedSolver
 from mdr_jax.mechanics.pairing import Sharing
+from mdr_jax.models.params import Params
 from mdr_jax.numerics.control import anywhere, varying_together
 from mdr_jax.numerics.groups import added, in_tiles, joined, no_sums, tiling
-from mdr_jax.numerics.pytree import Pytree, with_changes
+from mdr_jax.numerics.pytree import Pytree, static, with_changes
 from mdr_jax.numerics.vectors import Vectors
 
 SURVEY_STEPS = 200  # the time steps from one call of `surveyed` to the next
@@ -27,16 +28,27 @@ class Contacts(Pytree):
         spheres: each sphere's initial radius, mass and kind, and its plastic state.
         tiles: the pairs of neighbours and their history, in tiles that fit a processor's cache.
         steps: the number of time steps so far.
+        solver: the solver that the spheres' model has for a packing.
+        neighbours: the last list that `mdr.dem.contact_forces` was given, if it is in use.
     """
 
     spheres: Spheres
     tiles: Slots
     steps: Int[Array, ""]
+    solver: PackedSolver = static()
+    neighbours: Int[Array, "slots 2"] | None = None
 
     @property
     def radii(self) -> Float[Array, " spheres"]:
         """The apparent radius of each sphere, which plastic flow has grown."""
         return self.spheres.initial_radii * (1 + self.spheres.state.growth)
+
+
+def check_materials(contacts: Contacts, materials: tuple[Params, ...]) -> None:
+    """Raise an error if a time step is given materials that do not suit this state."""
+    if packed_solver(materials[0]) != contacts.solver:
+        raise ValueError(f"the state was made for another model than {materials[0].closure.title}")
+    check_spheres(contacts.spheres.kinds, materials)
 
 
 def slots_of(contacts: Contacts) -> Slots:
@@ -62,7 +74,7 @@ def untouched(
     none, alike = Vectors(zero, zero, zero), Sharing(zero, per_side)
     memory = PairMemory(zero, per_side, alike, sides, none, none, zero, zero, none, zero)
     tiles = _tiled(Slots(no_pairs, zero, memory), solver)
-    return Contacts(Spheres(radii, masses, kinds, state), tiles, jnp.int32(0))
+    return Contacts(Spheres(radii, masses, kinds, state), tiles, jnp.int32(0), solver)
 
 
 def surveyed(
@@ -116,4 +128,5 @@ def loaded(
     state = interaction.solver.updated(spheres.state, sums.on_sides, material)
     tiles = tiles._replace(memory=with_changes(tiles.memory, changes))
     forces, torques = sums.on_first[0] - sums.on_second[0], sums.on_first[1] + sums.on_second[1]
-    return Contacts(spheres._replace(state=state), tiles, contacts.steps + 1), forces, torques
+    spheres = spheres._replace(state=state)
+    return contacts.replace(spheres=spheres, tiles=tiles, steps=contacts.steps + 1), forces, torques

@@ -193,9 +193,9 @@ def _problems(curve: PackingCurve) -> Iterator[str]:
     is_lost = ~curve.converged & ~is_crowded & ~curve.has_missed_contact
     if is_lost.any():
         yield (
-            f"there is no result {first(is_lost)}. The spheres may have run out of room, as they do "
-            "near full density without a confinement_ratio. In a traced call, a value may also be "
-            "unphysical, or the history may need `steps` to be given"
+            f"there is no result {first(is_lost)}. The spheres may have run out of room, as they "
+            "do near full density without a confinement_ratio. In a traced call, a value may also "
+            "be unphysical, or a long history may need its `steps` to be given"
         )
     if is_crowded.any():
         needed = np.max(curve.slots_needed)

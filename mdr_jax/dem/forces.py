@@ -9,7 +9,14 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from mdr_jax.dem.contacts import SURVEY_STEPS, Contacts, loaded, slots_of, surveyed, untouched
+from mdr_jax.dem.contacts import (
+    SURVEY_STEPS,
+    Contacts,
+    check_materials,
+    loaded,
+    surveyed,
+    untouched,
+)
 from mdr_jax.dem.curve import depths_of, is_too_deep, material_flags
 from mdr_jax.dem.interaction import (
     USUAL_DAMPING,
@@ -77,7 +84,8 @@ def init_contacts(
     check_spheres(kinds, materials)
     warn_of_caveats(materials)
     radii, masses = jnp.broadcast_arrays(*as_floats((radii, masses)))
-    return untouched(radii, masses, jnp.asarray(kinds), int(pairs), packed_solver(materials[0]))
+    contacts = untouched(radii, masses, jnp.asarray(kinds), int(pairs), packed_solver(materials[0]))
+    return contacts.replace(neighbours=jnp.full((contacts.tiles.weight.size, 2), -1, jnp.int32))
 
 
 def contact_forces(
@@ -138,6 +146,7 @@ def contact_forces(
             f"neighbours has {len(neighbours)} rows: give init_contacts so many `pairs`"
         )
     properties = Properties.checked(params, friction, rolling_friction, damping)
+    check_materials(contacts, properties.materials)
     return _contact_forces(contacts, vectors | of_box, neighbours, time_step, properties)
 
 
@@ -157,13 +166,17 @@ def _contact_forces(
     as_state = functools.partial(jnp.asarray, dtype=contacts.spheres.masses.dtype)
     arrays, time_step, properties = jax.tree.map(as_state, (arrays, time_step, properties))
     motion, interaction = Motion(**jax.tree.map(Vectors.of, arrays)), properties.interaction()
-    listed = slots_of(contacts).pairs
-    pairs = tidied(neighbours, len(contacts.spheres.masses), listed.shape[1])
-    is_due = (pairs != listed).any() | (contacts.steps % SURVEY_STEPS == 0)
+    slots = contacts.tiles.weight.size
+    padding = ((0, slots - len(neighbours)), (0, 0))
+    neighbours = jnp.pad(neighbours.astype(jnp.int32), padding, constant_values=-1)
+    is_due = jnp.any(neighbours != contacts.neighbours) | (contacts.steps % SURVEY_STEPS == 0)
+
+    def in_new_list() -> Contacts:
+        pairs = tidied(neighbours, len(contacts.spheres.masses), slots)
+        return surveyed(contacts, pairs, motion, interaction)[0].replace(neighbours=neighbours)
+
     contacts = lax.cond(
-        anywhere(is_due),
-        lambda: where(is_due, surveyed(contacts, pairs, motion, interaction)[0], contacts),
-        lambda: contacts,
+        anywhere(is_due), lambda: where(is_due, in_new_list(), contacts), lambda: contacts
     )
     contacts, force, torque = loaded(contacts, motion, time_step, interaction)
     is_physical, is_covered = material_flags(contacts, properties, interaction)

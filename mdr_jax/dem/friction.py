@@ -1,6 +1,6 @@
 """Sliding and rolling friction, each a spring in the plane of the contact with Coulomb's limit.
 
-They are `tangential linear_history` and `rolling sds` of the manual of LAMMPS, after Luding (2008).
+They are `tangential linear_history` and `rolling sds` of the manual of LAMMPS.
 A contact remembers the force in each spring. That force acts on the first sphere of the pair.
 """
 

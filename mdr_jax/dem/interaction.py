@@ -65,7 +65,7 @@ class Properties(Pytree):
         numbers = {"friction": friction, "rolling_friction": rolling_friction, "damping": damping}
         require(NON_NEGATIVE, **numbers)
         for name, value in numbers.items():
-            if jnp.ndim(value):
+            if np.ndim(value):
                 raise ValueError(f"{name} must be a scalar: use jax.vmap or mdr.sweep for many")
         rolling = rolling_friction if is_traced(rolling_friction) or rolling_friction else None
         return cls(materials, friction, rolling, damping, any(map(may_adhere, materials)))

@@ -137,7 +137,7 @@ def screening(pairs: Array, apart: Vectors, radii: Array) -> Float[Array, " slot
     squared = apart.dot(apart)
     overlaps = (first != second) & (squared < (radii[first] + radii[second]) ** 2)
     around = Members.of(pairs.ravel(), jnp.tile(overlaps, 2), len(radii))
-    around = around._replace(start=around.start[: len(first)], count=around.count[: len(first)])
+    around = around._replace(start=around.start[: len(first)], size=around.size[: len(first)])
     from_other, other = apart.map(lambda x: jnp.concatenate([x, -x])), pairs[::-1].ravel()
     second_radius = radii[second]
 
@@ -154,5 +154,5 @@ def screening(pairs: Array, apart: Vectors, radii: Array) -> Float[Array, " slot
         lost = jax.nn.sigmoid(SCREENING_STEEPNESS * beyond_right_angle)
         return loss + jnp.where(is_triangle & is_longest, lost, 0)
 
-    loss = lax.fori_loop(jnp.int32(0), around.count.max(), lose_to_next, 0 * squared * radii[0])
+    loss = lax.fori_loop(jnp.int32(0), around.size.max(), lose_to_next, 0 * squared * radii[0])
     return jnp.maximum(1 - loss, 0)

@@ -4,7 +4,6 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
 from scipy.optimize import minimize
 from scipy.spatial import KDTree
 
@@ -30,10 +29,10 @@ class Packing(Pytree):
         kinds: for a blend, each sphere's index into the tuple of materials. By default all are 0.
     """
 
-    positions: Float[Array, "spheres 3"]
-    radii: Float[Array, " spheres"]
-    box: Float[Array, "3"]
-    kinds: Int[Array, " spheres"] = None  # type: ignore[assignment]
+    positions: Any
+    radii: Any
+    box: Any
+    kinds: Any = None
 
     def __post_init__(self) -> None:
         require(FINITE, positions=self.positions)
@@ -133,7 +132,7 @@ def random_packing(
             "begin at a lower density"
         )
     kinds = None if fractions is None else _drawn_kinds(fractions, radii**3, generator)
-    return Packing(centres * radius, radii * radius, box * radius, kinds)  # type: ignore[arg-type]
+    return Packing(centres * radius, radii * radius, box * radius, kinds)
 
 
 def check_apart(packing: Packing, tolerance: float) -> None:

@@ -35,11 +35,11 @@ class Schedule(NamedTuple):
 
     @property
     def total_blocks(self) -> Array:
-        return self.blocks.sum()
+        return self.blocks.sum(dtype=jnp.int32)
 
     def at(self, block: Array, fraction: Array | float) -> tuple[Array, Array]:
         """The compression and the place on the path, when a fraction of this block has passed."""
-        ends = jnp.cumsum(self.blocks)
+        ends = lax.cumsum(self.blocks)
         stage = jnp.minimum(jnp.sum(ends <= block), len(ends) - 1)
         elapsed = (block - ends[stage] + self.blocks[stage]).astype(self.start.dtype) + fraction
         time = at_most(elapsed / jnp.maximum(self.blocks[stage], 1).astype(elapsed.dtype), 1.0)

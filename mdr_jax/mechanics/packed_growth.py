@@ -103,10 +103,10 @@ class GrowingSpheres(PackedSolver):
         return memory, SideResponse(*forces, size * contact_radius, size * plastic_overlap), terms
 
     def updated(self, spheres: Growing, sums: Terms, material: Material) -> Growing:
-        """The spheres after the paper's explicit ΔR, which is the displaced volume over the free area.
+        """The spheres after the paper's explicit ΔR, the displaced volume over the free area.
 
-        Vibration makes contacts flow in bursts, so ΔR is averaged. Without that, a sphere grows into
-        its neighbours at each burst, and the stress near full density is 12 to 17% too high.
+        Vibration makes contacts flow in bursts, so ΔR is averaged. Without that, a sphere grows
+        into its neighbours at each burst, and the stress near full density comes out too high.
         """
         radius, zero = 1 + spheres.growth, jnp.zeros_like(spheres.growth)
         free_area = Confinement(radius, Cut(zero, sums.flowing_depth, zero)).free_area

@@ -113,7 +113,7 @@ class Pairing(Pytree):
         law = ChosenLaw(_chosen(choice, [law.yield_overlap for law in laws]), laws, choice)
         return _chosen(choice, [x._replace(law=None) for x in materials])._replace(law=law)  # type: ignore[arg-type]
 
-    def sharing(self, kinds: Array, forces: Array, caps: Array, spring_backs: Array) -> Sharing:
+    def sharing(self, kinds: Any, forces: Array, caps: Array, spring_backs: Array) -> Sharing:
         """(13) How two sides share their contact, from their state at the greatest overlap."""
         elastic = at_most(spring_backs * safe_inverse(caps), 1.0)
         forces = jnp.where(((forces[0] > 0) & (forces[1] > 0))[None], forces, 1)

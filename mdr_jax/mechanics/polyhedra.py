@@ -27,7 +27,7 @@ def face_areas(normal: Vectors, distance: Array, members: Members) -> Array:
         members: the planes of the same polyhedron.
     """
     planes = normal, distance = lax.stop_gradient((normal, distance))
-    own, most, zero = jnp.arange(len(distance), dtype=jnp.int32), members.count.max(), 0 * distance
+    own, most, zero = jnp.arange(len(distance), dtype=jnp.int32), members.size.max(), 0 * distance
 
     def add_triangle(number: Array, area: Array) -> Array:
         second, exists = members.fellow(number)

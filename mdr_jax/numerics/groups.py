@@ -60,7 +60,7 @@ class Members(NamedTuple):
 
     order: Array  # the entries, sorted by their group
     start: Array  # for each entry, where its group begins in that order
-    count: Array  # and how many members that group has
+    size: Array  # and how many members that group has
 
     @classmethod
     def of(cls, group: Array, is_member: Array, groups: int) -> "Members":
@@ -71,4 +71,4 @@ class Members(NamedTuple):
 
     def fellow(self, number: Array) -> tuple[Array, Array]:
         """Each entry's fellow member with this number, and whether its group has so many."""
-        return self.order.at[self.start + number].get(mode="clip"), number < self.count
+        return self.order.at[self.start + number].get(mode="clip"), number < self.size

@@ -1,9 +1,9 @@
 """Two spheres of any radii and materials, pressed together along the line of their centres.
 
 Each sphere meets an imaginary rigid plane, or flat, between the two. Its apparent radius grows
-under its own force, as that of a single particle does. `mechanics/pairing.py` has the rules that join
-the two sides. For one material they are those of `pair_style granular mdr` in LAMMPS, except for
-how the work of adhesion is divided.
+under its own force, as that of a single particle does. `mechanics/pairing.py` has the rules that
+join the two sides. For one material they are those of `pair_style granular mdr` in LAMMPS, except
+for how the work of adhesion is divided.
 """
 
 import functools
@@ -68,7 +68,8 @@ class PairHistory(Pytree):
 
     Attributes:
         force: the force between the spheres, of shape `[steps]`. It is the mean of the forces on
-            the two sides of the flat between them, weighted for two materials. Compression is positive.
+            the two sides of the flat between them, weighted for two materials. Compression is
+            positive.
         radius: the apparent radius of each sphere, a length, of shape `[steps, 2]`.
         delta: each sphere's apparent overlap with that flat, a length, of shape `[steps, 2]`.
         contact_radius: the contact radius on each side, a length, of shape `[steps, 2]`.
@@ -155,7 +156,8 @@ def simulate_pair(approach: Number, radii: Number, params: Materials) -> PairHis
         radii: the two initial radii, as lengths.
         params: the material of both spheres, or a tuple with one for each. `surface_energy` is the
             work of adhesion Δγ between two spheres of that material, and unlike spheres have the
-            geometric mean. One contact cannot confine a sphere, so `confinement_ratio` has no effect.
+            geometric mean. One contact cannot confine a sphere, so `confinement_ratio` has no
+            effect.
 
     Returns:
         A `PairHistory` with one row for each load step.

@@ -1,4 +1,4 @@
-"""Figures of simulations, fits, sweeps and powders, drawn with Matplotlib.
+"""Figures of simulations, fits, sweeps, powders and packings, drawn with Matplotlib.
 
 Each function draws on the axes that you give as `ax`, or on new ones, and returns the axes.
 
@@ -11,12 +11,13 @@ labels name only the dimension.
 from mdr_jax.plots.curves import plot_history
 from mdr_jax.plots.fits import plot_fit, plot_residuals
 from mdr_jax.plots.material_curve import plot_material_curve
+from mdr_jax.plots.packing import plot_packing
 from mdr_jax.plots.particle import plot_particle, plot_phase_diagram, plot_springs
 from mdr_jax.plots.powder import plot_compaction, plot_heckel, plot_powder_fit
 from mdr_jax.plots.sweeps import plot_sweep
 
 __all__ = [
     "plot_compaction", "plot_fit", "plot_heckel", "plot_history", "plot_material_curve",
-    "plot_particle", "plot_phase_diagram", "plot_powder_fit", "plot_residuals", "plot_springs",
-    "plot_sweep",
+    "plot_packing", "plot_particle", "plot_phase_diagram", "plot_powder_fit", "plot_residuals",
+    "plot_springs", "plot_sweep",
 ]  # fmt: skip

@@ -15,7 +15,8 @@ from mdr_jax.calibrate.least_squares.transform import Variable
 from mdr_jax.experiments.tablet import correction, drift
 from mdr_jax.experiments.tablet.experiment import best_of_several_minima
 from mdr_jax.experiments.tablet.model_error import error_scale
-from mdr_jax.lammps.runner import ChanceFailure
+from mdr_jax.lammps.deck import Sample
+from mdr_jax.lammps.runner import ChanceFailure, find_command, run_deck
 from mdr_jax.lammps.turns import along
 from mdr_jax.powder import Tablet
 
@@ -132,6 +133,8 @@ def test_the_command_writes_a_fit_that_other_commands_take(run, tmp_path):
     record = json.loads((out / "fit.json").read_text())
     assert_allclose(record["parameters"]["yield_stress"]["value"], 15e6, rtol=0.05)
     assert record["parameters"]["friction"]["status"] == "fixed"
+    runs = [run["error"] for run in record["packing"]["runs"]]
+    assert record["source"] == "a packing" and min(runs) < min(0.01, runs[0])
     data, model = (record["measures"][0][x]["heckel"]["yield_pressure"] for x in ("data", "fit"))
     assert_allclose(model, data, rtol=0.1)
     assert "Heckel yield pressure" in (out / "report.html").read_text()
@@ -144,6 +147,39 @@ def test_the_command_writes_a_fit_that_other_commands_take(run, tmp_path):
     assert status == 0, printed
     simulated = mdr.powder.read_press(out / "powder.csv").tablet
     assert_allclose(simulated.axial_stress.max(), 1e6 * USUAL.stress.max(), rtol=0.05)
+
+
+@exhaustive
+def test_a_deck_from_a_packing_follows_an_unseen_run_with_rolling_friction(tmp_path):
+    """The surrogate has no rolling friction, and LAMMPS runs only after the fit."""
+    expected = load_run(DATA / "reference" / "ey100_rolling.csv")
+    data = expected.tablet.take(slice(45))  # LAMMPS often breaks down beyond, with rolling
+    first = mdr.powder.fit(
+        data, UNKNOWN.replace(confinement_ratio=0.45), MATERIAL[:2], friction=0.7
+    )
+    result = mdr.powder.correct_with_packing(first, rolling_friction=0.6, seed=3)
+    assert result.packing_runs[0].error > 0.05 and result.source == "a packing"
+
+    sample = correction.sample_for(result, 300, 3, 0.6)
+    curve = run_deck(correction.deck_of_fit(result, sample), tmp_path, find_command())
+    stress = along(data.relative_density, curve[:, 0], curve[:, 1:3].T)
+    assert stress_error(stress, data.stress).max() < 0.03
+
+
+@exhaustive
+def test_the_packing_can_be_skipped_and_its_failure_loses_nothing(run, tmp_path, monkeypatch):
+    def no_packing(*_):
+        raise ValueError("300 spheres do not pack")
+
+    monkeypatch.setattr(Sample, "packing", no_packing)
+    first = USUAL.fit()
+    kept = mdr.powder.correct_with_packing(first)
+    assert kept.values == first.values and kept.source == "the surrogate"
+    assert "do not pack. These values are the surrogate's alone." in kept.notes[0]
+
+    data = DATA / "reference" / "ey67.csv"
+    status, printed = run("powder", "fit", data, *GIVEN, "--no-packing", "--out", tmp_path)
+    assert status == 0 and "on a packing" not in printed
 
 
 @exhaustive
@@ -235,13 +271,13 @@ def test_a_run_that_lammps_loses_by_chance_is_tried_again(monkeypatch, tmp_path)
     """LAMMPS is stood in for by the data's own curve, after two failures."""
     decks = []
 
-    def run_deck(files, *_):
+    def flaky(files, *_):
         decks.append(files["in.powder"])
         if len(decks) < 3:
             raise ChanceFailure("F_MDR is NaN")
         return np.c_[USUAL.relative_density, USUAL.stress.T]
 
-    monkeypatch.setattr(correction, "run_deck", run_deck)
+    monkeypatch.setattr(correction, "run_deck", flaky)
     result = mdr.powder.correct_with_lammps(USUAL.fit(), tmp_path, rolling_friction=0.5)
     assert result.reproduced and len(result.lammps_runs) == 1 and len(set(decks)) == 3
     assert "variable rolling_friction index 0.5\n" in decks[-1]

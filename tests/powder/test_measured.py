@@ -13,11 +13,11 @@ pytestmark = pytest.mark.exhaustive
 
 def test_the_command_follows_avicel_and_says_for_what_range(run, tmp_path):
     status, printed = run("powder", "fit", PH200, "--poisson-ratio", 0.3, "--out", tmp_path)
-    assert status == 0, printed
+    assert status == 0 and "finished on a packing" in printed, printed
     table = np.genfromtxt(tmp_path / "fit.csv", delimiter=",", names=True)
     used = table[table["used"] > 0]
     residual = (used["axial_stress_Pa"] - used["fitted_axial_Pa"]) / 686.4e6
-    assert len(used) == 39 and np.sqrt(np.mean(residual**2)) < 0.03
+    assert len(used) == 39 and np.sqrt(np.mean(residual**2)) < 0.025
     assert 1 / 3 < np.mean(residual > 0) < 2 / 3
     assert "Work given back" not in printed
     assert "densities from 0.721 to 0.992, and for axial stresses up to 686 MPa" in printed

@@ -40,7 +40,9 @@ def correct_with_lammps(
     Each round runs LAMMPS at the current values θ₀ of the free parameters. It then minimises the
     sum of squares of `mdr.powder.fit` over new values θ, with the corrected stress
 
-        σ(θ) = σ_surrogate(θ) + σ_LAMMPS(θ₀) − σ_surrogate(θ₀).
+        σ(θ) = σ_LAMMPS(θ₀) + c·(σ_surrogate(θ) − σ_surrogate(θ₀)).
+
+    Here c is the mean stress of the run over that of the surrogate.
 
     The rounds stop when LAMMPS is within `tolerance` of the data, when the values no longer change,
     or after `max_runs` runs. A run that has finished is never repeated, so the same call resumes an

@@ -23,7 +23,7 @@ LEAST_GAIN = 0.0005  # of the peak stress: a round that gains less is within the
 def correct_with_packing(
     result: PowderFit,
     *,
-    max_runs: int = 6,
+    max_runs: int = 8,
     particles: int = 300,
     seed: int = 0,
     rolling_friction: float = 0.0,
@@ -33,8 +33,8 @@ def correct_with_packing(
 
     The rounds are those of `mdr.powder.correct_with_lammps`, but need no other program, and take a
     few seconds each. The spheres are those of the input deck with the same `particles` and `seed`.
-    The rounds stop when a run is no closer to the data than the one before, when the values no
-    longer change, or after `max_runs` runs.
+    The rounds stop when the runs come no closer to the data, when the values no longer change, or
+    after `max_runs` runs.
 
     Args:
         result: a successful result of `mdr.powder.fit`.
@@ -79,11 +79,10 @@ def correct_with_packing(
         packing = sample.packing(turns[0], loading)
         with jax.enable_x64(True):
             for fit in rounds(result.replace(setup=result.setup._replace(on_packing=True)), run):
-                has_gained = not runs or fit.worst_error < runs[-1].error - LEAST_GAIN
                 fits.append(fit)
                 runs.append(PackingRun(fit.free_values, fit.worst_error))
                 progress(tuple(runs), 0.0)
-                if not has_gained or len(runs) == max_runs:
+                if len(runs) == max_runs or _has_stalled([each.error for each in runs]):
                     break
     except ValueError as error:
         notes.append(f"Run {len(runs) + 1} on a packing failed: {error}.")
@@ -105,6 +104,12 @@ def correct_with_packing(
         in_range=bool(curves[best].in_range.all()),
         notes=(outcome, *notes, *fits[best].notes),
     )
+
+
+def _has_stalled(errors: list[float]) -> bool:
+    """Whether the last run hardly changed the error, or the last two have not lowered it."""
+    is_level = len(errors) > 1 and abs(errors[-1] - errors[-2]) < LEAST_GAIN
+    return is_level or min(errors[:-2], default=np.inf) < min(errors[-2:]) + LEAST_GAIN
 
 
 def _rows_through(turns: np.ndarray) -> np.ndarray:

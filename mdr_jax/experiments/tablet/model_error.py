@@ -34,5 +34,8 @@ def model_error(sensitivity: np.ndarray, weighted_misfit: float, on_packing: boo
     It is a constant bias, added in quadrature to an error in stress times the `sensitivity` of each
     unknown to such an error. A misfit above the usual one suggests that the fitted values have
     absorbed as much again, so the excess is added in quadrature to the error in stress.
+
+    A fit that was finished `on_packing` has no bias, but still has the scatter between packings.
     """
-    return np.hypot(BIAS, sensitivity * np.hypot(ABSORBED, max(weighted_misfit - USUAL_MISFIT, 0)))
+    in_stress = np.hypot(ABSORBED, max(weighted_misfit - USUAL_MISFIT, 0))
+    return np.hypot(0.0 if on_packing else BIAS, sensitivity * in_stress)

@@ -1,9 +1,9 @@
 """The rounds in which a simulation of many spheres finishes a powder's fit.
 
 The surrogate is a fast regression on such simulations, and differs a little from them. Each round
-runs the simulation at the current values, adds the difference between that run and the surrogate to
-the surrogate, and fits again. The first round begins at the values that are given. θ holds the free
-parameters in the scaled coordinates of `calibrate/least_squares/transform.py`.
+runs the simulation at the current values, corrects the surrogate so that it gives that run, and
+fits again. The first round begins at the values that are given. θ holds the free parameters in the
+scaled coordinates of `calibrate/least_squares/transform.py`.
 """
 
 import warnings
@@ -85,15 +85,18 @@ def _fit_at(
 def _corrected(problem: Problem, trial: PowderFit, curve: np.ndarray) -> Problem:
     """Return the problem with the surrogate corrected to match the `curve` of a run.
 
-    `trial` holds the values of that run. Its difference from the surrogate is subtracted from the data, which is the same as adding it to the surrogate.
+    `trial` holds the values of that run. The surrogate is scaled to the run's height, so that its
+    slopes are right even if the two differ widely, and the difference that remains is added to it.
+    Both are done to the data instead, which gives the same residual.
     """
-    density = curve[:, 0]
+    density, stress = curve[:, 0], curve[:, 1:3].T
     history = np.pad(density, (0, -len(density) % BLOCK), "edge")
     with warnings.catch_warnings(action="ignore"):  # the fit's notes have any caveat of the model
         model = compact(history, trial.params, trial.friction, **trial.setup.packing)
-    stress = np.array([model.axial_stress, model.radial_stress])[:, : len(density)]
-    difference, data = curve[:, 1:3].T - stress, problem.inputs.data
+    surrogate = np.array([model.axial_stress, model.radial_stress])[:, : len(density)]
+    scale = abs(stress).sum() / abs(surrogate).sum()
+    difference, data = stress - scale * surrogate, problem.inputs.data
     at_rows = [along(fit.rows.history, density, difference)[:, 1:] for fit in trial.tablets]
     correction = np.array([[padded(each, data.target.shape[-1]) for each in at_rows]])
-    inputs = problem.inputs._replace(data=data.replace(target=data.target - correction))
-    return problem.replace(inputs=inputs)
+    data = data.replace(target=(data.target - correction) / scale, peak=data.peak / scale)
+    return problem.replace(inputs=problem.inputs._replace(data=data))

@@ -11,7 +11,7 @@ In each load step, `solver.py` calls three modules in turn:
 - `forces.py` gives each contact its own force, and adds that of the hydrostatic stress.
 
 `response.py` joins the last two. `outcome.py` summarises a finished history, and `packed.py` does
-for the spheres of a packing what `solver.py` does for one. An imprint is the flattened patch that a flat has made
-at its greatest overlap. The cell is the polyhedron that the planes of the imprints enclose, and a
-contact's face is its side of that polyhedron.
+for the spheres of a packing what `solver.py` does for one. An imprint is the flattened patch that a
+flat has made at its greatest overlap. The cell is the polyhedron that the planes of the imprints
+enclose, and a contact's face is its side of that polyhedron.
 """

@@ -34,8 +34,8 @@ from mdr_jax.numerics.vectors import Vectors
 T = TypeVar("T")
 
 OPPOSED = 2.0  # `motion.opposed`, for a sphere that has many flats
-# A loose sphere's listed neighbours do not enclose it, so a cube of this half-width bounds its cell.
-# That just clears the corners of the cell in a face-centred cubic lattice.
+# A loose sphere's listed neighbours do not enclose it, so a cube of this half-width bounds its
+# cell. That just clears the corners of the cell in a face-centred cubic lattice.
 BOUND = 1.45
 CUBE = np.concatenate([np.eye(3), -np.eye(3)])
 NUDGE = 1.001  # moves the plane of an untouched neighbour off the edge that it meets in a lattice
@@ -164,7 +164,8 @@ class ConfinedSpheres(PackedSolver):
         move = growth_alike.mover(jnp.full_like(onset, OPPOSED), material)
 
         def grown(growth: Array, before: Array, depth: Array) -> State:
-            return move(State(1 + 0 * growth, growth, *[before] * 5, before >= 0), depth)
+            one = jnp.ones_like(growth)
+            return move(State(one, growth, before, before, before, one, one, one > 0), depth)
 
         depth = onset + safe_sqrt(sums.squared_depth / OPPOSED)
         alike = jax.vmap(grown)(spheres.growth, spheres.uniaxial_depth, depth)

@@ -1,0 +1,271 @@
+"""A pressed packing against LAMMPS, against one particle in its cell, and against itself."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mdr_jax as mdr
+from calibration.powder.runs import load_runs
+from tests.helpers import FCC
+
+pytestmark = pytest.mark.filterwarnings("ignore:contacts are deeper", "ignore:only lattices")
+slow = pytest.mark.exhaustive
+RUNS = {run.name: run for run in load_runs("reference")}
+PLAIN = mdr.Params(1000.0, 0.3, 20.0)
+SOFT = PLAIN.replace(confinement_ratio=0.3)
+HARD = mdr.Params(3000.0, 0.25, 100.0, confinement_ratio=0.3)
+PACKING = RUNS["ey67"].spheres()
+SHORT = np.r_[np.linspace(0.58, 0.8, 12), 0.79, 0.78]
+
+
+def rms(actual, expected):
+    return np.sqrt(np.mean((np.asarray(actual) - expected) ** 2)) / np.max(expected)
+
+
+@pytest.fixture
+def short():
+    return mdr.dem.compact(SHORT, SOFT, PACKING, steps=5000)
+
+
+@pytest.mark.parametrize("name", [x if x == "ey67" else pytest.param(x, marks=slow) for x in RUNS])
+def test_it_follows_lammps_from_the_same_packing(name):
+    run = RUNS[name]
+    curve = run.press()
+    assert run.errors(curve).max() < 0.015
+    assert abs(curve.contacts - run.contacts)[10:].max() < 0.5
+    assert curve.converged.all()
+
+
+def lattice(basis, side, repeats):
+    corners = np.argwhere(np.ones([repeats] * 3))[:, None]
+    positions = side * (corners + np.array(basis)).reshape(-1, 3)
+    return mdr.dem.Packing(positions, np.ones(len(positions)), [side * repeats] * 3)
+
+
+CUBIC = lattice([[0, 0, 0]], 2.0, 4)
+FACE_CENTRED = lattice([[0, 0, 0], [0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]], np.sqrt(8), 3)
+VOCE = mdr.refined(PLAIN, mdr.VoceFlow(1.0, 0.15))
+
+
+@pytest.mark.parametrize(
+    ("params", "packing", "normals", "depths"),
+    [
+        (SOFT, CUBIC, np.eye(3), [0, 0, 0.4]),
+        pytest.param(SOFT, CUBIC, np.eye(3), [0.19] * 3, marks=slow),
+        pytest.param(PLAIN, FACE_CENTRED, FCC, [0.09] * 6, marks=slow),
+        pytest.param(VOCE, CUBIC, np.eye(3), [0, 0, 0.35], marks=slow),
+        pytest.param(VOCE, FACE_CENTRED, FCC, [0.09] * 6, marks=slow),
+    ],
+)
+def test_a_lattice_gives_what_one_particle_gives_in_its_cell(params, packing, normals, depths):
+    fractions = np.r_[np.linspace(0, 1, 41), np.linspace(1, 0.94, 11)[1:]]
+    one = mdr.simulate(mdr.loading.cell(normals, np.outer(fractions, depths), 1.0), 1.0, params)
+    cell_volume = 4 / 3 * np.pi / one.relative_density
+    expected = one.mean_stress * (one.volume / cell_volume)[:, None, None]
+    loading = "isostatic" if depths[0] else "die"
+    curve = mdr.dem.compact(one.relative_density, params, packing, loading=loading)
+    assert abs(curve.stress - expected).max() < 0.01 * expected.max()
+
+
+def test_the_snapshot_holds_the_stress_and_is_in_equilibrium(short):
+    peak = jax.device_get(short.peak)
+    virial = peak.force.T @ peak.branch / peak.box.prod()
+    assert_allclose(virial, short.stress[11], rtol=1e-9)
+    assert_allclose(PACKING.solid_volume / peak.box.prod(), 0.8)
+    assert 2 * peak.touching.sum() / 300 == pytest.approx(short.contacts[11])
+    net = np.zeros((300, 3))
+    np.add.at(net, peak.pairs[:, 0], peak.force)
+    np.add.at(net, peak.pairs[:, 1], -peak.force)
+    assert np.linalg.norm(net, axis=1).mean() < 0.03 * peak.normal_force[peak.touching].mean()
+    flowing_pressure = np.median((peak.normal_force / (peak.area + 1e-30))[peak.area > 0.5])
+    assert 1 < flowing_pressure / SOFT.yield_stress < 2.75
+    assert short.in_range.all()
+    assert short.problems() == []
+    assert mdr.powder.measures(short).peak_stress == short.axial_stress[11]
+
+
+def test_the_files_for_viewers_hold_the_spheres_and_the_contacts(short, tmp_path):
+    peak, contacts = short.peak, int(short.peak.touching.sum())
+    peak.write(tmp_path / "peak.xyz")
+    table = np.loadtxt(tmp_path / "peak.xyz", skiprows=2)
+    assert_allclose(table[:, 1:5], np.c_[peak.positions, peak.radii], rtol=1e-8)
+    assert table[:, 5].sum() == 2 * contacts
+    pressure = table[:, 6] @ (4 / 3 * np.pi * table[:, 4] ** 3) / peak.box.prod()
+    assert_allclose(pressure, np.trace(short.stress[11]) / 3, rtol=1e-6)
+
+    peak.write(tmp_path / "peak.vtk")
+    lines = (tmp_path / "peak.vtk").read_text().splitlines()
+    start = lines.index(f"normal_force 1 {contacts} double") + 1
+    assert_allclose(np.loadtxt(lines[start : start + contacts]), peak.normal_force[peak.touching])
+    assert f"POINTS {300 + contacts} double" in lines
+    with pytest.raises(ValueError, match=r"must end in \.vtk"):
+        peak.write(tmp_path / "peak.txt")
+
+
+def test_a_fast_pressing_is_flagged():
+    done = []
+    with pytest.warns(UserWarning, match="too fast.*more time steps"):
+        curve = mdr.dem.compact(SHORT, SOFT, PACKING, steps=400, progress=done.append)
+    assert not curve.in_range[-1]
+    assert np.isfinite(curve.stress).all()
+    assert done == [1.0]
+
+
+@slow
+def test_too_few_slots_are_flagged_and_by_default_are_added(short, monkeypatch):
+    with pytest.warns(UserWarning, match="`slots` must be at least"):
+        crowded = mdr.dem.compact(SHORT, SOFT, PACKING, steps=5000, slots=4)
+    assert crowded.converged[1]
+    assert not crowded.converged[-1]
+    monkeypatch.setattr("mdr_jax.dem.compaction.USUAL_SLOTS", 4)
+    monkeypatch.setattr("mdr_jax.dem.compaction.MORE_SLOTS", 3)  # that needs several tiles
+    repeated = mdr.dem.compact(SHORT, SOFT, PACKING, steps=5000)
+    assert len(repeated.end.pairs) > 2400
+    assert_allclose(repeated.stress, short.stress, atol=1e-6)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("params", "rolling", "message"),
+    [(SOFT, 0.8, "deeper than the model's validated"), (PLAIN, 0.0, "run out of room")],
+)
+def test_a_crushed_packing_stays_finite_and_says_why(params, rolling, message):
+    with pytest.warns(UserWarning, match=message):
+        curve = mdr.dem.compact(
+            np.linspace(0.58, 1.1, 9), params, PACKING, 0.8, rolling, steps=6000
+        )
+    assert all(np.isfinite(x).all() for x in jax.tree.leaves(curve))
+    assert curve.in_range[1]
+    assert not curve.in_range[-1]
+
+
+@slow
+def test_a_blend_lies_between_its_materials_and_its_soft_spheres_grow(short):
+    blend = PACKING.replace(kinds=np.arange(300) % 2)
+    twice = mdr.dem.compact(SHORT, (SOFT, SOFT), blend, steps=5000)
+    assert_allclose(twice.stress, short.stress, atol=1e-6)
+    mixed, hard = (mdr.dem.compact(SHORT, (x, HARD), blend, steps=5000) for x in (SOFT, HARD))
+    assert 1.2 * short.axial_stress[11] < mixed.axial_stress[11] < 0.5 * hard.axial_stress[11]
+    growth = mixed.end.radii / blend.radii - 1
+    assert growth[::2].mean() > 20 * growth[1::2].mean() > 0
+
+
+@slow
+def test_float32_and_other_units_give_the_same_with_adhesion():
+    history = np.r_[SHORT[:12], np.linspace(0.8, 0.74, 12)]
+    sticky = SOFT.replace(surface_energy=0.5)
+    expected = mdr.dem.compact(history, sticky, PACKING, steps=8000)
+    in_si = mdr.Params(1e9, 0.3, 2e7, 0.5 * 1e6 * 2e-6, confinement_ratio=0.3)
+    with jax.enable_x64(False):
+        fine = mdr.dem.Packing(*(2e-6 * x for x in (PACKING.positions, PACKING.radii, PACKING.box)))
+        curve = mdr.dem.compact(history, in_si, fine, steps=8000)
+    assert curve.stress.dtype == np.float32
+    assert rms(curve.axial_stress / 1e6, expected.axial_stress) < 0.005
+    assert_allclose(
+        curve.peak.normal_force.sum() / 4e-6, expected.peak.normal_force.sum(), rtol=0.01
+    )
+    assert expected.axial_stress.min() < -0.02 * expected.axial_stress.max()
+
+
+@slow
+def test_time_steps_one_at_a_time_give_what_compact_gives():
+    expected = mdr.dem.compact([0.7], SOFT, PACKING, steps=3000)
+    done = np.sin(np.pi / 2 * np.arange(1, 3001) / 3000) ** 2
+    densities = PACKING.relative_density * (0.7 / PACKING.relative_density) ** done
+
+    def step(state, density):
+        state, now = mdr.dem.step(state, density, SOFT)
+        return state, (now.stress, now.converged)
+
+    _, (stress, converged) = jax.lax.scan(step, mdr.dem.init(PACKING, SOFT), densities)
+    assert abs(stress[-1] - expected.stress[0]).max() < 0.003 * expected.stress.max()
+    assert converged.all()
+
+
+@slow
+def test_a_batch_gives_what_each_member_gives_and_isolates_a_bad_one(short):
+    def press(yield_stress, peak):
+        history = 0.58 + (SHORT - 0.58) * (peak - 0.58) / 0.22
+        curve = mdr.dem.compact(
+            history, SOFT.replace(yield_stress=yield_stress), PACKING, steps=5000
+        )
+        return curve.stress, curve.converged
+
+    stress, converged = jax.jit(jax.vmap(press))(jnp.array([20.0, -1.0]), jnp.array([0.8, 0.7]))
+    assert_allclose(stress[0], short.stress, atol=1e-5)
+    assert converged[0].all()
+    assert not converged[1].any()
+    assert np.isfinite(stress).all()
+
+
+@slow
+def test_slopes_in_both_modes_are_those_of_wide_differences():
+    def log_stress(shifts):
+        modulus, strength, friction = jnp.exp(shifts) * np.array([1000.0, 15.0, 0.5])
+        params = SOFT.replace(youngs_modulus=modulus, yield_stress=strength)
+        curve = mdr.dem.compact(SHORT[:12], params, PACKING, friction, steps=5000)
+        return jnp.log(curve.axial_stress.mean())
+
+    wide = [(log_stress(x) - log_stress(-x)) / 0.2 for x in 0.1 * np.eye(3)]
+    reverse = jax.grad(log_stress)(np.zeros(3))
+    assert_allclose(reverse, wide, rtol=0.1)
+    direction = np.array([1.0, -2.0, 3.0])
+    assert_allclose(
+        jax.jvp(log_stress, [np.zeros(3)], [direction])[1], reverse @ direction, rtol=1e-5
+    )
+
+
+@slow
+def test_a_sweep_presses_the_packing_and_knows_it_in_its_store(tmp_path):
+    options = {"loading": "powder", "peak_density": 0.68, "steps": 5, "store": tmp_path / "store"}
+    table = mdr.sweep(SOFT, over={"friction": [0.1, 0.6]}, packing=PACKING, **options)
+    expected = mdr.dem.compact(np.linspace(0.58, 0.68, 6), SOFT, PACKING, 0.6).axial_stress.max()
+    assert_allclose(table.peak_stress[1], expected, rtol=1e-5)
+    assert table.peak_stress[0] < 0.8 * expected
+    with pytest.raises(ValueError, match="another packing"):
+        mdr.sweep(
+            SOFT, over={"friction": [0.1, 0.6]}, packing=RUNS["ey33_rough"].spheres(), **options
+        )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"packing": PACKING, "spread": 0.2}, "a packing has its own radius, spread and fill"),
+        ({"packing": PACKING, "over": {"fill": [0.5]}}, "cannot vary 'fill'"),
+        ({"rolling_friction": 0.2}, "the surrogate has no rolling_friction"),
+    ],
+)
+def test_a_sweep_names_what_does_not_go_with_its_powder(options, message):
+    with pytest.raises(ValueError, match=message):
+        mdr.sweep(SOFT, **{"over": {"friction": [0.1]}, "loading": "powder"} | options)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"relative_density": [58, 90]}, "not a percentage"),
+        ({"relative_density": 0.9}, r"must have shape \[rows\]"),
+        ({"loading": "shear"}, "loading must be 'die' or 'isostatic'"),
+        ({"steps": 1.5}, "steps must be a positive integer"),
+        ({"slots": 0}, "slots must be positive"),
+        ({"friction": [0.1, 0.2]}, "friction must be a scalar"),
+        ({"params": PLAIN.replace(poisson_ratio=0.5)}, "below 0.5 in a packing"),
+        ({"params": (SOFT, HARD)}, "a blend needs the `kinds`"),
+        ({"params": (SOFT, PLAIN)}, "a confinement_ratio to all materials of a blend, or to none"),
+        ({"params": (VOCE, VOCE)}, "a blend needs the paper's model"),
+        ({"packing": PACKING.replace(kinds=np.arange(300) % 3)}, "a tuple of 3 materials"),
+        ({"packing": PACKING.replace(radii=1.1 * PACKING.radii)}, "overlap by .* of a radius"),
+        ({"packing": lattice([[0, 0, 0]], 2.0, 2)}, "wider than two of its largest spheres"),
+    ],
+)
+def test_bad_input_is_named(change, message):
+    with pytest.raises(ValueError, match=message):
+        mdr.dem.compact(**{"relative_density": SHORT, "params": SOFT, "packing": PACKING} | change)
+
+
+def test_the_refined_model_says_what_has_checked_it():
+    with pytest.warns(UserWarning, match="only lattices have checked the refined model"):
+        mdr.dem.init_contacts(np.ones(2), 1.0, VOCE, 1)
