@@ -27,7 +27,7 @@ from mdr_jax.mechanics.pairing import (
     volume_factors,
     weighted_mean,
 )
-from mdr_jax.mechanics.response import Case, current_indenter, respond
+from mdr_jax.mechanics.response import current_indenter
 from mdr_jax.mechanics.state import History, State
 from mdr_jax.models.blends import Materials, as_materials, prepare_pairing
 from mdr_jax.models.params import Params, may_adhere
@@ -227,16 +227,18 @@ def _follow(
         """Call `function(material, ...)` for each sphere, with its entry of each argument."""
         return jax.vmap(lambda i, *own: function(pairing.material(i, 1 - i), *own))(KINDS, *sides)
 
-    def sharing_at(deepest: Array) -> Sharing | None:
-        """Which sphere flows at this approach, judged from their initial radii."""
-        if not pairing.is_blend:
-            return None
-        caps = cap_heights(deepest, radii)
-        forces, spring_backs = on_each_side(_pressed, caps, radii)
-        return pairing.sharing(KINDS, forces, caps, spring_backs)
+    def shared(caps: Array, grown: Array, yield_radii: Array) -> tuple[Sharing | None, Array]:
+        """How the sides share the contact at their greatest overlaps, and their spring-backs."""
+        forces, spring_backs = on_each_side(_pressed, caps, grown, yield_radii)
+        sharing = pairing.sharing(KINDS, forces, caps, spring_backs) if pairing.is_blend else None
+        return sharing, spring_backs
 
-    def at_deepest(spheres: State, deepest: Array, sharing: Sharing | None) -> State:
-        """The spheres at their greatest approach, with the flat where the grown spheres meet."""
+    def at_deepest(spheres: State, deepest: Array) -> State:
+        """The spheres at their greatest approach, with the flat where the grown spheres meet.
+
+        Which of them takes up the displaced volume is judged from their initial radii.
+        """
+        sharing, _ = shared(cap_heights(deepest, radii), radii, radii)
         factors = jnp.ones_like(radii) if sharing is None else volume_factors(sharing.lead, radii)
 
         def with_flat_at(first_depth: Array) -> State:
@@ -260,9 +262,10 @@ def _follow(
     @recomputed
     def advance(state: PairState, now: Array) -> tuple[PairState, PairHistory]:
         deepest = at_least(state.approach_max, now)
-        sharing = sharing_at(deepest)
-        spheres = at_deepest(state.spheres, deepest, sharing)
-        fractions = unloading_fractions(on_each_side(_spring_back, spheres), sharing)
+        spheres = at_deepest(state.spheres, deepest)
+        lengths = radii * spheres.overlap, spheres.radius, radii * spheres.yield_radius
+        sharing, spring_backs = shared(*lengths)
+        fractions = unloading_fractions(spring_backs, sharing)
         spheres = spheres.replace(
             displacement=spheres.displacement - fractions * (deepest - now) / radii,
             converged=spheres.converged & jnp.isfinite(now) & (deepest < radii.sum()),
@@ -282,20 +285,19 @@ def _follow(
 
 
 def _grown(material: Material, sphere: State, depth: Array, volume_factor: Array) -> State:
-    """The sphere with its flat at this depth. It grows as it would under that many such flats."""
+    """The sphere with its flat at this depth, and with that many times the volume of its cap.
+
+    It grows as it would under that many flats, if together they compressed it no more than one.
+    """
     flats = at_least(volume_factor, LEAST_VOLUME_FACTOR)
+    material = material._replace(compressibility=material.compressibility / flats)
     return growth_alike.mover(flats, material)(sphere, depth)
 
 
-def _pressed(material: Material, cap: Array, radius: Array) -> tuple[Array, Array]:
-    """The force and the spring-back of a sphere that has not grown, at the overlap `cap`."""
-    contact = respond(cap, cap, radius, radius, None, material, Case.NO_ADHESION)
-    return contact.force, cap - contact.plastic_displacement
-
-
-def _spring_back(material: Material, sphere: State) -> Array:
-    """How far a sphere's flat must go back from where it is before its force vanishes."""
-    radius = 1 + sphere.growth
-    peak, yield_radius = sphere.overlap_max / radius, sphere.yield_radius / radius
-    indenter, _ = current_indenter(peak, yield_radius, material.law)
-    return sphere.initial_radius * at_least(sphere.overlap - radius * indenter.overlap(0.0), 0.0)
+def _pressed(
+    material: Material, overlap: Array, radius: Array, yield_radius: Array
+) -> tuple[Array, Array]:
+    """The force of a side at its greatest overlap, and how far it would spring back from there."""
+    indenter, _ = current_indenter(overlap / radius, yield_radius / radius, material.law)
+    force = radius**2 * indenter.force(indenter.submersion(overlap / radius))
+    return force, at_least(overlap - radius * indenter.overlap(0.0), 0.0)

@@ -11,7 +11,7 @@ from mdr_jax.numerics.checks import require
 from mdr_jax.numerics.rules import POSITIVE
 from mdr_jax.plots.style import Units, axes_or_new, display_unit, label
 
-WIDEST_LINE = 6.0  # in points, for the greatest force
+WIDEST_LINE = 4.0  # in points, for the greatest force
 
 
 def plot_packing(

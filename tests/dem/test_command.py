@@ -18,7 +18,7 @@ def test_the_command_presses_a_packing_and_a_blend(run, tmp_path):
         return mdr.powder.read_press(tmp_path / folder / "powder.csv").tablet.axial_stress.max()
 
     params, packing = mdr.Params(1e9, 0.3, 2e7, confinement_ratio=0.3), mdr.dem.random_packing(300)
-    expected = mdr.dem.compact([0.7], params, packing).axial_stress[0]
+    expected = float(mdr.dem.compact([0.7], params, packing).axial_stress[0])
     assert peak_stress("one", "--packing") == pytest.approx(expected, rel=1e-4)
     blended = peak_stress("two", "--blend", "0.6:youngs_modulus=2GPa,yield_stress=80MPa")
     assert 1.3 * expected < blended < 3 * expected
@@ -55,5 +55,5 @@ def test_the_figure_draws_each_force_of_the_slice_with_its_width():
     snapshot = mdr.dem.Snapshot(*spheres, pairs, force != 0, branch, branch, force, abs(force))
     discs, lines = mdr.plots.plot_packing(jax.device_put(snapshot)).collections
     assert len(discs.get_paths()) == 3
-    np.testing.assert_allclose(lines.get_linewidths(), [6, 1.5, 6, 1.5])
+    np.testing.assert_allclose(lines.get_linewidths(), [4, 1, 4, 1])
     assert max(np.ptp(line, axis=0).max() for line in lines.get_segments()) < 1

@@ -49,7 +49,11 @@ def test_a_pair_follows_simulate_pair(params):
     approach = through(0.3, 0.285, 0.4, 0.36, steps=STEPS // 4)[:, 0]
     forces, expected = pressed(params, approach), mdr.simulate_pair(approach[14::15], RADII, params)
     assert peak_error(forces.force[14::15, 0] @ ALONG, expected.force) < 0.005
-    assert_allclose(forces.snapshot.radii[-1], expected.radius[-1], rtol=5e-4)
+    # The pair divides the volume as it does at the end, and the packing as it does at each step.
+    growth, expected_growth = forces.snapshot.radii[-1] - RADII, expected.radius[-1] - RADII
+    assert_allclose(
+        growth, expected_growth, rtol=0.03 if isinstance(params, tuple) else 0.01, atol=1e-5
+    )
     assert forces.in_range.all()
 
 

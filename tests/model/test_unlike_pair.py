@@ -63,16 +63,16 @@ def test_neither_the_order_nor_the_steps_matter():
 
 
 @pytest.mark.exhaustive
-def test_a_step_at_a_time_and_its_gradient():
-    def force(yield_stress):
-        state, materials = (
-            mdr.init_pair((1.0, 1.3)),
-            (SOFT.replace(yield_stress=yield_stress), HARD),
-        )
-        return mdr.step_pair(state, 0.4, materials)[1].force
+def test_a_step_at_a_time_and_its_slope():
+    def in_one_step(strength):
+        materials = SOFT.replace(yield_stress=strength), HARD
+        return mdr.step_pair(mdr.init_pair((1.0, 1.3)), 0.4, materials)[1].force
 
-    assert_allclose(force(20.0), pair(CYCLE, (1.0, 1.3), (SOFT, HARD)).force[29], rtol=1e-5)
-    assert_allclose(jax.grad(force)(20.0), (force(20.01) - force(19.99)) / 0.02, rtol=1e-4)
+    below, at, above = (
+        pair([0.4], (1.0, 1.3), (SOFT.replace(yield_stress=y), HARD)).force[0]
+        for y in (19.99, 20.0, 20.01)
+    )
+    assert_allclose(jax.jvp(in_one_step, [20.0], [1.0]), [at, (above - below) / 0.02], rtol=1e-4)
 
 
 @pytest.mark.parametrize("refined", [False, pytest.param(True, marks=pytest.mark.exhaustive)])
