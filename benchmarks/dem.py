@@ -52,9 +52,11 @@ def against_lammps() -> None:
     steps, seconds = in_lammps(MATERIAL, Sample())
     usual = pressing_of(MATERIAL, packing, steps)
 
+    in_float32 = jax.tree.map(lambda x: x.astype(np.float32) if x.dtype == float else x, packing)
+
     def single() -> Any:
         with jax.enable_x64(False):
-            return usual()
+            return mdr.dem.compact(TURNS, MATERIAL, in_float32, steps=steps, progress=False)
 
     def traced(params: mdr.Params) -> Any:
         return mdr.dem.compact(TURNS, params, packing, steps=steps).stress
@@ -79,17 +81,27 @@ def bytes_of(packing: Any) -> int:
     """The memory of the compiled loop: its arguments, its results and its working arrays."""
     properties = Properties.checked(MATERIAL, 0.3, 0.0, USUAL_DAMPING)
     slots = slot_count(USUAL_SLOTS, packing)
-    start = pressing.begin(np.array(TURNS), properties, packing, None, slots, False)
+    start = pressing.begin(np.array(TURNS), properties, packing, None, 1.0, slots, False)
     sizes: Any = pressing.run_chunk_alone.lower(*start, np.int32(0)).compile().memory_analysis()
     return sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
 
 
 def scaling() -> None:
-    packings = {f"{n:,} spheres": mdr.dem.random_packing(n) for n in (300, 2000, 10_000)}
-    times = best_times({name: pressing_of(MATERIAL, x, 9000) for name, x in packings.items()}, 1, 1)
-    report({name: times[name] / len(x.radii) for name, x in packings.items()}, "ms a sphere", 1e3)
-    for name, packing in packings.items():
-        print(f"  {name}: {bytes_of(packing) / len(packing.radii) / 1e3:.1f} kB a sphere")
+    """The small packing runs several times around the large one, so both meet the same machine."""
+    small, large = (mdr.dem.random_packing(spheres) for spheres in (300, 10_000))
+
+    def seconds_a_sphere(packing: Any, steps: int | None = None) -> float:
+        start = time.perf_counter()
+        mdr.dem.compact(TURNS, MATERIAL, packing, steps=steps, progress=False)
+        return (time.perf_counter() - start) / len(packing.radii)
+
+    for packing in (small, large):
+        seconds_a_sphere(packing, steps=100)  # this compiles
+    times = [seconds_a_sphere(x) for x in (small, small, small, large, small, small, small)]
+    of_large = times.pop(3)
+    report({"300 spheres": float(np.mean(times)), "10,000 spheres": of_large}, "ms a sphere", 1e3)
+    sizes = (bytes_of(packing) / len(packing.radii) / 1e3 for packing in (small, large))
+    print("  They need {:.1f} and {:.1f} kB a sphere.".format(*sizes))
 
 
 def gradient() -> None:

@@ -1,7 +1,7 @@
 """`mdr.dem` against LAMMPS and against differences: `python -m calibration.powder.packing PART`.
 
 It prints the tables of `docs/dem.md`. The parts are `curves`, `slopes` and `fits`, and each takes
-ten to thirty minutes. `fits` also runs LAMMPS on the fitted decks.
+five to fifteen minutes. `fits` also runs LAMMPS on the fitted decks.
 """
 
 import sys
@@ -60,7 +60,7 @@ def slopes() -> None:
         jax.jit, (log_stress, jax.jacfwd(log_stress), jax.grad(log_stress))
     )
     print_row("Run", "Peak", "Forward: E, Y, μ", "Reverse", "Differences", "Ratio")
-    for peak in (0.8, 0.9, 0.97):
+    for peak in (0.8, 0.95):
         for run in (x for x in load_runs("reference") if not x.rolling_friction):
             fixed = run.params, run.spheres(), run.friction, peak
             ahead, back = (

@@ -10,6 +10,7 @@ from mdr_jax.cli.console import say, show_table, spinner
 from mdr_jax.cli.powder_material import blend_from, powder_from
 from mdr_jax.cli.powder_options import PowderSimulateOptions
 from mdr_jax.cli.quantities import Quantities
+from mdr_jax.cli.runtime import NoSoundResult
 from mdr_jax.dem.compaction import compact_quietly
 from mdr_jax.dem.curve import PackingCurve
 from mdr_jax.dem.interaction import warn_of_caveats
@@ -114,6 +115,8 @@ def _press_packing(
             density, materials, packing, powder.friction, sample.rolling_friction,
             loading=loading, progress=lambda done: status.update(f"Pressing: {done:.0%}"),
         )  # fmt: skip
+    if curve.stress[-1].any() and not curve.converged[-1]:  # the spheres did not run out of room
+        raise NoSoundResult(curve.problems()[0])
     _check_room(curve, powder)
     return curve
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from mdr_jax.dem.contacts import SURVEY_STEPS, Contacts, loaded, surveyed, untouched
+from mdr_jax.dem.contacts import Contacts, is_survey_due, loaded, outer_radii, surveyed, untouched
 from mdr_jax.dem.interaction import Interaction, Properties
 from mdr_jax.dem.neighbours import branch_vectors, near_pairs
 from mdr_jax.dem.packing import Packing
@@ -127,7 +127,7 @@ def with_current_neighbours(state: Assembly, interaction: Interaction) -> Assemb
     """List the neighbours again if that is due, or if a sphere has moved through its skin."""
     travel = (state.fractional_positions - state.listed_positions).stretched(state.box)
     has_left = travel.dot(travel) > (SKIN * state.contacts.radii) ** 2
-    is_due = has_left.any() | (state.contacts.steps % SURVEY_STEPS == 0)
+    is_due = has_left.any() | is_survey_due(state.contacts)
     return lax.cond(
         anywhere(is_due),
         lambda: where(is_due, with_new_neighbours(state, interaction), state),
@@ -139,7 +139,11 @@ def with_new_neighbours(state: Assembly, interaction: Interaction) -> Assembly:
     """List the neighbours again, and survey the contacts."""
     inside = state.fractional_positions.map(lambda x: x % 1)
     state = state.replace(fractional_positions=inside, listed_positions=inside)
-    motion, radii, slots = motion_of(state), state.contacts.radii, state.contacts.tiles.weight.size
+    motion, radii, slots = (
+        motion_of(state),
+        outer_radii(state.contacts),
+        state.contacts.tiles.weight.size,
+    )
     pairs, count = near_pairs(motion.positions, (1 + SKIN) * radii, state.box, slots)
     contacts, was_listed = surveyed(state.contacts, pairs, motion, interaction)
 

@@ -48,8 +48,9 @@ from mdr_jax.surrogate.packing import USUAL_FRICTION
 
 ROWS = 256  # a history is padded to a multiple of this, so that most share a compilation
 USUAL_SLOTS = 7.0  # pairs for each sphere, which is twice as many neighbours
-# A run that had too few is repeated with more. Only spheres that grow without bound need very many.
-REPEATS, MORE_SLOTS, MOST_SLOTS = 2, 1.25, 12.0
+# A run that had too few slots or time steps is repeated with more, up to these limits.
+ATTEMPTS, MOST_SLOTS = 3, 15
+MORE_SLOTS = 1.25  # times the number that it needed
 
 
 def compact(
@@ -126,15 +127,20 @@ def compact_quietly(
     check_history(density, loading, steps)
     check_packing(packing, properties.materials)
 
-    def with_slots(per_sphere: float) -> PackingCurve:
-        count = slot_count(per_sphere, packing)
-        return press(density, properties, packing, steps, count, loading == "isostatic", progress)
-
-    curve = with_slots(USUAL_SLOTS if slots is None else slots)
-    for _ in range(REPEATS if slots is None and not is_traced(curve) else 0):
-        if not curve.has_enough_slots.all():
-            needed = min(float(curve.slots_needed.max()), MOST_SLOTS)
-            curve = with_slots(math.ceil(MORE_SLOTS * needed))
+    per_sphere, slower = USUAL_SLOTS if slots is None else slots, 1.0
+    for _ in range(ATTEMPTS):
+        sizes = steps, slot_count(per_sphere, packing)
+        curve = press(
+            density, properties, packing, *sizes, loading == "isostatic", progress, slower
+        )
+        if is_traced(curve):
+            break
+        if slots is None and per_sphere < MOST_SLOTS and not curve.has_enough_slots.all():
+            per_sphere = min(math.ceil(MORE_SLOTS * curve.slots_needed.max()), MOST_SLOTS)
+        elif steps is None and curve.has_missed_contact.any() and curve.stress[-1].any():
+            slower *= 2  # zero stress would mean that the spheres ran out of room, at any speed
+        else:
+            break
     return curve
 
 
@@ -155,11 +161,12 @@ def press(
     slots: int,
     isostatic: bool,
     progress: bool | Callable[[float], None] = False,
+    slower: float = 1.0,
 ) -> PackingCurve:
-    """Compute `compact` without checks or warnings, with `slots` in all."""
+    """Run one attempt of `compact`, with `slots` in all, and `slower` times its own time steps."""
     rows = len(density)
     padded = (jnp if is_traced(density) else np).pad(density, (0, -rows % ROWS), "edge")
-    plan, start = pressing.begin(padded, properties, packing, steps, slots, isostatic)
+    plan, start = pressing.begin(padded, properties, packing, steps, slower, slots, isostatic)
     if is_traced((plan, start)):
         # Rounding can add a block to each stage, and there may be a stage for each row.
         blocks = None if steps is None else steps / BLOCK + rows
@@ -227,6 +234,7 @@ def step(
     *,
     loading: Loading = "die",
     damping: Number = USUAL_DAMPING,
+    box: Number = None,
 ) -> tuple[Assembly, PackingCurve]:
     """Advance a packing by one time step of `mdr.dem.compact`, in which the box takes a new size.
 
@@ -236,13 +244,13 @@ def step(
 
     Args:
         state: the packing, from `mdr.dem.init` or an earlier `mdr.dem.step`.
-        relative_density: the new relative density, a scalar. For any other straining, give the
-            three new lengths of the box's sides instead.
+        relative_density: the new relative density, a scalar. It is None if `box` is given.
         params: the material, or a tuple of materials, as in `mdr.dem.compact`.
         friction: the coefficient of sliding friction between spheres.
         rolling_friction: their coefficient of rolling friction.
         loading: "die" or "isostatic", which says how a new density changes the box.
         damping: the coefficient of the contacts' dashpots.
+        box: the three new lengths of the box's sides, for any other straining.
 
     Returns:
         The new `Assembly`, and a `PackingCurve` of this one time step. Its depths are
@@ -251,10 +259,17 @@ def step(
     """
     if not isinstance(state, Assembly):
         raise TypeError(f"state must come from mdr.dem.init, and not be a {type(state).__name__}")
-    target = as_array(relative_density)
-    if jnp.shape(target) not in ((), (3,)) or state.size.ndim:
-        raise ValueError("relative_density must be a scalar, or the three sides of one box")
-    require(POSITIVE if jnp.ndim(target) else DENSITY, relative_density=target)
+    if (relative_density is None) == (box is None):
+        raise ValueError("give either a relative_density or a `box`")
+    target = as_array(relative_density if box is None else box)
+    if jnp.shape(target) != (() if box is None else (3,)) or state.size.ndim:
+        raise ValueError(
+            "relative_density must be a scalar, and box three lengths, for one packing"
+        )
+    if box is None:
+        require(DENSITY, relative_density=target)
+    else:
+        require(POSITIVE, box=target)
     _check_loading(loading)
     properties = Properties.checked(params, friction, rolling_friction, damping)
     check_materials(state.contacts, properties.materials)

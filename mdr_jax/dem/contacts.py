@@ -18,7 +18,7 @@ from mdr_jax.numerics.groups import added, in_tiles, joined, no_sums, tiling
 from mdr_jax.numerics.pytree import Pytree, static, with_changes
 from mdr_jax.numerics.vectors import Vectors
 
-SURVEY_STEPS = 200  # the time steps from one call of `surveyed` to the next
+SURVEY_STEPS = 200  # the most time steps for which a list and its screening are kept
 
 
 class Contacts(Pytree):
@@ -51,13 +51,17 @@ def check_materials(contacts: Contacts, materials: tuple[Params, ...]) -> None:
     check_spheres(contacts.spheres.kinds, materials)
 
 
+def is_survey_due(contacts: Contacts) -> Array:
+    return contacts.steps % SURVEY_STEPS == 0
+
+
+def outer_radii(contacts: Contacts) -> Array:
+    """How far from its centre each sphere can touch another."""
+    return contacts.spheres.initial_radii * (1 + contacts.solver.outermost(contacts.spheres.state))
+
+
 def slots_of(contacts: Contacts) -> Slots:
     return joined(contacts.tiles)
-
-
-def capacity(pairs: int) -> int:
-    """The number of slots in the tiles that hold this many pairs."""
-    return math.prod(tiling(pairs))
 
 
 def _tiled(slots: Slots, solver: PackedSolver) -> Slots:
@@ -68,7 +72,7 @@ def untouched(
     radii: Array, masses: Array, kinds: Array, pairs: int, solver: PackedSolver
 ) -> Contacts:
     """The state of undeformed spheres, with an empty list that has room for this many pairs."""
-    no_pairs = tidied(jnp.zeros((0, 2), jnp.int32), len(radii), capacity(pairs))
+    no_pairs = tidied(jnp.zeros((0, 2), jnp.int32), len(radii), math.prod(tiling(pairs)))
     per_side = jnp.zeros(no_pairs.shape, radii.dtype)
     zero, (state, sides) = per_side[0], solver.start(jnp.zeros_like(radii), per_side)
     none, alike = Vectors(zero, zero, zero), Sharing(zero, per_side)
@@ -82,13 +86,20 @@ def surveyed(
 ) -> tuple[Contacts, Array]:
     """Move the contacts into a new list, and find what changes too slowly for every time step.
 
-    That is the screening, and whatever the solver needs. The second result says which pairs were in
-    the old list too.
+    That is whatever the solver needs and, at fixed intervals, the screening. The second result says
+    which pairs were in the old list too.
     """
     old, spheres, solver = slots_of(contacts), contacts.spheres, interaction.solver
-    memory, was_listed = carried_over(old.memory, old.pairs, pairs, len(spheres.masses))
+    kept = 1 - old.weight, old.memory
+    (screened, memory), was_listed = carried_over(kept, old.pairs, pairs, len(spheres.masses))
     branches = branch_vectors(motion.positions, pairs, motion.box)
-    slots = Slots(pairs, screening(pairs, branches, contacts.radii), memory)
+    is_due = is_survey_due(contacts)
+    weight = lax.cond(
+        anywhere(is_due),
+        lambda: jnp.where(is_due, screening(pairs, branches, contacts.radii), 1 - screened),
+        lambda: 1 - screened,
+    )
+    slots = Slots(pairs, weight, memory)
     shape = shape_of(slots, spheres, motion, interaction)
     state, sides = solver.surveyed(
         spheres.state, memory.sides, shape.side_overlap, shape.normal, shape.sides

@@ -26,11 +26,12 @@ class PackingCurve(Compaction):
     """The state of a packing at each row of a history, as `mdr.dem.compact` returns it.
 
     It has the fields of a `mdr.powder.Compaction`, so `mdr.powder.measures` and the plots take it.
-    There `contacts` is the mean number of spheres that a sphere touches. `converged` says that the
-    input is physical, and that every contact has been computed. `in_range` also needs validated
-    materials, a slow pressing and contacts that are not too deep. `problems` gives the causes in
-    words. Both flags stay false once they have failed. From `mdr.dem.step`, no field has the axis
-    of rows.
+    There `contacts` is the mean number of spheres that a sphere overlaps, as in LAMMPS, even if
+    some of them carry no force. `converged` says that the input is physical, and that every contact
+    has been computed. `in_range` also needs validated materials, a slow pressing and contacts that
+    are not too deep. `problems` gives the causes in words. Both flags stay false once they have
+    failed. From `mdr.dem.step`, no field has the axis of rows, and the flags are those of that one
+    step.
 
     Attributes:
         stress: the stress tensor, of shape `[rows, 3, 3]`. It is the virial of the contact forces
@@ -125,7 +126,8 @@ def material_flags(
     materials, kinds = [row[0] for row in interaction.pairing.against], contacts.spheres.kinds
     has_material = ((kinds >= 0) & (kinds < len(materials))).all()
     is_physical = all_hold(*(x.physical for x in materials), properties.is_physical, has_material)
-    return is_physical, all_hold(*(x.covered for x in materials))
+    covered = (contacts.solver.covers(contacts.spheres.state, x) for x in materials)
+    return is_physical, all_hold(*covered)
 
 
 def inertial_number(rate: Array, stress: Array) -> Array:
@@ -144,7 +146,10 @@ def curve_of(
 ) -> PackingCurve:
     """The readings in the user's units, with their flags."""
     moduli, contacts = bulk_moduli(properties), state.contacts
-    stress = moduli.max() * reading.stress
+    is_physical, is_covered = material_flags(contacts, properties, interaction)
+    has_result = is_physical & reading.is_sound
+    moduli = jnp.where(is_physical, moduli, 1)
+    stress = moduli.max() * jnp.where(has_result[..., None, None], reading.stress, 0)
     compressibility = jnp.average(
         1 / moduli[contacts.spheres.kinds], weights=contacts.spheres.masses
     )
@@ -153,10 +158,7 @@ def curve_of(
     has_enough_slots = (
         reading.slots_needed <= contacts.tiles.weight.size / len(contacts.spheres.masses) + 1e-5
     )
-    is_physical, is_covered = material_flags(contacts, properties, interaction)
-    converged = all_hold(
-        is_physical, reading.is_sound, has_enough_slots, ~reading.has_missed_contact
-    )
+    converged = all_hold(has_result, has_enough_slots, ~reading.has_missed_contact)
     is_deep = is_too_deep(reading.deepest_overlap, reading.deep_fraction)
     is_usual = ~is_deep & (inertia <= FASTEST) & reading.has_wide_box
     peak, end = (in_units(snapshot, state.size, moduli.max()) for snapshot in snapshots)
@@ -195,10 +197,10 @@ def _problems(curve: PackingCurve) -> Iterator[str]:
         yield (
             f"there is no result {first(is_lost)}. The spheres may have run out of room, as they "
             "do near full density without a confinement_ratio. In a traced call, a value may also "
-            "be unphysical, or a long history may need its `steps` to be given"
+            "be unphysical, or a long history may need its number of time steps to be given"
         )
     if is_crowded.any():
-        needed = np.max(curve.slots_needed)
+        needed = np.ceil(10 * np.max(curve.slots_needed)) / 10
         yield f"contacts were lost {first(is_crowded)}: `slots` must be at least {needed:.1f}"
     if curve.has_missed_contact.any():
         yield (

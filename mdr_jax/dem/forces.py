@@ -10,9 +10,9 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from mdr_jax.dem.contacts import (
-    SURVEY_STEPS,
     Contacts,
     check_materials,
+    is_survey_due,
     loaded,
     surveyed,
     untouched,
@@ -48,7 +48,8 @@ class Forces(Pytree):
         force: the force on each sphere, of shape `[spheres, 3]`.
         torque: the torque on each sphere about its centre, of the same shape.
         snapshot: the `Snapshot`, with the apparent radii and each contact's force and area.
-        in_range: whether the materials are validated, and the contacts are not too deep.
+        in_range: whether the materials are validated, the contacts are not too deep, and any box
+            is wider than two spheres.
         converged: whether the input is physical, and all forces are finite.
     """
 
@@ -169,7 +170,7 @@ def _contact_forces(
     slots = contacts.tiles.weight.size
     padding = ((0, slots - len(neighbours)), (0, 0))
     neighbours = jnp.pad(neighbours.astype(jnp.int32), padding, constant_values=-1)
-    is_due = jnp.any(neighbours != contacts.neighbours) | (contacts.steps % SURVEY_STEPS == 0)
+    is_due = jnp.any(neighbours != contacts.neighbours) | is_survey_due(contacts)
 
     def in_new_list() -> Contacts:
         pairs = tidied(neighbours, len(contacts.spheres.masses), slots)
@@ -180,6 +181,9 @@ def _contact_forces(
     )
     contacts, force, torque = loaded(contacts, motion, time_step, interaction)
     is_physical, is_covered = material_flags(contacts, properties, interaction)
+    is_physical &= (time_step > 0) & (contacts.spheres.masses > 0).all()
+    if motion.box is not None:  # otherwise a sphere could touch two images of another
+        is_covered &= motion.box.array.min() > 4 * contacts.radii.max()
     converged = is_physical & jnp.isfinite(force.array + torque.array).all()
     return contacts, Forces(
         force=force.array,
@@ -195,7 +199,8 @@ def find_neighbours(
 ) -> tuple[Int[Array, "pairs 2"], Int[Array, ""]]:
     """List the pairs of spheres that are near each other, in an array of a fixed size.
 
-    It works under `jit`, and its cost grows linearly with the number of spheres.
+    It works under `jit`, and its cost grows linearly with the number of spheres if they fill
+    their space evenly. A pair is listed once, by the shortest way through a periodic box.
 
     Args:
         positions: the centres, of shape `[spheres, 3]`.

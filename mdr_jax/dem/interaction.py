@@ -116,7 +116,7 @@ def check_spheres(kinds: Any, materials: tuple[Params, ...]) -> None:
             f"kinds go up to {most}, so params must be a tuple of {most + 1} materials"
         )
     if not is_traced(kinds) and len(materials) > 1 and not np.any(kinds):
-        raise ValueError("a blend needs the `kinds` of its spheres, but all of them are 0")
+        warnings.warn("all `kinds` are 0, so only the first material is used", stacklevel=2)
 
 
 def warn_of_caveats(params: Any) -> None:

@@ -84,9 +84,8 @@ def _cells(positions: Vectors, width: Array, box: Vectors) -> tuple[Array, Array
     sides, spheres = box.array, len(positions.x)
     width = jnp.maximum(width, jnp.cbrt(sides.prod() / spheres))
     cells = jnp.clip(sides / width, 1, spheres).astype(jnp.int32)
-    cells = jnp.where(
-        cells.prod() <= spheres, cells, 1
-    )  # only in a box that is thinner than a cell
+    # A box that is thinner than one cell could still have too many.
+    cells = jnp.where(cells.prod() <= spheres, cells, 1)
     fraction = positions.array / sides[None] % 1
     place = (fraction * cells.astype(sides.dtype)[None]).astype(jnp.int32)
     return cells, jnp.clip(place, 0, cells[None] - 1)

@@ -2,8 +2,8 @@
 
 Time steps are grouped into blocks, and blocks into chunks. Reverse mode keeps the state only at the
 start of each chunk, and computes the blocks and then the time steps again, so its memory is that of
-a few hundred states however long the history is. The number of blocks is traced. A loop has room
-for more, and skips those that no member of a batch needs.
+about 200 states. The number of blocks is traced. A loop has room for more, and skips those that no
+member of a batch needs.
 """
 
 import functools
@@ -65,6 +65,7 @@ def begin(
     properties: Properties,
     packing: Packing,
     steps: Array | None,
+    slower: Array | float,
     slots: int,
     isostatic: bool,
 ) -> tuple[Plan, Progress]:
@@ -73,7 +74,9 @@ def begin(
     state = at_rest(Packing(*lengths, packing.kinds), slots, packed_solver(properties.materials[0]))
     compression = jnp.log(density / state.relative_density)
     is_valid = jnp.isfinite(compression).all()
-    schedule = schedule_of(jnp.where(is_valid, compression, 0), _slowness(properties, state), steps)
+    schedule = schedule_of(
+        jnp.where(is_valid, compression, 0), slower * _slowness(properties, state), steps
+    )
     interaction = scaled_interaction(properties, state.size)
     plan = Plan(density, properties, interaction, schedule, state.box, isostatic)
     return varying_together((plan, Progress(state, read(state)[1], 0 * state.size, is_valid)))

@@ -59,9 +59,10 @@ def schedule_of(compression: Array, slowness: Array, steps: Array | None) -> Sch
     last_move = lax.cummax(jnp.where(moves, rows, moves.argmax()))
     is_rising = changes[last_move] > 0
     stage = jnp.cumsum(is_rising != jnp.r_[is_rising[:1], is_rising[:-1]])
-    change, path = (jax.ops.segment_sum(x, stage, len(rows)) for x in (changes, abs(changes)))
+    travels = jnp.where(is_rising, changes, -changes)  # `abs` has no slope for a row that is still
+    change, path = (jax.ops.segment_sum(x, stage, len(rows)) for x in (changes, travels))
 
-    usual = jnp.maximum(STEPS * jnp.sqrt(lax.stop_gradient(path)), LEAST_STEPS)
+    usual = jnp.maximum(STEPS * jnp.sqrt(abs(lax.stop_gradient(path))), LEAST_STEPS)
     usual = jnp.where(rows <= stage[-1], usual, 0)
     scale = lax.stop_gradient(slowness) if steps is None else steps / usual.sum()
     blocks = jnp.where(usual > 0, jnp.maximum(jnp.round(scale * usual / BLOCK), 1), 0)
@@ -71,5 +72,5 @@ def schedule_of(compression: Array, slowness: Array, steps: Array | None) -> Sch
         path_before=jnp.cumsum(path) - path,
         path=path,
         blocks=blocks.astype(jnp.int32),
-        path_of_rows=jnp.cumsum(abs(changes)),
+        path_of_rows=jnp.cumsum(travels),
     )

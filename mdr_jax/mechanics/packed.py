@@ -99,8 +99,16 @@ class PackedSolver(abc.ABC):
         """How far each side's surface has grown beyond R_o toward the other, over R_o."""
         return gather(spheres.growth, sphere)
 
+    def outermost(self, spheres: Any) -> Array:
+        """The greatest `reach` that each sphere may have toward a new neighbour."""
+        return spheres.growth
+
+    def covers(self, spheres: Any, material: Material) -> Array:
+        """Whether the spheres are inside the range for which the model has been validated."""
+        return material.covered
+
     def surveyed(
         self, spheres: Any, memory: Any, overlap: Array, normal: Vectors, sides: Sides
     ) -> tuple[Any, Any]:
-        """Bring up to date whatever is too costly for every time step. By default it is nothing."""
+        """Update what is too costly for every time step, when the neighbours are listed anew."""
         return spheres, memory

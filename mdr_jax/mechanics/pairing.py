@@ -34,7 +34,7 @@ def cap_heights(overlap: Array, radii: Array) -> Array:
 
 
 class Sharing(NamedTuple):
-    """How unlike spheres share a contact. Both fields are zero for like ones, and so is None.
+    """How unlike spheres share a contact. For one material, None stands for zero fields.
 
     Attributes:
         lead: the first side's weight less the second's. It is 1 if the first sphere alone flows.

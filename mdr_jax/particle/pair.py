@@ -43,9 +43,8 @@ from mdr_jax.particle.stepping import init
 T = TypeVar("T")
 
 KINDS = np.arange(2, dtype=np.int32)  # the index of each sphere's material
-LEAST_VOLUME_FACTOR = (
-    1e-3  # the volume balance needs some volume, even of a sphere that hardly flows
-)
+# The volume balance needs some volume, even of a sphere that hardly flows.
+LEAST_VOLUME_FACTOR = 1e-3
 
 
 class PairState(Pytree):
@@ -285,9 +284,9 @@ def _follow(
 
 
 def _grown(material: Material, sphere: State, depth: Array, volume_factor: Array) -> State:
-    """The sphere with its flat at this depth, and with that many times the volume of its cap.
+    """The sphere with its flat at this depth, once it has taken up `volume_factor` caps.
 
-    It grows as it would under that many flats, if together they compressed it no more than one.
+    That is the growth under so many flats, except that the elastic compression is that of one.
     """
     flats = at_least(volume_factor, LEAST_VOLUME_FACTOR)
     material = material._replace(compressibility=material.compressibility / flats)

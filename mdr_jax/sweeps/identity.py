@@ -32,11 +32,11 @@ from mdr_jax.version import LAST_WITH_WRONG_FRICTION, __version__
 FORMAT = 1  # the version of a store's layout
 SAME_RESULTS_SINCE = "0.1.0"
 SURROGATE_REVISION = "packing"  # the settings' key for the revision of a powder's surrogate
-PACKING = "spheres"  # the key for the packing that a sweep with `mdr.dem` presses
+SPHERES = "spheres"  # the key for the packing that a sweep with `mdr.dem` presses
 # How to explain a difference in those settings whose values would mean nothing to a user.
 EXPLANATIONS = {
     SURROGATE_REVISION: "its blocks are not from this release's surrogate of a powder",
-    PACKING: "its blocks are from another packing, or from another version of its simulation",
+    SPHERES: "its blocks are from another packing, or from another version of its simulation",
     MODEL_REVISION: "its blocks are from another version of the model",
     STAGES: "its blocks are from a release whose forces depended on the size of the load steps",
     "cell": "the flats' directions differ",

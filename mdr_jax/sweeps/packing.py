@@ -14,11 +14,9 @@ from mdr_jax.dem.packing import Packing
 from mdr_jax.dem.pressing import REVISION
 from mdr_jax.models.model import short_hash
 from mdr_jax.surrogate.compaction import Compaction
-from mdr_jax.sweeps.identity import PACKING, SURROGATE_REVISION
-from mdr_jax.sweeps.powder import PowderSimulation
+from mdr_jax.sweeps.identity import SPHERES, SURROGATE_REVISION
+from mdr_jax.sweeps.powder import PowderSimulation, check_rows
 from mdr_jax.sweeps.simulation import Point
-
-ONE_AT_A_TIME = 2**30  # working numbers: a packing fills the cache, so a block holds one point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,16 +39,19 @@ class PackingSimulation(PowderSimulation):
         spheres = b"".join(
             np.asarray(x, np.float32).tobytes() for x in jax.tree.leaves(self.packing)
         )
-        settings = super().settings() | {PACKING: f"{REVISION}-{short_hash(spheres)}"}
+        settings = super().settings() | {SPHERES: f"{REVISION}-{short_hash(spheres)}"}
         del settings[SURROGATE_REVISION]
         return settings
 
     def working_numbers(self) -> int:
-        return ONE_AT_A_TIME
+        return 2**30  # more than any cache holds, so that a block has a single point
 
     def _check_fixed_values(self, point: Point) -> None:
         with jax.ensure_compile_time_eval():
-            check_history(self._density_at(point), "die", None)
+            check_history(density := self._density_at(point), "die", None)
+            check_rows(density)
+            if np.any(self.packing.kinds):
+                raise ValueError("a sweep has one material: use jax.vmap of mdr.dem for a blend")
             check_packing(self.packing, self._properties(point).materials)
 
     def _properties(self, point: Point) -> Properties:

@@ -135,8 +135,7 @@ class PowderSimulation(Simulation):
         with jax.ensure_compile_time_eval():  # so that only what is varied goes unchecked
             density, radius = self._density_at(point), point.get("radius", self.radius)
             check_powder(density, self.params, self.friction, "die", radius, self.spread)
-        if len(density) < 2:
-            raise ValueError("relative_density needs the fill and at least one more row")
+        check_rows(density)
 
     def _results(self, point: Point) -> dict[str, Array]:
         if not self.sensitivities:
@@ -200,6 +199,11 @@ class PowderSimulation(Simulation):
         has_lifted = ~jnp.isnan(usual.elastic_recovery)
         further = self._measures_of(all_rows)
         return jax.tree.map(lambda a, b: jnp.where(has_lifted, a, b), usual, further)
+
+
+def check_rows(density: Array) -> None:
+    if len(density) < 2:
+        raise ValueError("relative_density needs the fill and at least one more row")
 
 
 def _first_rows(curve: Compaction, count: int) -> Compaction:

@@ -104,6 +104,13 @@ def test_the_files_for_viewers_hold_the_spheres_and_the_contacts(short, tmp_path
         peak.write(tmp_path / "peak.txt")
 
 
+def test_rows_may_repeat_or_begin_anywhere(short):
+    rows = np.r_[3:8, 7, 7, 8:14, 13]
+    curve = mdr.dem.compact(SHORT[rows], SOFT, PACKING, steps=5000)
+    assert_allclose(curve.stress, short.stress[rows], atol=1e-6)
+    assert curve.in_range.all()
+
+
 def test_a_fast_pressing_is_flagged():
     done = []
     with pytest.warns(UserWarning, match="too fast.*more time steps"):
@@ -235,6 +242,8 @@ def test_a_sweep_presses_the_packing_and_knows_it_in_its_store(tmp_path):
     [
         ({"packing": PACKING, "spread": 0.2}, "a packing has its own radius, spread and fill"),
         ({"packing": PACKING, "over": {"fill": [0.5]}}, "cannot vary 'fill'"),
+        ({"packing": PACKING, "relative_density": [0.8]}, "at least one more row"),
+        ({"packing": PACKING.replace(kinds=np.arange(300) % 2)}, "a sweep has one material"),
         ({"rolling_friction": 0.2}, "the surrogate has no rolling_friction"),
     ],
 )
@@ -253,7 +262,6 @@ def test_a_sweep_names_what_does_not_go_with_its_powder(options, message):
         ({"slots": 0}, "slots must be positive"),
         ({"friction": [0.1, 0.2]}, "friction must be a scalar"),
         ({"params": PLAIN.replace(poisson_ratio=0.5)}, "below 0.5 in a packing"),
-        ({"params": (SOFT, HARD)}, "a blend needs the `kinds`"),
         ({"params": (SOFT, PLAIN)}, "a confinement_ratio to all materials of a blend, or to none"),
         ({"params": (VOCE, VOCE)}, "a blend needs the paper's model"),
         ({"packing": PACKING.replace(kinds=np.arange(300) % 3)}, "a tuple of 3 materials"),
@@ -264,6 +272,11 @@ def test_a_sweep_names_what_does_not_go_with_its_powder(options, message):
 def test_bad_input_is_named(change, message):
     with pytest.raises(ValueError, match=message):
         mdr.dem.compact(**{"relative_density": SHORT, "params": SOFT, "packing": PACKING} | change)
+
+
+def test_a_blend_without_kinds_is_warned_of():
+    with pytest.warns(UserWarning, match="only the first material is used"):
+        mdr.dem.init_contacts(np.ones(2), 1.0, (SOFT, HARD), 1)
 
 
 def test_the_refined_model_says_what_has_checked_it():

@@ -50,10 +50,8 @@ def test_a_pair_follows_simulate_pair(params):
     forces, expected = pressed(params, approach), mdr.simulate_pair(approach[14::15], RADII, params)
     assert peak_error(forces.force[14::15, 0] @ ALONG, expected.force) < 0.005
     # The pair divides the volume as it does at the end, and the packing as it does at each step.
-    growth, expected_growth = forces.snapshot.radii[-1] - RADII, expected.radius[-1] - RADII
-    assert_allclose(
-        growth, expected_growth, rtol=0.03 if isinstance(params, tuple) else 0.01, atol=1e-5
-    )
+    tolerance = 1e-3 if isinstance(params, tuple) else 5e-4
+    assert_allclose(forces.snapshot.radii[-1], expected.radius[-1], rtol=tolerance)
     assert forces.in_range.all()
 
 

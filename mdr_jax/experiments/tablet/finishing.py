@@ -8,6 +8,7 @@ import numpy as np
 
 from mdr_jax.dem.compaction import compact_quietly
 from mdr_jax.dem.curve import PackingCurve
+from mdr_jax.dem.neighbours import check_count
 from mdr_jax.experiments.tablet.correction import sample_for
 from mdr_jax.experiments.tablet.result import PackingRun, PowderFit
 from mdr_jax.experiments.tablet.rounds import check_can_be_corrected, rounds
@@ -57,6 +58,7 @@ def correct_with_packing(
     check_can_be_corrected(result, "a packing")
     sample, loading = sample_for(result, particles, seed, rolling_friction), result.setup.loading
     check_sample(sample)
+    check_count(particles)
     require(POSITIVE, max_runs=max_runs)
     turns = turns_of([fit.rows.history for fit in result.tablets])
     history = _rows_through(turns)
@@ -88,8 +90,8 @@ def correct_with_packing(
         notes.append(f"Run {len(runs) + 1} on a packing failed: {error}.")
 
     usable = [number for number, fit in enumerate(fits) if not fit.failure]
-    if not usable:
-        cause = notes or ["No run on a packing came close to the data."]
+    if not usable or (notes and len(runs) == 1):  # the first run only measures the given values
+        cause = notes or ["No run on a packing gave a usable fit."]
         note = f"{cause[0]} These values are the surrogate's alone."
         return result.replace(packing_runs=tuple(runs), notes=(note, *result.notes))
     best = min(usable, key=lambda number: runs[number].error)

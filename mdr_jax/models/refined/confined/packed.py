@@ -2,8 +2,8 @@
 
 Each side of a contact is one flat of its sphere. The formulas run on all sides at once, and a sum
 over a particle's flats becomes a sum over the sides of the same sphere. Two things differ from one
-particle. The radius grows one time step late, and the cell is measured only at each survey.
-`confined/__init__.py` explains the units and the terms.
+particle. The radius grows one time step late, and the cell is measured, or surveyed, only when the
+neighbours are listed anew. `confined/__init__.py` explains the units and the terms.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from mdr_jax.mechanics.response import Case
 from mdr_jax.mechanics.state import State
 from mdr_jax.models.refined.confined import motion
 from mdr_jax.models.refined.confined.constants import FITTED
-from mdr_jax.models.refined.confined.response import forces_and_state
+from mdr_jax.models.refined.confined.response import covers_confined, forces_and_state
 from mdr_jax.numerics.arithmetic import at_least, safe_inverse, safe_sqrt, where
 from mdr_jax.numerics.build import Build
 from mdr_jax.numerics.groups import Members, gather
@@ -120,6 +120,12 @@ class ConfinedSpheres(PackedSolver):
 
     def reach(self, spheres: Confined, memory: Imprinted, sphere: Array) -> Array:
         return gather(spheres.growth, sphere) + memory.bulge
+
+    def outermost(self, spheres: Confined) -> Array:
+        return (1 + FITTED.bulge) * spheres.growth
+
+    def covers(self, spheres: Confined, material: Material) -> Array:
+        return material.covered & covers_confined(material, spheres.density_max.mean())
 
     def respond(
         self, spheres: Confined, memory: Imprinted, overlap: Array, sides: Sides

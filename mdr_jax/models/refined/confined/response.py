@@ -11,7 +11,7 @@ from jaxtyping import Array
 from mdr_jax.mechanics import observation
 from mdr_jax.mechanics.adhesion import adhere
 from mdr_jax.mechanics.cell import Enclosure
-from mdr_jax.mechanics.material import MAX_DISPLACEMENT, Particle
+from mdr_jax.mechanics.material import MAX_DISPLACEMENT, Material, Particle
 from mdr_jax.mechanics.response import (
     Case,
     Contact,
@@ -92,6 +92,13 @@ def forces_and_state(
     return state, history.replace(delta=state.initial_radius * overlap, in_range=in_range)
 
 
+def covers_confined(material: Material, density: Array) -> Array:
+    """Whether the confined FEM runs span this material and this relative density."""
+    solid = refined_law(material).solid
+    e_over_y = solid.youngs_modulus / solid.yield_stress
+    return within(e_over_y, 20, 300) & (density <= 1.02 + 3 / e_over_y)
+
+
 def _in_fitted_range(state: State, shape: Shape, particle: Particle) -> Array:
     """Whether the state lies in the range of the FEM runs to which the model was fitted.
 
@@ -100,13 +107,10 @@ def _in_fitted_range(state: State, shape: Shape, particle: Particle) -> Array:
     for that is 1e-4 in `lateral_fraction` times `coverage`. Below it, the range of the runs between
     two flats applies.
     """
-    solid = refined_law(particle.material).solid
-    e_over_y = solid.youngs_modulus / solid.yield_stress
     # A flat that has never touched counts as a tangent plane, which matters once pores are small.
     has_untouched_face = jnp.any((state.overlap_max <= 0) & (shape.face_area > 0))
     in_confined_range = all_hold(
-        within(e_over_y, 20, 300),
-        shape.density <= 1.02 + 3 / e_over_y,
+        covers_confined(particle.material, shape.density),
         particle.flats <= MAX_FLATS,
         jnp.all(state.displacement_max <= MAX_CONFINED_DISPLACEMENT),
         ~(has_untouched_face & (shape.density > 0.9)),
