@@ -58,7 +58,9 @@ def main() -> None:
     for fit in (*(fit_ph200(stress * MPA) for stress in (225, 340, 450)), whole):
         reached = mdr.powder.compact(to_the_end, fit.params).axial_stress[-1] / MPA
         print(f"{fit}\nAt the greatest measured density they give {reached:.0f} MPa.\n")
-    write_files(ROOT / "docs", {"avicel.png": style.png(fit_figure(whole, None, "SI"))})
+    finished = mdr.powder.correct_with_packing(whole)
+    print(f"Finished on a packing:\n{finished}\n")
+    write_files(ROOT / "docs", {"avicel.png": style.png(fit_figure(finished, None, "SI"))})
 
     print_row("Our deck, with their values", [in_lammps(peak) for peak in PEAKS])
     print_row("Our surrogate, with their values", [in_the_surrogate(x, PH102) for x in PEAKS])

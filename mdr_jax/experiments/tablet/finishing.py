@@ -109,9 +109,8 @@ def correct_with_packing(
 
 
 def _has_stalled(errors: list[float]) -> bool:
-    """Whether the last run hardly changed the error, or the last two have not lowered it."""
-    is_level = len(errors) > 1 and abs(errors[-1] - errors[-2]) < LEAST_GAIN
-    return is_level or min(errors[:-2], default=np.inf) < min(errors[-2:]) + LEAST_GAIN
+    """Whether the last two runs have not lowered the error. One alone may fail to by chance."""
+    return min(errors[:-2], default=np.inf) < min(errors[-2:]) + LEAST_GAIN
 
 
 def _rows_through(turns: np.ndarray) -> np.ndarray:
