@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from calibration.powder.runs import DATA, load_run, stress_error
+from mdr_jax.dem import random_packing
 from mdr_jax.lammps.deck import Sample, deck_files
-from mdr_jax.lammps.packing import random_packing
 from mdr_jax.lammps.runner import LammpsError, find_command, run_deck
 from mdr_jax.lammps.turns import along
 
@@ -21,7 +21,8 @@ SHORT = deck_files([0.6, 0.61], MATERIAL, 0.3, "die", Sample(particles=100))
 
 
 def test_a_packing_has_its_density_and_no_overlap():
-    centres, radii, box = random_packing(150, 0.61, 0.2, aspect=1.5, seed=3)
+    packing = random_packing(150, 0.61, 0.2, aspect=1.5, seed=3)
+    centres, radii, box = packing.positions, packing.radii, packing.box
     assert_allclose(4 / 3 * np.pi * np.sum(radii**3) / box.prod(), 0.61)
     apart = (centres[:, None] - centres + box / 2) % box - box / 2
     gaps = np.linalg.norm(apart, axis=-1) - radii[:, None] - radii

@@ -18,12 +18,17 @@ def test_the_command_follows_avicel_and_says_for_what_range(run, tmp_path):
     used = table[table["used"] > 0]
     residual = (used["axial_stress_Pa"] - used["fitted_axial_Pa"]) / 686.4e6
     assert len(used) == 39 and np.sqrt(np.mean(residual**2)) < 0.025
-    assert 1 / 3 < np.mean(residual > 0) < 2 / 3
+    assert abs(residual.mean()) < 0.005
     assert "Work given back" not in printed
     assert "densities from 0.721 to 0.992, and for axial stresses up to 686 MPa" in printed
     assert "0.721 to 0.992" in (tmp_path / "in.powder").read_text()
     drift = json.loads((tmp_path / "fit.json").read_text())["drift"]
     assert "youngs_modulus" in [each["name"] for each in drift]
+
+
+def test_the_surrogates_residuals_have_both_signs():
+    (fit,) = fit_ph200().tablets
+    assert 1 / 3 < np.mean(fit.residual[0, fit.rows.is_fitted] > 0) < 2 / 3
 
 
 @pytest.mark.parametrize("greatest_stress", [340e6, 450e6])
