@@ -30,6 +30,8 @@ def write_files(folder: Path, contents: Mapping[str, str | bytes | Iterable[str]
                 os.fsync(file.fileno())
         for draft, final in drafts.items():
             draft.replace(final)
+    except OSError as error:  # that of a full disk names no file, and others name the draft
+        raise OSError(error.errno, error.strerror or str(error), str(final)) from None
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)

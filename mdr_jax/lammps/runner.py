@@ -1,28 +1,36 @@
 """Run an input deck in LAMMPS, as a separate process, and read the curve that it writes.
 
 Each run has its own folder, which keeps the deck, the curve and LAMMPS's printed output. A run that
-has already finished in that folder is not repeated.
+has already finished in that folder is not repeated, and one that another process is making there is
+awaited.
 """
 
-import os
 import re
 import shlex
 import shutil
 import signal
-import subprocess
 import sys
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+import filelock
 import numpy as np
 
-from mdr_jax.io.output import write_files
 from mdr_jax.lammps.deck import CURVE, DECK, STEPS_A_ROW
+from mdr_jax.lammps.edits import write_keeping_edits
+from mdr_jax.lammps.process import running
 
-SCREEN = "screen.txt"
+SCREEN, LOCK = "screen.txt", ".lock"
+BANNER = re.compile(r"LAMMPS \(\d")  # with its version; of several MPI ranks, only one prints it
+ROW = re.compile(r"\s*(\d+)(\s+[-+.\de]+){4}\s*")
 FINISHED = "Total wall time"  # LAMMPS prints this when it has finished
 BREAKDOWN = re.compile("F_MDR is NaN|detected by the MDR model|Lost atoms")
 BY_CHANCE = "That happens by chance in a stiff powder or with rolling friction: try another seed."
+SERIAL_COPIES = (
+    "the launcher started separate copies of LAMMPS in place of one parallel run. It must belong "
+    "to the MPI with which LAMMPS was built, such as the mpirun beside its lmp"
+)
 NOT_INSTALLED = (
     'Install LAMMPS with: pip install "mdr-jax[lammps]", or ".[lammps]" in a clone. '
     "Or name your own, of July 2025 or later and with the GRANULAR package, with `command`."
@@ -83,14 +91,32 @@ def run_deck(
         The curve, with the shape `[rows, 4]`. Its columns are the relative density, the axial
         stress, the radial stress and the coordination number.
     """
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        warnings.warn(
+            f"another process is running LAMMPS in {folder}, so this one waits for it", stacklevel=2
+        )
+        lock.acquire()
+    try:
+        return _run_alone(files, folder, command, progress)
+    finally:
+        lock.release()
+
+
+def _run_alone(
+    files: Mapping[str, str], folder: Path, command: list[str], progress: Callable[[float], None]
+) -> np.ndarray:
     steps = sum(map(int, re.findall(r"^run (\d+)", files[DECK], re.MULTILINE)))
     is_same = all(_text(folder / name) == text for name, text in files.items())
     if is_same and (curve := _whole_curve(folder, steps)) is not None:
         return curve
-    write_files(folder, {SCREEN: "", **files})
+    write_keeping_edits(folder, {SCREEN: "", **files})
     try:
         code = _run_process(command, folder, lambda step: progress(step / steps))
-    except OSError as error:
+    except (OSError, LammpsError) as error:
         raise LammpsError(f"LAMMPS failed in {folder}: {error}.") from None
     if code or (curve := _whole_curve(folder, steps)) is None:
         failure = f"LAMMPS failed in {folder}: {_failure_cause(folder, code)}"
@@ -115,47 +141,32 @@ def _whole_curve(folder: Path, steps: int) -> np.ndarray | None:
 def _run_process(command: list[str], folder: Path, at_step: Callable[[int], None]) -> int:
     """Run LAMMPS to the end, save what it prints, and return its exit code.
 
-    `at_step` is called with the time step of each row that LAMMPS prints. If Python is interrupted,
-    every MPI rank is stopped too.
+    `at_step` is called with the time step of each row that LAMMPS prints.
     """
-    arguments = [*command, "-in", DECK, "-nocite", "-nonbuf"]
-    with (
-        (folder / SCREEN).open("w") as screen,
-        subprocess.Popen(
-            arguments,
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-            start_new_session=True,
-        ) as process,
-    ):
-        try:
-            for line in process.stdout or ():
-                screen.write(line)
-                if row := re.fullmatch(r"\s*(\d+)(\s+[-+.\de]+){4}\s*", line):
-                    at_step(int(row[1]))
-        except BaseException:
-            _stop(process)
-            raise
+    arguments, banners = [*command, "-in", DECK, "-nocite", "-nonbuf"], 0
+    with (folder / SCREEN).open("w") as screen, running(arguments, folder) as process:
+        for line in process.stdout or ():
+            screen.write(line)
+            if (banners := banners + len(BANNER.findall(line))) > 1:
+                raise LammpsError(SERIAL_COPIES)
+            if row := ROW.fullmatch(line):
+                at_step(int(row[1]))
     return process.returncode
 
 
-def _stop(process: subprocess.Popen) -> None:
-    if hasattr(os, "killpg"):
-        os.killpg(process.pid, signal.SIGTERM)
-    else:
-        process.terminate()
-
-
 def _failure_cause(folder: Path, code: int) -> str:
-    """Explain a failed run by the first error that LAMMPS printed, or else by its exit code."""
+    """Explain a failed run by the first error that it printed, or else by how it ended."""
     lines = [line.strip() for line in _screen(folder).splitlines() if line.strip()]
-    errors = [line for line in lines if "error" in line.lower()]
-    cause = errors[0] if errors else f"it left no whole curve, and its exit code was {code}"
-    return f"{cause}. Its output is in {SCREEN} there."
+    if errors := [line for line in lines if "error" in line.lower()]:
+        return f"{errors[0]}. Its output is in {SCREEN} there."
+    if code < 0:
+        ending = f"it was ended by signal {-code} ({signal.strsignal(-code)})"
+    else:
+        ending = f"its exit code was {code}" if code else f"it ended without a whole {CURVE}"
+    if not lines:
+        return f"{ending}, and it printed nothing."
+    last = " / ".join(line[:200] for line in lines[-3:])
+    return f'{ending}, after printing "{last}". Its output is in {SCREEN} there.'
 
 
 def _screen(folder: Path) -> str:

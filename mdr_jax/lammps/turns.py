@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import turning_points
+from mdr_jax.signals.smoothing import turning_points
 
 LEAST_REVERSAL = 0.004
 
