@@ -4,8 +4,6 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from scipy.optimize import minimize
-from scipy.spatial import KDTree
 
 from mdr_jax.mechanics.volume import SPHERE
 from mdr_jax.numerics.checks import is_traced, require
@@ -122,6 +120,8 @@ def random_packing(
         )
     generator = np.random.default_rng(seed)
     start, enlarged = generator.random((len(radii), 3)) * box, radii * (1 + CLEARANCE)
+    from scipy.optimize import minimize  # slow to import, and most commands need no packing
+
     relaxed = minimize(
         _spring_energy, start.ravel(), (enlarged, box), method="L-BFGS-B", jac=True, tol=1e-14
     )
@@ -172,6 +172,8 @@ def _overlaps(centres: np.ndarray, radii: np.ndarray, box: np.ndarray) -> tuple[
 
     Each direction is the unit vector from the second sphere of a pair to the first.
     """
+    from scipy.spatial import KDTree  # slow to import
+
     pairs = KDTree(centres, boxsize=box).query_pairs(2 * radii.max(), output_type="ndarray")
     first, second = pairs.T
     apart = (centres[first] - centres[second] + box / 2) % box - box / 2
