@@ -23,6 +23,7 @@ __all__ = [
     "contact", "dem", "fit", "fit_each", "flow_stress", "force", "init", "init_pair", "load_fit",
     "loading", "open_sweep", "plots", "powder", "pull_off", "read_curve", "refined", "save_fit",
     "simulate", "simulate_pair", "step", "step_pair", "sweep", "theory", "to_lammps", "transforms",
+    "use_cache",
 ]  # fmt: skip
 
 # Everything is loaded on first use, so a program pays only for what it needs.
@@ -35,6 +36,7 @@ _MODULES = {
     "transforms": "theory.transforms",
 }
 _NAMES_BY_MODULE = {
+    "cache": ["use_cache"],
     "calibrate.result": ["FitResult"],
     "experiments.particle.curve": ["Curve"],
     "experiments.particle.fit": ["fit", "fit_each"],
@@ -65,6 +67,7 @@ _PLACES = {name: f"{module}:" for name, module in _MODULES.items()} | {
 
 if typing.TYPE_CHECKING:
     from mdr_jax import dem, plots, powder, theory
+    from mdr_jax.cache import use_cache
     from mdr_jax.calibrate.result import FitResult
     from mdr_jax.experiments.particle.curve import Curve
     from mdr_jax.experiments.particle.fit import fit, fit_each

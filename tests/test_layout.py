@@ -11,9 +11,9 @@ FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.glob("mdr_jax/**/*.py")
 }
-LAYERS = ["version", "home", "numerics", "parameters", "mechanics", "models", "particle"]
-LAYERS += ["surrogate", "theory", "calibrate", "io", "dem", "sweeps", "lammps", "experiments"]
-LAYERS += ["powder", "plots", "cli"]
+LAYERS = ["version", "home", "numerics", "signals", "parameters", "mechanics", "models"]
+LAYERS += ["particle", "surrogate", "theory", "calibrate", "cache", "io", "dem", "sweeps"]
+LAYERS += ["lammps", "experiments", "powder", "plots", "cli"]
 
 
 def imports_of(module):

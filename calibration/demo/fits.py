@@ -43,8 +43,6 @@ def _refined_model() -> mdr.FitResult:
 def _fit(params: mdr.Params, free: list[str], steps: int = 500) -> mdr.FitResult:
     """Fit the FEM curve, in mm, N and MPa, with the cache that the command line has."""
     from calibration.runs import load_run
-    from mdr_jax.calibrate.least_squares import programs
-    from mdr_jax.cli.runtime import start_caching
 
-    with programs.kept_in(start_caching()):
-        return mdr.fit(load_run(FEM_RUN).curve, 1.0, params, free, max_iterations=steps)
+    mdr.use_cache()
+    return mdr.fit(load_run(FEM_RUN).curve, 1.0, params, free, max_iterations=steps)

@@ -140,6 +140,8 @@ class Experiment(abc.ABC):
     Attributes:
         parameters: the descriptions of the experiment's own parameters, its settings.
         shares_settings: whether the specimens of a fit share the values of the settings.
+        by_differences: whether the Jacobian comes from finite differences. `residual` then gets
+            NumPy arrays, and the search may use only Gauss-Newton steps.
         cannot_free: the names of material parameters that this experiment cannot fit.
         settings: a named tuple of the given values of `parameters`.
         data: a pytree of arrays, from which `residual` gets one specimen at a time.
@@ -152,6 +154,7 @@ class Experiment(abc.ABC):
 
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     shares_settings: ClassVar[bool] = True
+    by_differences: ClassVar[bool] = False
     cannot_free: ClassVar[tuple[str, ...]] = ()
 
     settings: Any

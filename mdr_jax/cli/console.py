@@ -1,12 +1,12 @@
 """Prints to the terminal. Text from users' files is never taken for markup or control codes."""
 
+import os
 import re
 from collections.abc import Collection, Iterable, Sequence
 from contextvars import ContextVar
 
 from rich import box
 from rich.console import Console
-from rich.status import Status
 from rich.table import Table
 
 from mdr_jax.parameters import flag
@@ -23,8 +23,14 @@ OTHER_NAMES = {  # the keywords whose options have another name
 option_names: ContextVar[Collection[str]] = ContextVar("option_names", default=())
 
 
-def _console(stderr: bool = False) -> Console:
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+class Terminal(Console):
+    def __init__(self, stderr: bool = False) -> None:
+        super().__init__(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+    def on_broken_pipe(self) -> None:
+        """Go on silently if nobody reads, as after `| head`, so that the results are written."""
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+        self.quiet = True
 
 
 def _printable(text: str) -> str:
@@ -47,12 +53,12 @@ def _with_options(text: str) -> str:
 
 
 def say(text: str = "") -> None:
-    _console().print(_printable(_with_options(text)), soft_wrap=True)
+    Terminal().print(_printable(_with_options(text)), soft_wrap=True)
 
 
 def complain(text: str) -> None:
     message = _printable(_with_options(text))
-    _console(stderr=True).print(f"Error: {message}", style="red", soft_wrap=True)
+    Terminal(stderr=True).print(f"Error: {message}", style="red", soft_wrap=True)
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -61,12 +67,4 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         table.add_column(heading, overflow="fold")
     for row in rows:
         table.add_row(*map(_printable, row))
-    _console().print(table)
-
-
-def spinner(text: str) -> Status:
-    """Show that work is in progress: animated on a terminal, and as one plain line elsewhere."""
-    console = _console(stderr=True)
-    if not console.is_terminal:
-        console.print(text)
-    return console.status(text)
+    Terminal().print(table)

@@ -5,10 +5,10 @@ import importlib.resources
 from pathlib import Path
 from typing import Any
 
-from mdr_jax.cli.console import spinner
 from mdr_jax.cli.delivery import check_room, deliver, settings_to_record
 from mdr_jax.cli.material import starting_material
 from mdr_jax.cli.options import FREE_NAMES, FitOptions
+from mdr_jax.cli.progress import spinner
 from mdr_jax.cli.quantities import Quantities, split_names
 from mdr_jax.cli.records import Records, read_records
 from mdr_jax.cli.runtime import importing_meanwhile
@@ -35,7 +35,7 @@ def run(options: FitOptions) -> None:
 def _fit_together(
     records: Records, params: Params, keywords: dict[str, Any], options: FitOptions
 ) -> None:
-    with spinner("Compiling and fitting") as status, importing_meanwhile("mdr_jax.plots.fits"):
+    with spinner("Fitting") as status, importing_meanwhile("mdr_jax.plots.fits"):
 
         def progress(iteration: int, rms: float) -> None:
             status.update(f"Iteration {iteration}: residual {rms:.3%}")
@@ -65,7 +65,7 @@ def _fit_each(
     if not usable:
         raise ValueError("\n".join(failures))
     curves, radii = map(list, zip(*usable, strict=True))
-    with spinner("Compiling and fitting"):
+    with spinner("Fitting"):
         table = fit_each(curves, radii, params, **keywords)
     is_si = bool(records.quantities.is_si)
     deliver(table_report.report(table, params, failures, is_si), options.out)

@@ -12,7 +12,11 @@ import typer
 
 from mdr_jax.cli.groups import with_options
 from mdr_jax.cli.options import FitOptions, SimulateOptions, SweepOptions, ValidityOptions
-from mdr_jax.cli.powder_options import PowderFitOptions, PowderSimulateOptions
+from mdr_jax.cli.powder_options import (
+    PowderFitOptions,
+    PowderMeasuresOptions,
+    PowderSimulateOptions,
+)
 from mdr_jax.version import __version__
 
 app = typer.Typer(
@@ -71,6 +75,13 @@ def sweep(options: SweepOptions) -> None:
 def validity(options: ValidityOptions) -> None:
     """Say whether the model covers a material and its adhesion, and if not, why."""
     _run("validity", options)
+
+
+@powder.command("measures")
+@with_options
+def powder_measures(options: PowderMeasuresOptions) -> None:
+    """Measure a press's records without a fit: Heckel's pressure, friction, ejection and more."""
+    _run("powder_measures", options)
 
 
 @powder.command("fit")

@@ -1,58 +1,65 @@
 """`mdr-jax powder fit`, which fits a material to tablets, and finishes it with many spheres."""
 
-import dataclasses
-import importlib.resources
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from mdr_jax.cli.console import say, spinner
+from mdr_jax.cli.console import say
 from mdr_jax.cli.delivery import check_room, deliver, settings_to_record
 from mdr_jax.cli.material import model_from, starting_material
+from mdr_jax.cli.powder_measures import show_measures
 from mdr_jax.cli.powder_options import POWDER_FREE_NAMES, PowderFitOptions
-from mdr_jax.cli.press_records import read_tablets
+from mdr_jax.cli.press_records import files_read, measure_keywords, read_tablets, with_example
+from mdr_jax.cli.progress import spinner
 from mdr_jax.cli.quantities import Quantities, split_names
 from mdr_jax.experiments.tablet.correction import check_runs, correct_with_lammps, sample_for
 from mdr_jax.experiments.tablet.finishing import correct_with_packing
 from mdr_jax.experiments.tablet.fit import fit, usual_free
+from mdr_jax.experiments.tablet.measures_report import MEASURES_TABLE, measure_tablets
+from mdr_jax.experiments.tablet.reading.reader import PressFile
 from mdr_jax.experiments.tablet.report import tablet_report
 from mdr_jax.experiments.tablet.result import LammpsRun, PackingRun, PowderFit
-from mdr_jax.io.report import FIT_FILES
+from mdr_jax.io.report import FIT_FILES, Report
 from mdr_jax.lammps.deck import DATA, DECK, Sample, check_deck, check_sample
 from mdr_jax.models.params import Params
-from mdr_jax.numerics.checks import require
 from mdr_jax.parameters import flag
 from mdr_jax.plots import powder as figures
 from mdr_jax.plots import style
-from mdr_jax.surrogate.compaction import DENSITY
-from mdr_jax.surrogate.measures import check_range
 
 RUNS_FOLDER = "lammps"
 MOST_PARTICLES = 2000  # in the packing of a fit, however large its deck is
 
 
 def run(options: PowderFitOptions) -> None:
-    if options.example == bool(options.files):
-        raise ValueError("give one or more files, or else --example")
-    options = _with_example(options) if options.example else options
-    check_room(options.out, (*FIT_FILES, DECK, DATA), options.files or [])
+    options = with_example(options)
+    if options.example and options.material.poisson_ratio is None:
+        options = replace(options, material=replace(options.material, poisson_ratio=0.3))
+    check_room(options.out, (*FIT_FILES, MEASURES_TABLE, DECK, DATA), files_read(options))
 
     inputs = read_tablets(options.files or [], options.press)
+    of_measures = measure_keywords(options, inputs)
+    try:
+        report = _fit_and_report(options, inputs, of_measures)
+    except (ValueError, OSError):  # the records' own measures hold without a fit
+        show_measures(measure_tablets(inputs, **of_measures), inputs[0].is_si)
+        raise
+    deliver(report, options.out, usual_files=[DECK])
+
+
+def _fit_and_report(
+    options: PowderFitOptions, inputs: list[PressFile], of_measures: dict[str, Any]
+) -> Report:
     quantities = Quantities(inputs[0].is_si, str(inputs[0].path))
     tablets = [tablet for file in inputs for tablet in file.tablets]
     usual = usual_free(tablets, model_from(options.material), options.friction, options.loading)
     free = usual if options.free is None else split_names(options.free)
     params = starting_material(options.material, quantities, free, POWDER_FREE_NAMES)
-    stress_range = quantities.parse_range("stress_range", options.stress_range)
-    if stress_range:
-        check_range(stress_range)
-    require(DENSITY, bulk_density=1 if options.bulk_density is None else options.bulk_density)
     sample = dict(vars(options.sample))
     sample["rolling_friction"] = options.sample.rolling_friction or 0.0
     keywords = _lammps_keywords(options, params, Sample(**sample))
 
-    with spinner("Compiling and fitting"):
+    with spinner("Fitting"):
         result = fit(
             tablets, params, free,
             friction=options.friction,
@@ -76,22 +83,10 @@ def run(options: PowderFitOptions) -> None:
         spheres: dict[str, Any] = sample | {"particles": min(sample["particles"], MOST_PARTICLES)}
         correct = partial(correct_with_packing, result, **spheres)
         result = _corrected(correct, "Packing", "Finishing on a packing; --no-packing skips that")
-    figure = style.png(figures.fit_figure(result, stress_range, "SI" if inputs[0].is_si else None))
-    report = tablet_report(
-        result, inputs, settings_to_record(options, free), figure, sample_for(result, **sample),
-        stress_range=stress_range, bulk_density=options.bulk_density,
-    )  # fmt: skip
-    deliver(report, options.out, usual_files=[DECK])
-
-
-def _with_example(options: PowderFitOptions) -> PowderFitOptions:
-    """The options for `--example`, which has ν = 0.3 and a press that deflects by 0.01 mm/kN."""
-    file = Path(str(importlib.resources.files("mdr_jax") / "examples" / "press.csv"))
-    material, press = options.material, options.press
-    if material.poisson_ratio is None:
-        material = dataclasses.replace(material, poisson_ratio=0.3)
-    press = dataclasses.replace(press, compliance=press.compliance or "0.01mm/kN")
-    return dataclasses.replace(options, files=[file], material=material, press=press)
+    units = "SI" if inputs[0].is_si else None
+    figure = style.png(figures.fit_figure(result, of_measures["stress_range"], units))
+    settings, deck_sample = settings_to_record(options, free), sample_for(result, **sample)
+    return tablet_report(result, inputs, settings, figure, deck_sample, **of_measures)
 
 
 def _lammps_keywords(options: PowderFitOptions, params: Params, sample: Sample) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The options of `mdr-jax powder`. Nothing slow is imported, so that `--help` is quick."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Literal
 
 from mdr_jax.cli import options
@@ -32,31 +33,35 @@ class PressOptions(options.FileOptions):
         punch_area: The punch's area, for a die that is not round.
         mass: The powder's mass, such as 200mg. It can be given once for each tablet.
         true_density: The density of the solid without pores, such as 1.56g/cm^3.
-        compliance: The press's own deflection per unit of force, such as 0.01mm/kN.
+        compliance: The press's own deflection per unit of force, such as 0.01mm/kN, or the file
+            of a blank run without powder.
         zero_position: The reading of position at which the punches would touch.
         least_thickness: The tablet's least thickness in the die. It can be given once for each
             tablet.
-        fill_height: The gap between the punches in the first row. It can be given once for each
-            tablet.
+        fill_height: The gap between the punches in the first row, or at zero strain. It can be
+            given once for each tablet.
         lower_direction: Whether the lower punch's position counts in the same direction in space
             as the upper punch's, or in the opposite one.
         radial_column: The name or the number of the column that holds the stress on the die's
             wall, or "none" to leave it out.
         density_unit: The unit of a density or a porosity: fraction, %, or one such as g/cm^3.
+        strain_unit: The unit of a strain: fraction or %.
     """
 
     diameter: Length = None
     punch_area: Annotated[str | None, shown_as("AREA")] = None
     mass: Annotated[list[str] | None, shown_as("MASS")] = None
     true_density: Annotated[str | None, shown_as("DENSITY")] = None
-    compliance: options.Compliance = None
+    compliance: Annotated[str | None, shown_as("LENGTH/FORCE|FILE")] = None
     zero_position: Length = None
     least_thickness: Lengths = None
     fill_height: Lengths = None
     lower_direction: Literal["same", "opposite"] | None = None
     density_column: ColumnName = None
     porosity_column: ColumnName = None
+    void_ratio_column: ColumnName = None
     thickness_column: ColumnName = None
+    strain_column: ColumnName = None
     position_column: ColumnName = None
     lower_position_column: ColumnName = None
     pressure_column: ColumnName = None
@@ -66,6 +71,7 @@ class PressOptions(options.FileOptions):
     radial_column: ColumnName = None
     density_unit: ColumnUnit = None
     length_unit: ColumnUnit = None
+    strain_unit: ColumnUnit = None
     pressure_unit: ColumnUnit = None
     force_unit: ColumnUnit = None
     radial_unit: ColumnUnit = None
@@ -105,6 +111,25 @@ class LammpsOptions:
     max_runs: options.Count = None
     ranks: options.Count = None
     lammps_command: Annotated[str | None, shown_as("COMMAND")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowderMeasuresOptions:
+    """`mdr-jax powder measures`.
+
+    Attributes:
+        out: The folder for measures.csv and measures.png.
+        files: The records of a tablet press. Every tablet in them is measured.
+        example: Measure the synthetic record that comes with the package.
+        bulk_density: The relative density of the poured powder, for Kawakita's equation.
+    """
+
+    out: Annotated[Path, shown_as("FOLDER")] = Path()
+    files: options.Files = None
+    example: Switch = False
+    stress_range: options.StressRange = None
+    bulk_density: PlainNumber = None
+    press: PressOptions
 
 
 @dataclass(frozen=True, kw_only=True)

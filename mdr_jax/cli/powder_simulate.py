@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mdr_jax.cli.console import say, show_table, spinner
+from mdr_jax.cli.console import say, show_table
 from mdr_jax.cli.powder_material import blend_from, powder_from
 from mdr_jax.cli.powder_options import PowderSimulateOptions
+from mdr_jax.cli.progress import spinner
 from mdr_jax.cli.quantities import Quantities
 from mdr_jax.cli.runtime import NoSoundResult
 from mdr_jax.dem.compaction import compact_quietly
@@ -16,11 +17,12 @@ from mdr_jax.dem.curve import PackingCurve
 from mdr_jax.dem.interaction import warn_of_caveats
 from mdr_jax.dem.neighbours import check_count
 from mdr_jax.dem.snapshot import snapshot_text
+from mdr_jax.experiments.tablet.measures_report import WHICH_DENSITY, measure_rows
 from mdr_jax.experiments.tablet.measuring import measures
-from mdr_jax.experiments.tablet.report import WHICH_DENSITY, measure_rows
-from mdr_jax.io.output import check_destination, csv_text, with_unit, write_files
+from mdr_jax.io.output import check_destination, csv_text, with_unit
 from mdr_jax.io.units import kind_of
 from mdr_jax.lammps.deck import DATA, DECK, USUAL_RADIUS, Sample, check_sample, deck_files
+from mdr_jax.lammps.edits import write_keeping_edits
 from mdr_jax.lammps.turns import turns_of
 from mdr_jax.models.params import Params, may_adhere, reaches_full_density
 from mdr_jax.plots import powder as figures
@@ -71,7 +73,7 @@ def run(options: PowderSimulateOptions) -> None:
     figure = figures.compaction_figure(curve, stress_range, "SI" if is_si else None)
     contents: dict[str, str | bytes] = {"powder.csv": _table(curve, is_si)}
     contents |= {"powder.png": style.png(figure), **files}
-    write_files(options.out, contents)
+    write_keeping_edits(options.out, contents)
 
     show_table(("Measure", "Value"), measure_rows([measures(curve, stress_range)], is_si))
     say(WHICH_DENSITY)
@@ -83,7 +85,7 @@ def run(options: PowderSimulateOptions) -> None:
 def _press_surrogate(
     density: np.ndarray, powder: Powder, loading: Loading
 ) -> tuple[Compaction, list[str]]:
-    with spinner("Compiling and pressing"):
+    with spinner("Pressing"):
         curve = compact(
             density, powder.params, powder.friction,
             loading=loading, radius=powder.radius, spread=powder.spread,
@@ -110,7 +112,7 @@ def _press_packing(
     if len(set(packing.kinds.tolist())) < len(materials):
         raise ValueError("a fraction of --blend is less than one sphere: give more --particles")
     warn_of_caveats(materials)
-    with spinner("Compiling and pressing") as status:
+    with spinner("Pressing") as status:
         curve = compact_quietly(
             density, materials, packing, powder.friction, sample.rolling_friction,
             loading=loading, progress=lambda done: status.update(f"Pressing: {done:.0%}"),

@@ -1,13 +1,16 @@
-"""The tablets in the files of `mdr-jax powder fit`."""
+"""The tablets in the files of `mdr-jax powder fit` and `mdr-jax powder measures`."""
 
-from dataclasses import fields
+import importlib.resources
+import re
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from mdr_jax.cli.console import say
-from mdr_jax.cli.powder_options import PressOptions
+from mdr_jax.cli.powder_options import PowderFitOptions, PowderMeasuresOptions, PressOptions
 from mdr_jax.cli.quantities import Quantities, quantities_of
 from mdr_jax.cli.records import distinct_names, parse_rows, parse_specimen
+from mdr_jax.experiments.tablet.measuring import check_options
 from mdr_jax.experiments.tablet.reading.reader import PressFile, tablets_from
 from mdr_jax.experiments.tablet.reading.schema import PressSchema
 from mdr_jax.experiments.tablet.reading.settings import PER_TABLET
@@ -15,12 +18,34 @@ from mdr_jax.io.reader import open_file
 
 SHARED = ("diameter", "punch_area", "true_density", "compliance", "zero_position")
 NAME_THE_UNITS = "--pressure-unit, or --force-unit and --length-unit"
+Options = TypeVar("Options", PowderFitOptions, PowderMeasuresOptions)
+
+
+def with_example(options: Options) -> Options:
+    """Put in the file for `--example`, if that is asked for. Its press deflects by 0.01 mm/kN."""
+    if options.example == bool(options.files):
+        raise ValueError("give one or more files, or else --example")
+    if not options.example:
+        return options
+    file = Path(str(importlib.resources.files("mdr_jax") / "examples" / "press.csv"))
+    press = replace(options.press, compliance=options.press.compliance or "0.01mm/kN")
+    return replace(options, files=[file], press=press)
+
+
+def files_read(options: Options) -> list[Path]:
+    blank = _blank_run(options.press)
+    return [*(options.files or []), *([blank] if blank else [])]
+
+
+def measure_keywords(options: Options, inputs: list[PressFile]) -> dict[str, Any]:
+    quantities = Quantities(inputs[0].is_si, str(inputs[0].path))
+    stress_range = quantities.parse_range("stress_range", options.stress_range)
+    check_options(stress_range, options.bulk_density)
+    return {"stress_range": stress_range, "bulk_density": options.bulk_density}
 
 
 def read_tablets(files: list[Path], options: PressOptions) -> list[PressFile]:
     """Read every file and print what was understood. Either all the files have units, or none."""
-    if not files:
-        raise ValueError("give at least one file of a press")
     quantities = Quantities()
     settings = _settings(options, quantities)
     opened = [open_file(path, settings, parse_specimen(options.specimen)) for path in files]
@@ -39,11 +64,20 @@ def read_tablets(files: list[Path], options: PressOptions) -> list[PressFile]:
     return results
 
 
+def _blank_run(options: PressOptions) -> Path | None:
+    """The file that `--compliance` names, unless it gives a number."""
+    text = options.compliance
+    is_file = text and (Path(text).is_file() or not re.match(r"\s*[-+]?\.?\d", text))
+    return Path(text) if text and is_file else None
+
+
 def _settings(options: PressOptions, quantities: Quantities) -> PressSchema:
     given = {field.name: getattr(options, field.name) for field in fields(PressSchema)}
     keywords: dict[str, Any] = {name: x for name, x in given.items() if x not in (None, [])}
     for name in keywords:
-        if name in SHARED:
+        if name == "compliance" and (blank := _blank_run(options)):
+            keywords[name] = blank
+        elif name in SHARED:
             keywords[name] = quantities.parse(name, given[name])
         elif name in PER_TABLET:
             keywords[name] = [quantities.parse(name, text) for text in given[name]]

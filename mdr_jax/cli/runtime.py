@@ -7,23 +7,20 @@ exit code. It also starts the cache on disk that spares later runs the tracing a
 
 import contextlib
 import importlib
-import os
 import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import jax
-import platformdirs
 
+from mdr_jax.cache import use_cache
 from mdr_jax.calibrate.least_squares import programs
 from mdr_jax.cli.console import complain, option_names, say
 from mdr_jax.cli.groups import by_name
 
 NO_SOUND_RESULT, BAD_INPUT = 1, 2  # exit codes
-MAX_BYTES = 200 * 2**20  # of the cache; beyond it, the least recently used code is deleted
 
 
 class NoSoundResult(Exception):
@@ -33,9 +30,10 @@ class NoSoundResult(Exception):
 @contextlib.contextmanager
 def running(options: Any) -> Iterator[None]:
     """The context of a command with these options. It exits the process after an expected error."""
-    token = option_names.set(by_name(options))
+    token, kept_before = option_names.set(by_name(options)), programs.keep_in(None)
     try:
-        with jax.enable_x64(True), programs.kept_in(start_caching()), warnings.catch_warnings():
+        use_cache()
+        with jax.enable_x64(True), warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
             yield
@@ -47,6 +45,7 @@ def running(options: Any) -> Iterator[None]:
         sys.exit(BAD_INPUT)
     finally:
         option_names.reset(token)
+        programs.keep_in(kept_before)
 
 
 def cause_of(error: Exception) -> str:
@@ -79,34 +78,3 @@ def importing_meanwhile(module: str) -> Iterator[None]:
 
 def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
     say(f"Warning: {message}")
-
-
-def start_caching() -> Path | None:
-    """Turn JAX's cache on, and return the folder for traced programs, if there can be one.
-
-    The cache holds code that will be run, so only the user may access its folder. A cache that the
-    user has already set up for JAX is left as it is.
-    """
-    if chosen := jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
-        return Path(chosen, "traced") if Path(chosen).is_dir() else None
-    with contextlib.suppress(OSError):
-        folder = platformdirs.user_cache_path("mdr-jax")
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            _drop_undated_entries(folder)
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-            jax.config.update("jax_compilation_cache_max_size", MAX_BYTES)
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-            return folder / "traced"
-    return None
-
-
-def _drop_undated_entries(folder: Path) -> None:
-    """Delete the cache's entries that have no record of when they were last used.
-
-    A cache without a size limit keeps no such records, and JAX cannot enforce a limit on a folder
-    in which any is missing.
-    """
-    for entry in folder.glob("*-cache"):
-        if not entry.with_name(entry.name.removesuffix("cache") + "atime").exists():
-            entry.unlink(missing_ok=True)

@@ -11,18 +11,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mdr_jax.experiments.tablet.measuring import PowderCurve, measures
-from mdr_jax.experiments.tablet.report import stress_unit
+from mdr_jax.experiments.tablet.measures_report import stress_unit
+from mdr_jax.experiments.tablet.measuring import PowderCurve, measures, measures_of_record
 from mdr_jax.experiments.tablet.result import PowderFit, TabletFit
 from mdr_jax.io.units import Unit
 from mdr_jax.plots.fits import LEFT_OUT, MAX_LEGEND
+from mdr_jax.plots.measures import DENSITY, HECKEL, heckel_of
 from mdr_jax.plots.style import Units, axes_or_new, display_unit, label, plain_text
 from mdr_jax.surrogate.compaction import Compaction
 from mdr_jax.surrogate.measures import Measures
 
-DENSITY = "Relative density in the die"
 DIRECTIONS = ("axial", "radial")
-LAST_HECKEL_DENSITY = 0.99
 
 
 def plot_compaction(curve: PowderCurve, *, ax: Axes | None = None, units: Units = None) -> Axes:
@@ -70,7 +69,7 @@ def plot_heckel(
         The axes that were drawn on.
     """
     ax, unit = axes_or_new(ax), _unit(np.nanmax(curve.axial_stress), units)
-    ax.plot(np.asarray(curve.axial_stress) / unit.size, _heckel(curve.relative_density))
+    ax.plot(np.asarray(curve.axial_stress) / unit.size, heckel_of(curve.relative_density))
     _finish_heckel(ax, measures(curve, stress_range), unit)
     return ax
 
@@ -142,22 +141,18 @@ def fit_figure(result: PowderFit, stress_range: tuple[float, float] | None, unit
         density, colour = fit.tablet.relative_density, _colour(result, number, 0)
         for i, residual in enumerate(np.where(fit.rows.is_fitted, fit.residual, np.nan)):
             _dots(below, density, residual / unit.size, fit, _colour(result, number, i), i)
-        _dots(heckel, fit.tablet.axial_stress / unit.size, _heckel(density), fit, colour, 0)
+        _dots(heckel, fit.tablet.axial_stress / unit.size, heckel_of(density), fit, colour, 0)
         model = np.where(_from_first_used(fit), fit.stress[0], np.nan)
-        heckel.plot(model / unit.size, _heckel(density), lw=1.2, color=colour)
-    _finish_heckel(heckel, result.tablets[0].measures(stress_range)[0], unit)
+        heckel.plot(model / unit.size, heckel_of(density), lw=1.2, color=colour)
+    _finish_heckel(
+        heckel, measures_of_record(result.tablets[0].rows.record, stress_range, None), unit
+    )
     return figure
-
-
-def _heckel(density: Any) -> np.ndarray:
-    """Return −ln(1 − density), or NaN where the density is so near to 1 that this diverges."""
-    density = np.asarray(density)
-    return -np.log1p(-np.where(density < LAST_HECKEL_DENSITY, density, np.nan))
 
 
 def _finish_heckel(ax: Axes, found: Measures, unit: Unit) -> None:
     """Label the axes of Heckel's plot, and draw the fitted line if there is one."""
-    ax.set(xlabel=label("Axial stress", unit), ylabel="−ln(1 − density)")
+    ax.set(xlabel=label("Axial stress", unit), ylabel=HECKEL)
     pressure, ends = float(found.heckel.yield_pressure), np.array(found.stress_range)
     if np.isfinite(pressure):
         name = f"Heckel: {pressure / unit.size:.3g} {unit.symbol}"

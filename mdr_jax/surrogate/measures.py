@@ -7,16 +7,18 @@ measure that a curve does not show is NaN.
 By default, the equations of Heckel and Kawakita are fitted over a range of stress. Its ends are the
 fractions `USUAL_RANGE` of the greatest stress at a density of up to `LAST_PLASTIC_DENSITY`. Beyond
 that density, the elastic compression of the solid bends Heckel's plot.
+
+The functions compute with `xp`, which is NumPy or JAX, whichever their arrays belong to. The
+measures of a record therefore need no compilation, and those of a simulation have derivatives.
 """
 
+from math import nan
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array
 
-from mdr_jax.numerics.arithmetic import at_most, between, crossing, safe_inverse
+from mdr_jax.numerics.arithmetic import between
 from mdr_jax.numerics.checks import is_traced, require
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.numerics.rules import NON_NEGATIVE
@@ -86,6 +88,13 @@ class Measures(Pytree):
         elastic_recovery: the relative gain in volume from the greatest density until the axial
             stress has fallen to 2% of its peak.
         residual_wall_stress: the radial stress when the axial stress has fallen to 2% of its peak.
+        transmission_ratio: the stress on the lower punch divided by that on the upper, at the peak.
+        wall_friction: the coefficient of friction on the die's wall near the peak, which is the
+            difference between the punches' forces divided by the radial force on the wall.
+        ejection_force: the greatest force that pushed the tablet out of the die.
+        ejection_work: the work of that force, which is not divided by any volume.
+        relaxation: the fraction of the axial stress that is lost in a dwell at the peak.
+        dwell_time: how long that dwell lasts.
     """
 
     heckel: Heckel
@@ -98,6 +107,12 @@ class Measures(Pytree):
     elastic_work: Array
     elastic_recovery: Array
     residual_wall_stress: Array
+    transmission_ratio: Array | float = nan
+    wall_friction: Array | float = nan
+    ejection_force: Array | float = nan
+    ejection_work: Array | float = nan
+    relaxation: Array | float = nan
+    dwell_time: Array | float = nan
 
 
 def check_range(stress_range: Any) -> tuple[Any, Any]:
@@ -111,26 +126,26 @@ def check_range(stress_range: Any) -> tuple[Any, Any]:
     return low, high
 
 
-@jax.jit
-def measures_of(
-    density: Array,
-    axial: Array,
-    radial: Array,
-    stress_range: tuple[Array, Array] | None,
-    bulk_density: Array | None = None,
+def compute_measures(
+    density: Any,
+    axial: Any,
+    radial: Any,
+    stress_range: tuple[Any, Any] | None,
+    bulk_density: Any = None,
 ) -> Measures:
     """Compute the measures from the relative density and the two stresses, each of shape `[rows]`.
 
     `bulk_density` is Kawakita's D₀. By default it is the density of the first row, or NaN if that
     row is already under load.
     """
+    xp = density.__array_namespace__()
     if bulk_density is None:
-        bulk_density = jnp.where(axial[0] > LOADED * axial.max(), jnp.nan, density[0])
-    stress_range = stress_range or _usual_range(density, axial)
+        bulk_density = xp.where(axial[0] > LOADED * axial.max(), nan, density[0])
+    stress_range = stress_range or usual_range(density, axial)
     weight = _weights(density, axial, *stress_range)
-    densest, peak = jnp.argmax(density), jnp.argmax(axial)
-    work = (axial[1:] + axial[:-1]) / 2 * -jnp.diff(1 / density)
-    is_loading = jnp.arange(len(work)) < densest
+    densest, peak = xp.argmax(density), xp.argmax(axial)
+    work = (axial[1:] + axial[:-1]) / 2 * -xp.diff(1 / density)
+    is_loading = xp.arange(len(work)) < densest
     volume, wall = (_at_release(column, axial, densest) for column in (1 / density, radial))
     return Measures(
         heckel=_heckel(density, axial, weight),
@@ -139,16 +154,21 @@ def measures_of(
         peak_stress=axial[peak],
         peak_density=density[densest],
         radial_stress_ratio=radial[peak] / axial[peak],
-        work=jnp.sum(work, where=is_loading),
-        elastic_work=jnp.where(is_loading.all(), jnp.nan, -jnp.sum(work, where=~is_loading)),
+        work=xp.sum(work, where=is_loading),
+        elastic_work=xp.where(is_loading.all(), nan, -xp.sum(work, where=~is_loading)),
         elastic_recovery=volume * density[densest] - 1,
         residual_wall_stress=wall,
     )
 
 
-def _usual_range(density: Array, axial: Array) -> tuple[Array, Array]:
+measures_of = jax.jit(compute_measures)
+
+
+def usual_range(density: Any, axial: Any) -> tuple[Array, Array]:
     """Return the default range of stress for Heckel's and Kawakita's equations."""
-    greatest_stress = jnp.interp(LAST_PLASTIC_DENSITY, lax.cummax(density), lax.cummax(axial))
+    xp = density.__array_namespace__()
+    densest, highest = xp.maximum.accumulate(density), xp.maximum.accumulate(axial)
+    greatest_stress = xp.interp(LAST_PLASTIC_DENSITY, densest, highest)
     return USUAL_RANGE[0] * greatest_stress, USUAL_RANGE[1] * greatest_stress
 
 
@@ -157,19 +177,21 @@ def _weights(density: Array, axial: Array, low: Array, high: Array) -> Array:
 
     Only rows of the first loading count, with a stress from `low` to `high` and a density below 1.
     """
-    running_peak = lax.cummax(axial)
+    xp = density.__array_namespace__()
+    running_peak = xp.maximum.accumulate(axial)
     is_used = (axial >= running_peak) & (axial >= low) & (axial <= high) & (density < 1)
-    return jnp.where(is_used, jnp.asarray(jnp.gradient(jnp.clip(running_peak, low, high))), 0)
+    return xp.where(is_used, xp.gradient(xp.clip(running_peak, low, high)), 0)
 
 
 def _heckel(density: Array, axial: Array, weight: Array) -> Heckel:
-    slope, intercept, r_squared = _line(axial, -jnp.log1p(-at_most(density, 1 - 1e-6)), weight)
+    xp = density.__array_namespace__()
+    slope, intercept, r_squared = _line(axial, -xp.log1p(-xp.minimum(density, 1 - 1e-6)), weight)
     return Heckel(1 / slope, intercept, r_squared)
 
 
 def _kawakita(density: Array, axial: Array, weight: Array, bulk_density: Array) -> Kawakita:
     compression = 1 - bulk_density / density
-    slope, intercept, r_squared = _line(axial, axial * safe_inverse(compression), weight)
+    slope, intercept, r_squared = _line(axial, axial * _inverse(compression), weight)
     return Kawakita(1 / slope, slope / intercept, r_squared, bulk_density)
 
 
@@ -178,12 +200,13 @@ def _line(x: Array, y: Array, weight: Array) -> tuple[Array, Array, Array]:
 
     All three are NaN if fewer than three rows have any weight.
     """
-    weight = weight * safe_inverse(weight.sum())
+    xp = x.__array_namespace__()
+    weight = weight * _inverse(weight.sum())
     dx, dy = x - weight @ x, y - weight @ y
     xx, xy, yy = weight @ dx**2, weight @ (dx * dy), weight @ dy**2
-    slope = xy * safe_inverse(xx)
-    line = slope, weight @ (y - slope * x), slope * xy * safe_inverse(yy)
-    return jax.tree.map(lambda value: jnp.where(jnp.sum(weight > 0) >= 3, value, jnp.nan), line)
+    slope = xy * _inverse(xx)
+    line = slope, weight @ (y - slope * x), slope * xy * _inverse(yy)
+    return jax.tree.map(lambda value: xp.where(xp.sum(weight > 0) >= 3, value, nan), line)
 
 
 def _at_release(column: Array, axial: Array, densest: Array) -> Array:
@@ -192,8 +215,14 @@ def _at_release(column: Array, axial: Array, densest: Array) -> Array:
     That is where the axial stress first falls to the fraction `LOADED` of its peak, after the row
     `densest`. The result is NaN if it never does.
     """
-    level = LOADED * axial.max()
-    is_released = (jnp.arange(len(axial)) > densest) & (axial <= level)
-    row = jnp.argmax(is_released)
-    fraction = crossing(axial[row - 1] - level, level - axial[row])
-    return jnp.where(is_released.any(), between(column[row - 1], column[row], fraction), jnp.nan)
+    xp, level = axial.__array_namespace__(), LOADED * axial.max()
+    is_released = (xp.arange(len(axial)) > densest) & (axial <= level)
+    row = xp.argmax(is_released)
+    fraction = xp.clip((axial[row - 1] - level) * _inverse(axial[row - 1] - axial[row]), 0, 1)
+    return xp.where(is_released.any(), between(column[row - 1], column[row], fraction), nan)
+
+
+def _inverse(x: Array) -> Array:
+    """1/x, with value and slope zero at x = 0."""
+    xp = x.__array_namespace__()
+    return xp.where(x == 0, 0, 1 / xp.where(x == 0, 1, x))

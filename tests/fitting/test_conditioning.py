@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from mdr_jax.calibrate.conditioning import denoise, is_jittery, turning_points
+from mdr_jax.signals.noise import noise_of
+from mdr_jax.signals.smoothing import denoise, is_jittery, turning_points
 from tests.helpers import FEM, through
 
 
@@ -15,7 +16,7 @@ def test_turning_points_ignore_small_reversals():
 def test_denoising_keeps_corners_and_holds():
     path = through(0.1, 0.05, 0.3, 0.3, 0.2, steps=500)[:, 0]
     noise = 1e-3 * np.random.default_rng(0).standard_normal(len(path))
-    assert abs(denoise(path + noise) - path).max() < 5e-4
+    assert abs(denoise(path + noise, noise_of(path + noise)) - path).max() < 5e-4
 
 
 def test_uneven_steps_are_not_taken_for_noise():

@@ -4,6 +4,9 @@
 Jacobian J = ∂r/∂θ of the residuals r comes from forward-mode differentiation. With sums over rows,
 
     gradient = Σ w·ρ′·r·J,    Hessian ≈ Σ w·ρ′·J·Jᵀ.
+
+A problem may ask for finite differences instead. That suits a model that is slow to compile and
+quick to run, since one compiled program then serves for any free parameters and number of curves.
 """
 
 from collections.abc import Callable
@@ -18,6 +21,8 @@ from mdr_jax.calibrate.least_squares import programs
 from mdr_jax.calibrate.least_squares.problem import LOSSES, Problem
 
 T = TypeVar("T")
+
+STEP = 1e-6  # in θ, for a finite difference in float64
 
 
 class Point(NamedTuple):
@@ -72,6 +77,8 @@ def _in_blocks(
     Every call of the compiled function gets exactly `problem.block` fits, so that it is compiled
     only once. A short block is filled up with repeated fits.
     """
+    if problem.by_differences:
+        return jax.tree.map(np.asarray, keep(_by_differences(problem.take(fits), theta[fits])))
     if len(theta) == problem.block:
         wanted = slice(None) if len(fits) == len(theta) else fits
         return jax.tree.map(
@@ -85,7 +92,31 @@ def _in_blocks(
 @jax.jit
 def compiled(problem: Problem, theta: Array) -> Linearisation:
     """Linearise one block of fits. Unlike `linearise`, it returns JAX arrays and can be traced."""
-    residual, jacobian, flags = _residual_and_jacobian(problem, theta)
+    return _summed(problem, theta, *_residual_and_jacobian(problem, theta))
+
+
+def _by_differences(problem: Problem, theta: np.ndarray) -> Linearisation:
+    """Linearise by one-sided differences, with each step towards the inside of the bounds."""
+    steps = np.where(theta + STEP > problem.transform.high, -STEP, STEP)
+    values = problem.transform.values(theta)[:, problem.positions]
+    moved = problem.transform.values(theta + steps)[:, problem.positions]
+
+    def of_curve(fit: int, curve: int) -> tuple[Any, np.ndarray, dict[str, Any]]:
+        inputs = jax.tree.map(lambda x: x[fit, curve], problem.inputs)
+        residual, flags = problem.residual(values[fit, curve], inputs)
+        each_moved = np.where(np.eye(len(problem.shared)), moved[fit, curve], values[fit, curve])
+        changes = np.stack([problem.residual(x, inputs)[0] - residual for x in each_moved], axis=1)
+        return residual, changes / steps[fit, problem.positions[curve], None], flags
+
+    shape = problem.weight.shape[:2]
+    curves = [of_curve(*index) for index in np.ndindex(shape)]
+    results = jax.tree.map(lambda *each: np.reshape(each, (*shape, *np.shape(each[0]))), *curves)
+    return _compiled_sums(problem.replace(inputs=None), theta, *results)
+
+
+def _summed(
+    problem: Problem, theta: Array, residual: Array, jacobian: Array, flags: dict[str, Array]
+) -> Linearisation:
     scale_squared = problem.loss_scale.reshape(-1, 1, 1, 1) ** 2
     z = residual**2 / scale_squared
     rho, influence = jax.jvp(LOSSES[problem.loss].rho, (z,), (jnp.ones_like(z),))
@@ -106,6 +137,9 @@ def compiled(problem: Problem, theta: Array) -> Linearisation:
     flags = {name: flag.all(axis=1) for name, flag in flags.items()}
     point = Point(theta, cost, gradient, hessian)
     return Linearisation(point, residual, jacobian, influence, flags)
+
+
+_compiled_sums = jax.jit(_summed)
 
 
 def _residual_and_jacobian(problem: Problem, theta: Array) -> tuple[Array, Array, dict[str, Array]]:

@@ -18,7 +18,8 @@ to the cost.
 
 A `Residual` is a function of one curve. It takes the values of that curve's parameters and its
 inputs. It returns the model minus the data, `[series, rows]`, which should be of order one at most,
-and a dictionary of boolean flags. It must be hashable, since JAX compiles it.
+and a dictionary of boolean flags. It must be hashable, since JAX compiles it. In a problem that is
+solved `by_differences`, it is instead called with NumPy arrays.
 """
 
 import functools
@@ -70,6 +71,7 @@ class Problem(Pytree):
         loss: the name of the loss function, which is a key of `LOSSES`.
         block: the number of fits that are evaluated together, which is the size that is compiled.
         penalty: `[fits, θ, θ]`, the matrix P, or None if the fits are not regularised.
+        by_differences: whether the Jacobian comes from finite differences.
     """
 
     inputs: Any
@@ -82,6 +84,7 @@ class Problem(Pytree):
     loss: str = static()
     block: int = static()
     penalty: Any = None
+    by_differences: bool = static(default=False)
 
     @property
     def positions(self) -> np.ndarray:

@@ -2,15 +2,16 @@
 
 JAX's own cache saves the time of compiling. JAX must still trace a function to find its entry in
 that cache, and tracing is the longest part of a small fit. This cache saves the tracing too. It is
-used only within a `kept_in` block that names a folder.
+off until `keep_in` names a folder.
 """
 
 import contextlib
+import dataclasses
 import functools
 import hashlib
+import inspect
 import os
-from collections.abc import Callable, Iterator
-from contextvars import ContextVar
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,33 +20,45 @@ import jax
 T = TypeVar("T")
 
 MAX_PROGRAMS = 100  # of about 0.1 MB each; beyond this, the least recently used are deleted
-_folder: ContextVar[Path | None] = ContextVar("folder", default=None)
+OWN_PACKAGES = ("mdr_jax", "jax", "numpy", "builtins")
+_folder: Path | None = None
 
 
-@contextlib.contextmanager
-def kept_in(folder: Path | None) -> Iterator[None]:
-    """Make `call` keep its programs in `folder` within this block. None turns the cache off.
-
-    A program is identified by this package's source and by the `repr` of the static parts of its
-    arguments. Use the cache only if those parts are this package's own, since a change in a user's
-    code would go unnoticed.
-    """
-    token = _folder.set(folder)
-    try:
-        yield
-    finally:
-        _folder.reset(token)
+def keep_in(folder: Path | None) -> Path | None:
+    """Make `call` keep its programs in `folder`, or nowhere if it is None. Return the last one."""
+    global _folder
+    previous, _folder = _folder, folder
+    return previous
 
 
 def call(function: Callable[..., T], *arguments: Any) -> T:
     """Return `function(*arguments)`, through the cache if that is on.
 
-    The function must be jitted, and `jax.export` must be able to serialise its result.
+    The function must be jitted, and `jax.export` must be able to serialise its result. A program is
+    identified by this package's source and by the `repr` of the static parts of its arguments. One
+    that holds a user's own code is therefore not kept, since a change in that would go unnoticed.
     """
-    if (folder := _folder.get()) is None:
-        return function(*arguments)
     leaves, structure = jax.tree.flatten(arguments)
-    return _program(folder, function, structure, tuple(map(jax.typeof, leaves)))(*leaves)
+    if _folder is None or not _is_own_structure(structure):
+        return function(*arguments)
+    return _program(_folder, function, structure, tuple(map(jax.typeof, leaves)))(*leaves)
+
+
+@functools.lru_cache(maxsize=256)
+def _is_own_structure(structure: Any) -> bool:
+    return _is_own(structure.node_data()) and all(map(_is_own_structure, structure.children()))
+
+
+def _is_own(part: Any) -> bool:
+    """Whether a static part of a pytree holds no class or function from outside this package."""
+    definition = part if isinstance(part, type) or inspect.isroutine(part) else type(part)
+    if str(definition.__module__).split(".")[0] not in OWN_PACKAGES:
+        return False
+    if isinstance(part, tuple | list):
+        return all(map(_is_own, part))
+    if dataclasses.is_dataclass(part) and not isinstance(part, type):
+        return all(map(_is_own, vars(part).values()))
+    return not hasattr(part, "__wrapped__") or _is_own(part.__wrapped__)
 
 
 @functools.cache

@@ -16,6 +16,7 @@ from mdr_jax.numerics.checks import require
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.numerics.rules import FINITE, NON_NEGATIVE, POSITIVE
 from mdr_jax.particle.loading import Path
+from mdr_jax.signals.spikes import unmasked
 
 TRAVEL_FACTOR = {"contact": 1.0, "platen": 0.5}  # δ_o per unit of recorded displacement
 ARRAYS = ("displacement", "force", "area", "multiplicity", "weight")
@@ -49,7 +50,7 @@ class Curve(Pytree):
         baseline_offset: the force that is recorded out of contact, at zero displacement.
         baseline_slope: the change in that force per unit of recorded displacement.
         weight: the weight of the squared residuals in a fit, a scalar or `[rows]`. A boolean mask
-            chooses the rows to fit.
+            chooses the rows to fit. A row under a NumPy mask gets a weight of 0.
         name: what reports and messages call this curve.
         cell: the directions of the flats, as a `mdr.loading.Cell`, or None if they are unknown. A
             cell also gives the multiplicity.
@@ -71,6 +72,8 @@ class Curve(Pytree):
     def __post_init__(self) -> None:
         if isinstance(self.displacement, Path):
             self._adopt_path(self.displacement)
+        arrays, weight = unmasked(self.weight, {x: getattr(self, x) for x in ARRAYS[:3]})
+        vars(self).update(arrays, weight=weight)  # the class is frozen, so write to its __dict__
         if self.travel not in TRAVEL_FACTOR:
             raise ValueError(f"travel must be 'contact' or 'platen', not {self.travel!r}")
         require(FINITE, displacement=self.displacement, contact_point=self.contact_point)
@@ -79,7 +82,7 @@ class Curve(Pytree):
         require(NON_NEGATIVE, compliance=self.compliance, weight=1 if is_mask else self.weight)
         require(POSITIVE, multiplicity=self.multiplicity)
         for name in ARRAYS:
-            if getattr(self, name) is not None:  # the class is frozen, so write to its __dict__
+            if getattr(self, name) is not None:
                 vars(self)[name] = np.asarray(getattr(self, name), float)
         self._check_arrays()
         if self.cell is not None:

@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import bin_starts, denoise, is_jittery
 from mdr_jax.experiments.particle.curve import TRAVEL_FACTOR, Curve, as_columns, moving
 from mdr_jax.mechanics.cell import Cell
 from mdr_jax.numerics.checks import require
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.numerics.rules import NON_NEGATIVE, POSITIVE
+from mdr_jax.signals.noise import noise_of
+from mdr_jax.signals.smoothing import bin_starts, denoise, is_noisy, may_be_noisy
 
 MAX_ROWS = 2000  # longer records are averaged down to about this many
 
@@ -169,7 +170,7 @@ def from_arrays(displacement: Any, force: Any, radius: Any, area_weight: float) 
     is_ready = rows <= MAX_ROWS and np.isfinite(force + reading).all() and (peak > 0).all()
     is_ready = is_ready and not area_weight and (np.ptp(reading, axis=1) > 0).all()
     Curve(reading[0], force[0])  # checks the number of rows
-    if not is_ready or is_jittery(np.asarray(displacement, float), force).any():
+    if not is_ready or may_be_noisy(np.asarray(displacement, float), force):
         curves = [Curve(*pair) for pair in zip(reading, force, strict=True)]
         return from_curves(curves, radius, area_weight)
     ones, zeros = np.ones_like(force), np.zeros(count)
@@ -253,9 +254,9 @@ def _prepared_curve(
     displacement, force = arranged(curve.displacement, -radius), arranged(curve.force)
     reading, force_of = displacement[:, 0].copy(), _driven_flats(displacement, force)
     displacement[:, 0] -= curve.compliance * force[:, 0]
-    jittery = [flat for flat, load in force_of.items() if is_jittery(displacement[:, flat], load)]
+    jittery = [flat for flat, load in force_of.items() if is_noisy(displacement[:, flat], load)]
     for flat in jittery:
-        displacement[:, flat] = denoise(displacement[:, flat])
+        displacement[:, flat] = denoise(displacement[:, flat], noise_of(displacement[:, flat]))
 
     target, target_weights = force, [1.0] * flats
     scale = [float(np.nanmax(force) - curve.baseline_offset)] * flats

@@ -16,7 +16,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from mdr_jax.calibrate.conditioning import noise_level
 from mdr_jax.calibrate.experiment import Doubts, Experiment, Flags, Minimum
 from mdr_jax.calibrate.least_squares.linearisation import Linearisation
 from mdr_jax.calibrate.least_squares.uncertainty import Uncertainty
@@ -28,6 +27,7 @@ from mdr_jax.models.params import Params
 from mdr_jax.parameters import OF_A_MACHINE, stem
 from mdr_jax.particle.loading import CellPath
 from mdr_jax.particle.stepping import simulate
+from mdr_jax.signals.noise import row_noise
 
 Response = tuple[Array, Array, dict[str, Array]]  # force and area, [rows, n], and flags
 ROUNDING = 1e-12  # a load below this fraction of the peak force counts as zero
@@ -181,7 +181,7 @@ def shows_tension(load: np.ndarray, model_load: np.ndarray, used: np.ndarray) ->
     """
     tension = np.where(used & (model_load < -ROUNDING), model_load, 0)
     projection = (tension * load).sum(axis=-1)
-    return projection > 3 * noise_level(load - model_load) * np.linalg.norm(tension, axis=-1)
+    return projection > 3 * row_noise(load - model_load) * np.linalg.norm(tension, axis=-1)
 
 
 def shows_baseline(travel: np.ndarray, model_load: np.ndarray, count: np.ndarray) -> np.ndarray:

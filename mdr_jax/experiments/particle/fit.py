@@ -34,6 +34,7 @@ from mdr_jax.experiments.particle.summary import summarise
 from mdr_jax.experiments.particle.table import table_of_fits
 from mdr_jax.models.params import Params
 from mdr_jax.particle.loading import Path
+from mdr_jax.signals.spikes import may_have_spikes
 
 if TYPE_CHECKING:
     import optax
@@ -103,8 +104,8 @@ def fit(
         max_iterations: the limit on the number of steps of both kinds together.
         progress: a function that is called after each step with the number of the iteration and the
             RMS residual, as a fraction of the peak.
-        detect_events: whether to fit only the rows before a break, and to remove holds and pop-ins.
-            Rows whose weight is zero are not searched for such events.
+        detect_events: whether to fit only the rows before a break, and to remove spikes, holds and
+            pop-ins. Rows whose weight is zero are not searched for such events.
 
     Returns:
         A `FitResult` with the fitted `params`, their errors, and the fitted curves. Check its
@@ -171,7 +172,8 @@ def fit_each(
         loss_scale: the residual at which a robust loss sets in, as a fraction of the peak. By
             default it is three times each particle's median absolute residual.
         max_iterations: the limit on the number of steps from each starting point.
-        detect_events: whether to fit only the rows before a break, and to remove holds and pop-ins.
+        detect_events: whether to fit only the rows before a break, and to remove spikes, holds and
+            pop-ins.
 
     Returns:
         An `xarray.Dataset` along the dimension "particle", which `.to_dataframe()` converts for
@@ -190,6 +192,9 @@ def fit_each(
           names such as `flow_stress_at_0.1` and with the same three further variables.
     """
     method = Method.of(free, bounds, loss, Settings(max_iterations, loss_scale))
+    if _is_pair_of_arrays(curves) and any(map(np.ma.is_masked, curves)):
+        readings = curves[0] if np.ndim(curves[0]) == 2 else [curves[0]] * len(curves[1])
+        curves = [Curve(*pair) for pair in zip(readings, curves[1], strict=True)]
     if _is_pair_of_arrays(curves):
         data, events = _data_of_arrays(curves[0], curves[1], radius, area_weight, detect_events)
         records = []
@@ -244,20 +249,20 @@ def _data_of_arrays(
 ) -> tuple[Data, dict[int, tuple[Event, ...]]]:
     """Return the `Data` of a pair of arrays, and the events of each particle that has any.
 
-    A vectorised test picks the records that may have events, and only those are searched.
+    Vectorised tests pick the records that may need cleaning, and only those are searched.
     """
     data = from_arrays(displacement, force, radius, area_weight)
     if not detect_events:
         return data, {}
     force, reading = np.asarray(force, float), np.asarray(displacement, float)
-    suspects = np.flatnonzero(may_have_events(reading, force))
+    suspects = np.flatnonzero(may_have_events(reading, force) | may_have_spikes(force))
     reading = np.broadcast_to(reading, force.shape)
     records = {i: clean(Curve(reading[i], force[i]), data.radius[i]) for i in suspects.tolist()}
-    events = {i: record.events for i, record in records.items() if record.events}
-    if events:
+    changed = {i: record for i, record in records.items() if record.events or record.strays}
+    if changed:
         curves = [
-            records[i].curve if i in events else Curve(reading[i], force[i])
+            changed[i].curve if i in changed else Curve(reading[i], force[i])
             for i in range(len(force))
         ]
         data = from_curves(curves, radius, area_weight)
-    return data, events
+    return data, {i: record.events for i, record in changed.items() if record.events}

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import noise_level
 from mdr_jax.calibrate.least_squares.covariance import systematic_rms
+from mdr_jax.signals.noise import row_noise
 
 
 class ContactError(NamedTuple):
@@ -43,7 +43,7 @@ def contact_error(
     peak = _peak(load)
     has_noise = np.sum(used & (load == 0), axis=-1) < 3
     error = np.nan_to_num(force - model)  # rows with NaN were not measured, and are not used
-    noise = has_noise * noise_level(error)
+    noise = has_noise * row_noise(error)
     touching = used & (abs(load) > 3 * noise[..., None])
     touching[..., 1:, :] |= (used & (abs(model) > 3 * noise[..., None]))[..., 1:, :]
     squares = (error / peak) ** 2 * touching

@@ -9,7 +9,9 @@ from collections.abc import Iterator, Sequence
 from mdr_jax.calibrate.result import MAX_MISFIT, NOT_CONVERGED, FitResult, notes_on_undetermined
 from mdr_jax.experiments.particle.curve import Curve
 from mdr_jax.experiments.particle.density import LAST_WITH_PORES, relative_density
+from mdr_jax.experiments.particle.events.cleaning import Cleaned
 from mdr_jax.experiments.particle.result import CurveFit
+from mdr_jax.signals.spikes import describe_strays
 from mdr_jax.theory.validity import adhesion_validity
 
 CONFINED_MISFIT = 0.045  # a good fit to FEM of a die or another cell has a smaller misfit
@@ -21,19 +23,21 @@ NO_PORES = (
 
 
 def notes_on(
-    result: FitResult, curves: Sequence[Curve], denoised: Sequence[bool], is_solved: bool
+    result: FitResult, records: Sequence[Cleaned], denoised: Sequence[bool], is_solved: bool
 ) -> tuple[str, ...]:
     """Return all the notes on a fit, with the most serious first.
 
-    `curves` are those of the result before their rows were averaged, and `denoised` says which of
+    `records` hold the result's curves before their rows were averaged, and `denoised` says which of
     them were smoothed. `is_solved` says whether the model has a solution in every row.
     """
     notes = list(_on_failure(result, is_solved))
-    for i, (curve, fit) in enumerate(zip(curves, result.curves, strict=True)):
-        name = curve.name or f"curve {i}"
+    for i, (record, fit) in enumerate(zip(records, result.curves, strict=True)):
+        name = record.curve.name or f"curve {i}"
+        if record.strays:
+            notes.append(f"{name}: {describe_strays(record.strays, 'row')}.")
         notes += [f"{name}: {event.describe()}" for event in fit.events]
-        notes += _on_curve(name, curve, fit, denoised[i])
-        if fit.worst_error > MAX_MISFIT and len(curves) > 1:
+        notes += _on_curve(name, record.curve, fit, denoised[i])
+        if fit.worst_error > MAX_MISFIT and len(records) > 1:
             notes.append(
                 f"{name} is missed by {fit.worst_error:.0%} of its peak. Fit it by itself."
             )

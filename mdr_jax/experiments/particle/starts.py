@@ -24,11 +24,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import median_of_three
 from mdr_jax.calibrate.driver import usual_starts
 from mdr_jax.experiments.particle.data import Data
 from mdr_jax.models.params import Params, without_ignored_ratio
 from mdr_jax.parameters import find_parameter
+from mdr_jax.signals.smoothing import median_of_three
 
 VARIATIONS = {
     "youngs_modulus": (1, 0.4, 2.5, 1, 1, 8, 0.7, 1.4),

@@ -24,9 +24,9 @@ def summarise(found: Assessment, records: list[Cleaned]) -> FitResult:
     fits, errors = zip(*(_curve_fit(*each, found) for each in enumerate(records)), strict=True)
     rms_error = float(ContactError(*np.sum(errors, axis=0)).rms)
     result = ParticleFit(**found.result_fields(), curves=fits, rms_error=rms_error)
-    curves, is_solved = [record.curve for record in records], bool(found.best.flags["solved"][0])
+    is_solved = bool(found.best.flags["solved"][0])
     denoised = found.minimum.problem.inputs.data.denoised[0]
-    return result.replace(notes=notes_on(result, curves, denoised, is_solved))
+    return result.replace(notes=notes_on(result, records, denoised, is_solved))
 
 
 def _curve_fit(number: int, record: Cleaned, found: Assessment) -> tuple[CurveFit, ContactError]:

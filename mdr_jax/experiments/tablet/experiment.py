@@ -18,9 +18,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
 from mdr_jax.calibrate.driver import Method, usual_starts
 from mdr_jax.calibrate.experiment import Doubts, Experiment, Flags, Minimum
@@ -31,18 +29,17 @@ from mdr_jax.calibrate.least_squares.search import Settings, solve_each
 from mdr_jax.calibrate.least_squares.uncertainty import Uncertainty
 from mdr_jax.calibrate.unknowns import Bounds
 from mdr_jax.experiments.tablet.model_error import GREATEST_ERROR, error_scale, model_error
+from mdr_jax.experiments.tablet.pressing import press
 from mdr_jax.experiments.tablet.rows import TabletRows
-from mdr_jax.models.params import Params, may_adhere
+from mdr_jax.models.params import Params
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.parameters import FRICTION
-from mdr_jax.surrogate.compaction import Loading, compact_unchecked
-from mdr_jax.surrogate.constants import FITTED
+from mdr_jax.surrogate.compaction import Loading
 from mdr_jax.surrogate.packing import LIMITS
 
 PLAUSIBLE = {"yield_stress": (0.01, 100.0), "youngs_modulus": (1.0, 5000.0)}
 # If the bulk response carries less of the peak pressure, ψ_b only absorbs the surrogate's error.
 LEAST_BULK_FRACTION = 0.07
-BLOCK = 128  # histories are padded to a multiple of this, so that most of them share a compilation
 FIRST_RATIOS, FIRST_CONFINEMENT_RATIOS = (30.0, 90.0, 270.0), (0.15, 0.3, 0.45, 0.6)
 FIRST_ADHESIONS = (0.03, 1.0)
 FOLLOWED_STARTS = 3  # the number of starts from which a minimum is sought, if ψ_b is fixed
@@ -92,15 +89,16 @@ class Tableting(Experiment):
 
     parameters = (FRICTION,)
     cannot_free = ("hardening", "flow")
+    by_differences = True  # the surrogate's derivatives take three times as long to compile
 
     def __init__(self, tablets: Sequence[TabletRows], friction: float, setup: Setup) -> None:
-        rows = BLOCK * -(-max(len(each.history) for each in tablets) // BLOCK)
+        rows = max(len(each.history) for each in tablets)
 
         def data_of(each: TabletRows) -> TabletData:
             history = np.pad(each.history, (0, rows - len(each.history)), "edge")
             stress = padded(np.nan_to_num(each.tablet.stress), rows - 1)
-            radius, isostatic = setup.radius or 1.0, setup.loading == "isostatic"
-            return TabletData(history, stress, each.peak, setup.spread, radius, isostatic)
+            isostatic = setup.loading == "isostatic"
+            return TabletData(history, stress, each.peak, setup.spread, setup.radius, isostatic)
 
         self.tablets, self.setup = tablets, setup
         self.settings = Friction(np.full(len(tablets), float(friction)))
@@ -110,19 +108,17 @@ class Tableting(Experiment):
         self.typical_sizes = {"stress": tablets[0].peak}
 
     @staticmethod
-    def residual(params: Params, settings: Friction, data: TabletData) -> tuple[Array, Flags]:
+    def residual(params: Params, settings: Friction, data: TabletData) -> tuple[Any, Flags]:
         """The surrogate minus the data, `[2, rows]`: the axial and radial stress over the peak.
 
         The flag "lacks_bulk" says that the bulk response is too weak to determine ψ_b.
         """
-        radius = data.radius if may_adhere(params) else None
-        model = compact_unchecked(
-            data.history, params, settings.friction, data.spread, radius, data.isostatic, FITTED
+        model = press(
+            data.history, params, settings.friction, data.spread, data.radius, data.isostatic
         )
-        stress = jnp.stack([model.axial_stress, model.radial_stress])[:, 1:]
         flags = {"in_range": model.in_range[-1], "solved": model.converged[-1]}
         flags["lacks_bulk"] = model.bulk_share[data.history.argmax()] < LEAST_BULK_FRACTION
-        return (stress - data.target) / data.peak, flags
+        return (model.stress[:, 1:] - data.target) / data.peak, flags
 
     def default_bounds(self) -> Bounds:
         yield_stress = _suggested_yield_stress(self.tablets[0])

@@ -78,7 +78,8 @@ def fit(
             default it is the value in that range nearest to where each record's load begins, and at
             most 0.58 for a record that begins under load.
         least_density: the relative density below which the first loading is left out. By default it
-            is 0.7 for a powder that begins looser than spheres can pack, and otherwise 0.
+            is 0.7 for a powder that begins looser than spheres can pack, the end of the reloading
+            for one that was pressed before, and otherwise 0.
         bounds: a (low, high) pair for any of the free parameters, by name and in that parameter's
             unit. A pair replaces both default bounds, and None in it leaves only the physical limit
             on that side.
@@ -98,8 +99,9 @@ def fit(
     check_powder(np.ones(1), params, first_friction, loading, radius, spread)
     require(DENSITY, least_density=least_density or 1)
     require(FILL, fill=USUAL_FILL if fill is None else fill)
+    rows = [rows_of(tablet, least_density, fill) for tablet in tablets]
     if free is None:
-        free = usual_free(tablets, params.closure, friction, loading)
+        free = usual_free([each.tablet for each in rows], params.closure, friction, loading)
     method = Method.of(free, bounds, loss, Settings(max_iterations))
     if "surface_energy" in method.free and radius is None:
         raise ValueError("a fit of surface_energy needs the particles' `radius`")
@@ -107,7 +109,6 @@ def fit(
         params = params.replace(confinement_ratio=FIRST_CONFINEMENT_RATIOS[0])
     params = without_ignored_ratio(params)
 
-    rows = [rows_of(tablet, least_density, fill) for tablet in tablets]
     is_assumed = friction is None and "friction" not in method.free
     setup = Setup(method, is_assumed, loading, radius, spread)
     with jax.enable_x64(True):

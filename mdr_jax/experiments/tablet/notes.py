@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mdr_jax.calibrate.result import NOT_CONVERGED, notes_on_undetermined
+from mdr_jax.experiments.tablet.cleaning import describe_pauses, describe_reloading
 from mdr_jax.experiments.tablet.result import MAX_ERROR, PowderFit, TabletFit
 from mdr_jax.models.params import reaches_full_density
 from mdr_jax.surrogate.packing import Powder, outside_campaign
@@ -74,8 +75,17 @@ def _on_rows(fit: TabletFit) -> Iterator[str]:
     rows, recorded = fit.rows, fit.rows.from_fill
     if rows.approach_rows:
         yield f"the first {rows.approach_rows:,} rows are the punch's approach, and were left out."
-    if loose := rows.loose_rows:
-        first, reached = recorded.relative_density[0], recorded.axial_stress[loose - 1]
+    yield from (f"{fault}." for fault in rows.record.faults)
+    yield from (f"{sentence}. It was taken out." for sentence in describe_pauses(rows.record))
+    if sentence := describe_reloading(rows.record):
+        is_left_out = rows.loose_rows > 0
+        yield f"{sentence}. " + (
+            f"The {rows.loose_rows:,} rows below {rows.least_density:.2f} were left out."
+            if is_left_out
+            else "The model cannot follow that."
+        )
+    elif loose := rows.loose_rows:
+        first, reached = recorded.relative_density[0], rows.record.smooth.axial_stress[loose - 1]
         yield (
             f"the first {loose:,} rows from the fill were left out: densities from {first:.2f} to "
             f"{rows.least_density:.2f}, and up to {reached / rows.peak:.0%} of the peak stress. "
@@ -87,8 +97,9 @@ def _on_rows(fit: TabletFit) -> Iterator[str]:
         yield f"the simulated spheres start at a fill density of {rows.fill:.3g}."
     if rows.is_denoised:
         yield "the density was noisy, and was smoothed between its reversals."
-    if len(rows.tablet.weight) < len(recorded.weight):
-        yield f"{len(recorded.weight):,} rows were averaged into {len(rows.tablet.weight):,}."
+    joined = len(recorded.weight) - sum(x.resumed - x.first - 1 for x in rows.record.pauses)
+    if len(rows.tablet.weight) < joined:
+        yield f"{joined:,} rows were averaged into {len(rows.tablet.weight):,}."
 
 
 def _on_parameters(result: PowderFit) -> Iterator[str]:

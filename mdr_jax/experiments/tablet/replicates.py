@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import turning_points
+from mdr_jax.signals.smoothing import turning_points
 
 SCATTER = 0.05  # replicates differ by less than this fraction of a column's range
 UNLOADED = 0.003  # a row with at most this fraction of the greatest load counts as unloaded

@@ -5,26 +5,26 @@ CSV file of the fitted rows. `io/report.py` has the parts that all fits share. `
 the data are known to be in SI units, in which case the numbers are shown with units.
 """
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mdr_jax.experiments.tablet.correction import deck_of_fit
+from mdr_jax.experiments.tablet.measures_report import (
+    MEASURES_TABLE,
+    WHICH_DENSITY,
+    measure_rows,
+    measure_tablets,
+    measures_csv,
+    measures_entry,
+    stress_unit,
+)
 from mdr_jax.experiments.tablet.reading.reader import PressFile
 from mdr_jax.experiments.tablet.result import LammpsRun, PackingRun, PowderFit, TabletFit
 from mdr_jax.io.output import stacked_csv, with_unit
 from mdr_jax.io.report import FIGURE, ROWS, Paragraph, Report, Section, TextTable, fit_report
-from mdr_jax.io.units import Unit, readable_unit
 from mdr_jax.lammps.deck import DECK, Sample
-from mdr_jax.surrogate.measures import LOADED, Measures
-
-WHICH_DENSITY = (
-    "Densities are in the die, under load: the unloaded solid's volume over the tablet's. "
-    f"The punch counts as lifted at {LOADED:.0%} of the peak stress."
-)
-NOT_SHOWN = "not shown"
 
 
 def tablet_report(
@@ -37,16 +37,22 @@ def tablet_report(
 ) -> Report:
     """Build the report of a powder's fit. `of_measures` is passed on to `TabletFit.measures`."""
     is_si = inputs[0].is_si
-    measured = [] if result.failure else [fit.measures(**of_measures) for fit in result.tablets]
-    true_densities = [file.true_density for file in inputs for _ in file.tablets]
+    measured = measure_tablets(inputs, **of_measures)
+    fitted = [() if result.failure else fit.measures(**of_measures) for fit in result.tablets]
     tables: list[Paragraph | TextTable] = [
         TextTable(
-            (result.tablets[i].name(i + 1), "Data", "Fit"),
-            measure_rows(pair, is_si, true_densities[i]),
+            (tablet.name, "Record", *("Fitted rows", "Fit")[: len(pair)]),
+            measure_rows([tablet.measures, *pair], is_si, tablet.true_density),
         )
-        for i, pair in enumerate(measured)
+        for tablet, pair in zip(measured, fitted, strict=True)
     ]
-    tables += [Paragraph(WHICH_DENSITY)] * bool(tables)
+    tables.append(Paragraph(WHICH_DENSITY))
+    entries = [
+        {"data": measures_entry(tablet.measures)}
+        | dict(zip(("fitted_rows", "fit"), map(measures_entry, pair), strict=False))
+        for tablet, pair in zip(measured, fitted, strict=True)
+    ]
+    of_record = {MEASURES_TABLE: measures_csv(measured, is_si)}
     deck, on_deck = _deck(result, sample, is_si)
     on_packing = {str(number): run for number, run in enumerate(result.packing_runs, 1)}
     in_lammps = {run.folder.name: run for run in result.lammps_runs}
@@ -59,8 +65,8 @@ def tablet_report(
         result, inputs, settings,
         facts=_error_lines(result, is_si),
         sections=sections,
-        files={ROWS: fit_csv(result, is_si), FIGURE: figure, **deck},
-        measures=[{"data": _measures_entry(x), "fit": _measures_entry(y)} for x, y in measured],
+        files={ROWS: fit_csv(result, is_si), FIGURE: figure, **of_record, **deck},
+        measures=entries,
     )  # fmt: skip
     return report._replace(failure=result.notes[0]) if result.reproduced is False else report
 
@@ -100,61 +106,6 @@ def _runs(result: PowderFit, runs: Mapping[str, LammpsRun | PackingRun]) -> list
         for name, run in runs.items()
     ]
     return [TextTable(("Run", *map(result.label, result.names), "RMS error"), rows)] if rows else []
-
-
-def stress_unit(peak_stress: float, is_si: bool) -> Unit:
-    """Choose the unit in which to show the stresses of a curve.
-
-    Most of a curve lies far below its peak, so MPa are kept until the peak is well above 1 GPa.
-    """
-    return readable_unit("stress" if is_si else None, peak_stress / 5)
-
-
-def measure_rows(
-    columns: Sequence[Measures], is_si: bool, true_density: float | None = None
-) -> list[tuple[str, ...]]:
-    """Format a table with a row for each measure, and a column of values for each curve.
-
-    A measure that no curve shows is left out. All the curves must have the same `stress_range`.
-    """
-    unit = stress_unit(float(columns[0].peak_stress), is_si)
-    stress, number, fraction = (unit.size, f" {unit.symbol}".rstrip()), (1.0, ""), (0.01, "%")
-    work = (1e3 * true_density, " J/g") if true_density and is_si else stress
-    low, high = (f"{float(end) / unit.size:.3g}" for end in columns[0].stress_range)
-    fitted_over = f"from {low} to {high}{stress[1]}"
-    of_solid = " per volume of solid" * (work is stress)
-
-    def rows_of(each: Measures) -> dict[str, tuple[Any, tuple[float, str]]]:
-        return {
-            "Peak stress": (each.peak_stress, stress),
-            "Peak density": (each.peak_density, number),
-            f"Heckel yield pressure, {fitted_over}": (each.heckel.yield_pressure, stress),
-            "Heckel intercept": (each.heckel.intercept, number),
-            "Heckel R²": (each.heckel.r_squared, number),
-            "Bulk density": (each.kawakita.bulk_density, number),
-            "Kawakita a, over the same range": (each.kawakita.a, number),
-            "Kawakita 1/b": (1 / each.kawakita.b, stress),
-            f"Work of compaction{of_solid}": (each.work, work),
-            "Work given back": (each.elastic_work, work),
-            "In-die elastic recovery": (each.elastic_recovery, fraction),
-            "Radial stress ratio at the peak": (each.radial_stress_ratio, number),
-            "Residual wall stress": (each.residual_wall_stress, stress),
-        }
-
-    tables = [rows_of(each) for each in columns]
-    rows = [(name, *(_cell(*table[name]) for table in tables)) for name in tables[0]]
-    return [row for row in rows if set(row[1:]) != {NOT_SHOWN}]
-
-
-def _cell(value: Any, unit: tuple[float, str]) -> str:
-    size, symbol = unit
-    return f"{float(value) / size:#.3g}".rstrip(".") + symbol if math.isfinite(value) else NOT_SHOWN
-
-
-def _measures_entry(measures: Measures) -> dict[str, Any]:
-    """Convert the measures to a dictionary for `fit.json`."""
-    lines = {"heckel": measures.heckel._asdict(), "kawakita": measures.kawakita._asdict()}
-    return vars(measures) | lines
 
 
 def _error_lines(result: PowderFit, is_si: bool) -> Iterator[str]:

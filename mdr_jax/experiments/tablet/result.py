@@ -10,14 +10,13 @@ import numpy as np
 from mdr_jax.calibrate.result import FITTED, FitResult
 from mdr_jax.experiments.tablet.experiment import Setup
 from mdr_jax.experiments.tablet.fitted_range import FittedRange
-from mdr_jax.experiments.tablet.measuring import measures
+from mdr_jax.experiments.tablet.measuring import check_options, measures_of_record, measures_of_rows
 from mdr_jax.experiments.tablet.rows import TabletRows
 from mdr_jax.experiments.tablet.tablet import Tablet
-from mdr_jax.numerics.arithmetic import as_floats
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.parameters import FRICTION
 from mdr_jax.surrogate.compaction import Compaction, compact
-from mdr_jax.surrogate.measures import Measures, measures_of
+from mdr_jax.surrogate.measures import Measures
 from mdr_jax.surrogate.packing import USUAL_FRICTION
 
 MAX_ERROR = 0.1  # RMS, as a fraction of the peak stress; no fit to a LAMMPS run has exceeded it
@@ -97,14 +96,12 @@ class TabletFit(Pytree):
         Returns:
             The `Measures` of the data, and those of the fitted curve.
         """
-        density = self.tablet.relative_density
-        data, model = ((density, *stress) for stress in (self.tablet.stress, self.stress))
-        with jax.enable_x64(True):
-            usual = measures(self.rows.from_fill, None, bulk_density)
-            stress_range = stress_range or self._within_fitted_rows(usual.stress_range)
-            shared = stress_range, usual.kawakita.bulk_density
-            both = (measures_of(*as_floats((*curve, *shared))) for curve in (data, model))
-            return jax.tree.map(float, tuple(both))
+        check_options(stress_range, bulk_density)
+        usual = measures_of_record(self.rows.record, None, bulk_density)
+        stress_range = stress_range or self._within_fitted_rows(usual.stress_range)
+        density, shared = self.tablet.relative_density, (stress_range, usual.kawakita.bulk_density)
+        both = (measures_of_rows(density, x, *shared) for x in (self.tablet.stress, self.stress))
+        return jax.tree.map(float, tuple(both))
 
     def _within_fitted_rows(self, stress_range: tuple[Any, Any]) -> tuple[float, float]:
         low, high = map(float, stress_range)

@@ -6,7 +6,6 @@ fits again. The first round begins at the values that are given. θ holds the fr
 scaled coordinates of `calibrate/least_squares/transform.py`.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -15,12 +14,12 @@ from mdr_jax.calibrate.driver import assess, pose
 from mdr_jax.calibrate.experiment import Minimum, material_at
 from mdr_jax.calibrate.least_squares.problem import Problem
 from mdr_jax.calibrate.least_squares.search import Solution, solve_each
-from mdr_jax.experiments.tablet.experiment import BLOCK, Tableting, padded
+from mdr_jax.experiments.tablet.experiment import Tableting, padded
+from mdr_jax.experiments.tablet.pressing import press
 from mdr_jax.experiments.tablet.result import PowderFit
 from mdr_jax.experiments.tablet.summary import summarise
 from mdr_jax.lammps.runner import ChanceFailure
 from mdr_jax.lammps.turns import along
-from mdr_jax.surrogate.compaction import compact
 
 SETTLED = 0.003  # a change in θ below this is within the scatter of a run, and ends the rounds
 RETRY_STEP = 0.001  # in θ: it changes a value's last digit, and so every particle's path
@@ -90,10 +89,9 @@ def _corrected(problem: Problem, trial: PowderFit, curve: np.ndarray) -> Problem
     Both are done to the data instead, which gives the same residual.
     """
     density, stress = curve[:, 0], curve[:, 1:3].T
-    history = np.pad(density, (0, -len(density) % BLOCK), "edge")
-    with warnings.catch_warnings(action="ignore"):  # the fit's notes have any caveat of the model
-        model = compact(history, trial.params, trial.friction, **trial.setup.packing)
-    surrogate = np.array([model.axial_stress, model.radial_stress])[:, : len(density)]
+    setup = trial.setup
+    powder = trial.params, trial.friction, setup.spread, setup.radius
+    surrogate = press(density, *powder, setup.loading == "isostatic").stress
     scale = abs(stress).sum() / abs(surrogate).sum()
     difference, data = stress - scale * surrogate, problem.inputs.data
     at_rows = [along(fit.rows.history, density, difference)[:, 1:] for fit in trial.tablets]

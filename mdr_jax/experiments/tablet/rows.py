@@ -1,15 +1,16 @@
 """Choosing the rows of a tablet to fit, and the history of densities at which to simulate them.
 
-The surrogate describes a packing of spheres, so three kinds of row are left out:
+The surrogate describes a packing of spheres that was never pressed before and does not creep, so
+these kinds of row are left out:
 
 - The approach, in which the punch has not yet reached the powder.
 - Loose powder, which rearranges in a way that spheres do not.
+- Holds, and the reloading of a powder that was pressed before (`events.py`).
 - Rows after the punch has lifted off the tablet, when its position no longer gives the density.
 
-A noisy density is smoothed, and a long record is averaged. Every density here is a relative
-density. The fill is the density at which the powder, or the packing, begins to carry load. The
-packing is the surrogate's spheres. `LOADED` is the fraction of the peak stress above which a row
-counts as under load.
+A long record is averaged. Every density here is a relative density. The fill is the density at
+which the powder, or the packing, begins to carry load. The packing is the surrogate's spheres.
+`LOADED` is the fraction of the peak stress above which a row counts as under load.
 """
 
 from typing import NamedTuple
@@ -17,12 +18,15 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import bin_starts, denoise, is_jittery, median_of_three
+from mdr_jax.experiments.tablet.cleaning import CleanRecord, clean
+from mdr_jax.experiments.tablet.events import without_pauses
 from mdr_jax.experiments.tablet.tablet import LOOSEST_PACKING, MIN_ROWS, Tablet
+from mdr_jax.signals.smoothing import bin_starts, median_of_three
 from mdr_jax.surrogate.measures import LOADED
 from mdr_jax.surrogate.packing import RANGES, USUAL_FILL
 
 MAX_ROWS, BINS = 127, 100  # a record of over MAX_ROWS rows is averaged into about BINS rows
+BINS_PER_REVERSAL = 10
 LEAST_JAMMING_DENSITY = 0.53  # below it, spheres with the usual friction carry hardly any load
 REARRANGED = 0.7  # above this density, an initially loose powder is taken to behave like spheres
 LEAST_PEAK = 0.65  # below this density, a packing has hardly begun to yield
@@ -44,6 +48,7 @@ class TabletRows(NamedTuple):
         loose_rows: the number of rows of first loading below `least_density`.
         lifted_rows: the number of rows after the punch had left the tablet.
         is_denoised: whether the density was smoothed.
+        record: all that was found in the record, such as its holds.
     """
 
     from_fill: Tablet
@@ -54,6 +59,7 @@ class TabletRows(NamedTuple):
     loose_rows: int
     lifted_rows: int
     is_denoised: bool
+    record: CleanRecord
 
     @property
     def history(self) -> np.ndarray:
@@ -80,27 +86,28 @@ class TabletRows(NamedTuple):
 
 def rows_of(recorded: Tablet, least_density: float | None, fill: float | None = None) -> TabletRows:
     """Prepare a tablet for a fit. If `least_density` or `fill` is None, the record decides it."""
-    from_fill = recorded.from_fill()
+    record = clean(recorded)
     if least_density is None:
-        least_density = REARRANGED if _begins_loose(from_fill) else 0.0
-    density, stress = from_fill.relative_density, from_fill.axial_stress
-    is_denoised = not recorded.is_table_of_peaks and bool(is_jittery(density, stress))
-    density = denoise(density) if is_denoised else density
+        least_density = REARRANGED if _begins_loose(record.smooth) else 0.0
+        least_density = record.reloading.density if record.reloading else least_density
+    density = record.smooth.relative_density
+    measured = record.measured.replace(relative_density=density)
+    measured, smooth = (without_pauses(x, record.pauses) for x in (measured, record.smooth))
 
-    is_loose = np.maximum.accumulate(density) < least_density
-    is_lifted = _has_lifted(density, stress)
-    weight = from_fill.weight * ~(is_loose | is_lifted)
-    weighted = from_fill.replace(relative_density=density, weight=weight)
+    is_loose = np.maximum.accumulate(smooth.relative_density) < least_density
+    is_lifted = _has_lifted(smooth.relative_density, smooth.axial_stress)
+    weighted = measured.replace(weight=measured.weight * ~(is_loose | is_lifted))
     _check_fittable(weighted, least_density)
     return TabletRows(
-        from_fill=from_fill,
-        tablet=_averaged(weighted),
-        fill=fill or _estimated_fill(from_fill, had_approach=recorded.approach_rows > 0),
+        from_fill=record.measured,
+        tablet=_averaged(weighted, smooth),
+        fill=fill or _estimated_fill(record),
         least_density=least_density,
-        approach_rows=recorded.approach_rows,
+        approach_rows=record.approach_rows,
         loose_rows=int(is_loose.sum()),
         lifted_rows=int(np.sum(is_lifted & ~is_loose)),
-        is_denoised=is_denoised,
+        is_denoised=not np.array_equal(density, record.measured.relative_density),
+        record=record,
     )
 
 
@@ -148,32 +155,35 @@ def _begins_loose(tablet: Tablet) -> bool:
     return bool(is_loaded or tablet.relative_density[0] < LOOSEST_PACKING)
 
 
-def _estimated_fill(tablet: Tablet, had_approach: bool) -> float:
+def _estimated_fill(record: CleanRecord) -> float:
     """Estimate the fill density of the spheres from the first row, within the range `FILLS`.
 
-    A record that begins under load does not show its fill, and gets at most the usual one.
+    A record that begins under load, or with a reloading, does not show its fill. It gets at most
+    the usual one.
     """
-    first = float(tablet.relative_density[0]) - FILL_OFFSET * had_approach
-    if tablet.axial_stress[0] > LOADED * tablet.axial_stress.max() and first > USUAL_FILL:
+    density, stress = record.smooth.relative_density, record.smooth.axial_stress
+    first = float(density[0]) - FILL_OFFSET * (record.approach_rows > 0)
+    if (record.reloading or stress[0] > LOADED * stress.max()) and first > USUAL_FILL:
         return USUAL_FILL
     return round(float(np.clip(first, *FILLS)), 4)
 
 
-def _averaged(tablet: Tablet) -> Tablet:
+def _averaged(tablet: Tablet, smooth: Tablet) -> Tablet:
     """Average a long record into rows that are evenly spaced along the curve.
 
-    A dwell or a slow stage has many recorded rows, and would otherwise outweigh the rest. A new
-    group of rows also starts wherever the weight changes to or from zero, unless that happens ten
-    times or more.
+    A slow stage has many recorded rows, and would otherwise outweigh the rest. A new group of rows
+    also starts wherever the weight changes to or from zero, unless that happens ten times or more.
+    A group of one row, such as the peak, is taken from the `smooth` record.
     """
     if len(tablet.weight) <= MAX_ROWS:
         return tablet
-    starts = bin_starts(tablet.relative_density, tablet.axial_stress, BINS)
+    starts = bin_starts(smooth.relative_density, smooth.axial_stress, BINS, BINS_PER_REVERSAL)
     weight_edges = np.flatnonzero(np.diff(tablet.weight > 0)) + 1
     starts = np.union1d(starts, weight_edges if len(weight_edges) < 10 else [0])
 
-    def mean(column: np.ndarray) -> np.ndarray:
+    def mean(column: np.ndarray, smooth_column: np.ndarray) -> np.ndarray:
         counts = np.add.reduceat(~np.isnan(column), starts, dtype=float)
-        return np.add.reduceat(np.nan_to_num(column), starts) / np.where(counts, counts, np.nan)
+        means = np.add.reduceat(np.nan_to_num(column), starts) / np.where(counts, counts, np.nan)
+        return np.where(np.diff(starts, append=len(column)) == 1, smooth_column[starts], means)
 
-    return jax.tree.map(mean, tablet)
+    return jax.tree.map(mean, tablet, smooth.replace(weight=tablet.weight))

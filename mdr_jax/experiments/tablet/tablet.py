@@ -4,22 +4,37 @@ The approach is the part of a record before the punch reaches the powder. The fi
 which the punch touches the powder, which does not yet carry load.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import median_of_three
 from mdr_jax.experiments.tablet.replicates import is_table_of_peaks
 from mdr_jax.numerics.checks import require
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.numerics.rules import FINITE, NON_NEGATIVE
+from mdr_jax.signals.smoothing import median_of_three
+from mdr_jax.signals.spikes import unmasked
 from mdr_jax.surrogate.compaction import DENSITY
 from mdr_jax.surrogate.measures import LOADED
 
 MIN_ROWS = 6
 LOOSEST_PACKING = 0.45  # the lowest relative density of a packing of spheres
 NOISE = 1e-4  # before any load, a stress this fraction of the peak below zero reveals noise
+COLUMNS: tuple[str, ...] = ("relative_density", "axial_stress", "radial_stress")
+COLUMNS += ("lower_stress", "aspect_ratio", "time")
+
+
+class Ejection(NamedTuple):
+    """What it took to push a tablet out of its die.
+
+    Attributes:
+        force: the greatest force on the punch that pushed it.
+        work: the work of that punch, or None if its travel was not recorded.
+    """
+
+    force: float
+    work: float | None
 
 
 class Tablet(Pytree):
@@ -38,11 +53,17 @@ class Tablet(Pytree):
         radial_stress: `[rows]`, the stress on the wall of the die. Give None if it was not measured
             at all, and NaN for any rows in which it was not.
         weight: the weight of the squared residuals in a fit, a scalar or `[rows]`. A boolean mask
-            chooses the rows to fit.
+            chooses the rows to fit. A row under a NumPy mask gets a weight of 0.
         name: what reports and messages call this tablet.
         has_approach: whether the record may begin with the punch above the powder. If false, the
             first row is taken as the filled die, unless its density is below 0.45 or the stress
             before loading is noisy.
+        lower_stress: `[rows]`, the stress on the lower punch. `axial_stress` is then the mean of
+            the two punches'. Only `mdr.powder.measures` uses this and the following.
+        aspect_ratio: `[rows]`, the thickness of a round tablet divided by its diameter. It gives
+            the friction on the wall, so leave it out if both punches press.
+        time: `[rows]`, the time of each row.
+        ejection: the `force` and the `work` of ejection, as `mdr.powder.read_press` found them.
     """
 
     relative_density: Any
@@ -51,8 +72,14 @@ class Tablet(Pytree):
     weight: Any = 1.0
     name: str = static(default="")
     has_approach: bool = static(default=False)
+    lower_stress: Any = None
+    aspect_ratio: Any = None
+    time: Any = None
+    ejection: Ejection | None = static(default=None)
 
     def __post_init__(self) -> None:
+        columns, weight = unmasked(self.weight, {name: getattr(self, name) for name in COLUMNS})
+        vars(self).update(columns, weight=weight)  # the class is frozen
         require(DENSITY, relative_density=self.relative_density)
         require(FINITE, axial_stress=self.axial_stress)
         shape = np.shape(self.relative_density)
@@ -61,10 +88,10 @@ class Tablet(Pytree):
         radial = np.full(shape, np.nan) if self.radial_stress is None else self.radial_stress
         weight = self.weight if np.ndim(self.weight) else np.full(shape, self.weight)
         for name, values in (vars(self) | {"radial_stress": radial, "weight": weight}).items():
-            if name not in ("name", "has_approach"):
+            if name in (*COLUMNS, "weight") and values is not None:
                 if np.shape(values) != shape:
                     raise ValueError(f"{name} must have shape {shape}, not {np.shape(values)}")
-                vars(self)[name] = np.asarray(values, float)  # the class is frozen
+                vars(self)[name] = np.asarray(values, float)
         require(NON_NEGATIVE, weight=self.weight)
         require(FINITE, radial_stress=self.radial_stress[~np.isnan(self.radial_stress)])
         if self.axial_stress.max() <= 0:

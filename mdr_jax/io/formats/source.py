@@ -6,7 +6,7 @@ from pathlib import Path
 from mdr_jax.io.formats.calculix import calculix_sheet, is_calculix
 from mdr_jax.io.formats.lammps_log import is_lammps_log, thermo_sheet
 from mdr_jax.io.formats.sheet import MAX_BYTES, MAX_LINE, MAX_ROWS, Sheet, check_limit
-from mdr_jax.io.formats.text import decode, delimited_sheet
+from mdr_jax.io.formats.text import decode, delimited_sheet, without_unfinished_line
 from mdr_jax.io.formats.workbook import is_workbook, workbook_sheets
 
 # Output that is not a plain table needs a function to recognise it, and one to make it a table.
@@ -30,10 +30,9 @@ def open_source(content: bytes, sheet_name: str | None, encoding: str | None) ->
         return workbook_sheets(content, sheet_name)
     text, encoding = decode(content, encoding)
     lines = _split_lines(text)
-    for is_of_format, sheet_of in TEXT_FORMATS:
-        if is_of_format(lines):
-            return [sheet_of(lines)]
-    return [delimited_sheet(lines, encoding)]
+    readers = (sheet_of for is_of_format, sheet_of in TEXT_FORMATS if is_of_format(lines))
+    sheet = next(readers, lambda lines: delimited_sheet(lines, encoding))(lines)
+    return [without_unfinished_line(sheet) if lines[-1].strip() else sheet]
 
 
 def _split_lines(text: str) -> list[str]:

@@ -26,6 +26,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+ROWS_TO_COMPARE = 5
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gb18030", "cp949"]
 
 
@@ -45,6 +46,29 @@ def delimited_sheet(lines: list[str], encoding: str) -> Sheet:
         lines = _with_blank_cells_marked(lines, sample)
     name = SEPARATOR_NAMES.get(separator, repr(separator))
     return Sheet(lines, separator, f"{description}, separated by {name}")
+
+
+def without_unfinished_line(sheet: Sheet) -> Sheet:
+    """Drop the last line of a file that has no final line break, if its last number was cut short.
+
+    That happens when a file is copied while it is being written. The number then has fewer digits
+    than those above it, and is far from their course. A zero counts only below numbers that begin
+    with one.
+    """
+    rows = [split_cells(line, sheet.separator) for line in sheet.lines[-ROWS_TO_COMPARE - 1 :]]
+    if len(rows) <= ROWS_TO_COMPARE or len(set(map(len, rows))) > 1 or not rows[-1]:
+        return sheet
+    *above, last = (row[-1].strip() for row in rows)
+    try:
+        *course, value = (float(cell.replace(",", ".")) for cell in (*above, last))
+    except ValueError:
+        return sheet
+    step = max(abs(b - a) for a, b in itertools.pairwise(course))
+    is_short = len(last) < min(map(len, above)) and (value != 0 or above[-1].startswith(last))
+    if not (is_short and abs(value - course[-1]) > 5 * step):
+        return sheet
+    note = f"; line {len(sheet.lines)} is dropped, since it ends in the unfinished number {last!r}"
+    return sheet._replace(lines=sheet.lines[:-1], description=sheet.description + note)
 
 
 def row_likeness(line: str, separator: str) -> float:

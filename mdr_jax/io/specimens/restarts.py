@@ -19,6 +19,7 @@ import numpy as np
 
 from mdr_jax.io.specimens.signs import find_signs
 from mdr_jax.io.tables.table import MIN_ROWS
+from mdr_jax.signals.spikes import without_strays
 
 
 class Clues(NamedTuple):
@@ -69,6 +70,7 @@ def fresh_starts(displacement: np.ndarray, force: np.ndarray, clues: Clues) -> l
 
 
 def _oriented(displacement: np.ndarray, force: np.ndarray) -> Oriented:
+    displacement, force = without_strays(displacement), without_strays(force)
     signs = find_signs(displacement, force)
     load = signs.force * force
     return Oriented(signs.displacement * displacement, load - min(load[0], np.quantile(load, 0.1)))

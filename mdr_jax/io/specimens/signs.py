@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import median_of_three
+from mdr_jax.signals.smoothing import median_of_three
+from mdr_jax.signals.spikes import without_strays
 
 
 class Signs(NamedTuple):
@@ -23,11 +24,24 @@ class Signs(NamedTuple):
 
 
 def find_signs(displacement: np.ndarray, force: np.ndarray) -> Signs:
-    force = without_spikes(force)
+    displacement, force = without_strays(displacement), without_spikes(without_strays(force))
     if not (np.ptp(force) and np.ptp(displacement)):
         return Signs(1, 1)
     force_sign = _force_sign(displacement, force)
     return Signs(direction_of_approach(displacement, force_sign * force), force_sign)
+
+
+def is_reversible(displacement: np.ndarray, force: np.ndarray) -> bool:
+    """Whether a record reads as well with both of its signs turned.
+
+    It then runs from one level force to another, and neither is near zero. One level is out of
+    contact, and the other is that of a saturated sensor.
+    """
+    force = without_spikes(force)
+    spans_the_range = abs(force[-1] - force[0]) > 0.9 * np.ptp(force) > 0
+    if not spans_the_range or min(abs(force[0]), abs(force[-1])) < 0.25 * np.ptp(force):
+        return False
+    return all(_starts_out_of_contact(displacement[::x], force[::x]) for x in (1, -1))
 
 
 def first_touch(depth: np.ndarray, load: np.ndarray) -> float:

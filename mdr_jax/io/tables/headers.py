@@ -16,9 +16,11 @@ from typing import NamedTuple
 from mdr_jax.io.formats.sheet import split_cells
 from mdr_jax.io.tables.labels import BRACKETED, FACTOR, is_plain_unit, parse_label
 from mdr_jax.io.tables.lines import Line
+from mdr_jax.io.tables.numbers import looks_like_number
 
 COMMENT_MARK = re.compile(r"^\s*[#%/!*$]+(?![,;\t])")
 COMMA_OUTSIDE_NAMES = re.compile(r",(?![^(\[]*[)\]])(?! [a-zA-Z] component)")
+REMARKS = re.compile(r"(?i)\W*(?:comment|remark|note|annotation|marker|event|kommentar)\w*\W*")
 LETTER = re.compile(r"[^\W\d_]")
 # The ways in which blanks may separate labels that hold blanks themselves.
 PHRASE = re.compile(r"\S+(?: \S+)*")
@@ -72,13 +74,13 @@ def read_heading(above: list[Line], row: FirstRow) -> Heading:
 
 def _heading_cells(line: Line, row: FirstRow) -> list[str] | None:
     """The line's cells, if it can be a heading for the row."""
-    if len(line.numeric) == len(line.cells):  # the "e" in "1e-3" is no word
+    if len(line.numeric) == len(line.cells):
         return None
     width = len(row.line.cells)
     for split in _ways_to_split(line, row):
         cells = [cell.strip().strip("\"'").strip() for cell in [*split, *[""] * width][:width]]
         labels = row.over_numbers(cells)
-        with_letters = sum(bool(LETTER.search(label)) for label in labels)
+        with_letters = sum(bool(LETTER.search(x)) and not looks_like_number(x) for x in labels)
         if with_letters >= 2 or (with_letters and not line.numeric and _is_units_row(labels)):
             return cells
     return None
@@ -93,12 +95,30 @@ def _ways_to_split(line: Line, row: FirstRow) -> list[list[str]]:
         cells = split_cells(text, row.separator) if line.is_comment else line.cells
         if len(cells) > width and row.separator == ",":
             cells = COMMA_OUTSIDE_NAMES.split(text.rstrip(", "))
-        if row.numeric[-1] < len(cells) and not "".join(cells[width:]).strip():
+        if row.numeric[-1] < len(cells) and all(map(_heads_an_empty_column, cells[width:])):
             ways.append(cells)
     if row.separator in " \t":
         by_blanks = [pattern.findall(text) for pattern in (PHRASE, WORD_AND_UNIT, UP_TO_BRACKET)]
-        ways += [cells for cells in by_blanks if len(cells) == width]
+        ways += [cells for cells in (*by_blanks, _cut_after_units(text)) if len(cells) == width]
     return ways
+
+
+def _heads_an_empty_column(cell: str) -> bool:
+    """Whether a cell may stand beyond the rows' last, as a logger's heading "Comment" does.
+
+    Any other name there would leave it in doubt which names belong to which numbers.
+    """
+    return not cell.strip() or bool(REMARKS.fullmatch(cell))
+
+
+def _cut_after_units(text: str) -> list[str]:
+    """Split a heading after each word that ends in a unit, since a name may hold blanks."""
+    labels, words = [], []
+    for word in text.split():
+        words.append(word)
+        if parse_label(" ".join(words)).unit:
+            labels, words = [*labels, " ".join(words)], []
+    return labels + words
 
 
 def _is_units_row(cells: list[str]) -> bool:

@@ -1,8 +1,8 @@
-"""Removing breaks, holds and pop-ins from a record, to leave a curve that the model can describe.
+"""Removing stray rows and events from a record, to leave a curve that the model can describe.
 
 A quick test first rules out records without events. The others are reduced to a `Trace` and
 searched, and the resulting edits are applied to the recorded rows. `__init__.py` defines the three
-events, `trace.py` a point, and `../curve.py` the punch.
+events, `signals/trace.py` a point, and `../curve.py` the punch.
 """
 
 from typing import NamedTuple
@@ -13,8 +13,10 @@ from mdr_jax.experiments.particle.curve import TRAVEL_FACTOR, Curve, as_columns
 from mdr_jax.experiments.particle.events.drops import LEAST_OF_RANGE
 from mdr_jax.experiments.particle.events.edits import find_edits
 from mdr_jax.experiments.particle.events.event import Event
-from mdr_jax.experiments.particle.events.trace import trace_of
 from mdr_jax.io.tables.table import MIN_ROWS
+from mdr_jax.signals.faults import INTERLEAVED, is_interleaved
+from mdr_jax.signals.spikes import stray_rows
+from mdr_jax.signals.trace import trace_of
 
 BREAKING_JUMP = 0.1  # as a fraction of the radius, at one contact; a smaller jump is a pop-in
 
@@ -28,12 +30,14 @@ class Cleaned(NamedTuple):
         recorded: the original record.
         dense_rows: the number of rows that were dropped from the end because the model cannot reach
             their relative density.
+        strays: the rows that were dropped as spikes or placeholders, counted from one.
     """
 
     curve: Curve
     events: tuple[Event, ...]
     recorded: Curve
     dense_rows: int = 0
+    strays: tuple[int, ...] = ()
 
 
 def untouched(curve: Curve) -> Cleaned:
@@ -41,34 +45,34 @@ def untouched(curve: Curve) -> Cleaned:
 
 
 def clean(curve: Curve, radius: float) -> Cleaned:
-    """Cut the curve at its first break, and remove the holds and pop-ins before that.
+    """Drop a curve's stray rows, cut it at its first break, and remove holds and pop-ins before it.
 
-    Rows whose weight is zero are not searched. Nor is a curve in which other flats than the punch
-    move, since their motion can lower the force on the punch without any event.
+    Rows whose weight is zero are not searched for events. Nor is a curve in which other flats than
+    the punch move, since their motion can lower the force on the punch without any event.
     """
+    name = curve.name or "a curve"
     displacement, force = (as_columns(x)[:, curve.punch] for x in (curve.displacement, curve.force))
-    rows = np.flatnonzero(np.broadcast_to(curve.weight > 0, force.shape))
-    if curve.moves.sum() > 1 or len(rows) < 2 * MIN_ROWS:
+    if curve.moves.sum() > 1:
         return untouched(curve)
-    if not may_have_events(displacement[rows], force[None, rows])[0]:
-        return untouched(curve)
-    trace = trace_of(displacement[rows], force[rows])
-    row_at = np.append(rows, len(force))[trace.edges]  # each point's first row, and then the end
+    if is_interleaved(displacement, force):
+        raise ValueError(f"{name}: {INTERLEAVED}")
+    kept = ~stray_rows(displacement, force, np.delete(as_columns(curve.force).T, curve.punch, 0))
+    strays, rows = np.flatnonzero(~kept) + 1, np.flatnonzero(kept & (curve.weight > 0))
 
-    edits = find_edits(trace, breaking_jump=BREAKING_JUMP * radius / TRAVEL_FACTOR[curve.travel])
-    if not edits:
+    shift, events = np.zeros(len(force)), []
+    if len(rows) >= 2 * MIN_ROWS and may_have_events(displacement[rows], force[None, rows])[0]:
+        trace = trace_of(displacement[rows], force[rows])
+        row_at = np.append(rows, len(force))[trace.edges]  # each point's first row, then the end
+        for edit in find_edits(trace, BREAKING_JUMP * radius / TRAVEL_FACTOR[curve.travel]):
+            start, end = int(row_at[edit.before + 1]), int(row_at[edit.after])
+            kept[start:end] = False
+            shift[end:] += edit.shift
+            events.append(edit.event.replace(row=start, rows_left_out=end - start))
+    if not events and not len(strays):
         return untouched(curve)
-    kept, shift, events = np.ones(len(force), bool), np.zeros(len(force)), []
-    for edit in edits:
-        start, end = int(row_at[edit.before + 1]), int(row_at[edit.after])
-        kept[start:end] = False
-        shift[end:] += edit.shift
-        events.append(edit.event.replace(row=start, rows_left_out=end - start))
     if np.count_nonzero(kept) < MIN_ROWS:
-        raise ValueError(
-            f"{curve.name or 'a curve'}: too few rows come before its {events[0].kind}"
-        )
-    return Cleaned(_edited(curve, kept, shift), tuple(events), curve)
+        raise ValueError(f"{name}: too few rows come before its {events[0].kind}")
+    return Cleaned(_edited(curve, kept, shift), tuple(events), curve, strays=tuple(strays.tolist()))
 
 
 def may_have_events(displacement: np.ndarray, force: np.ndarray) -> np.ndarray:

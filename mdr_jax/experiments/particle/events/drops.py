@@ -7,8 +7,8 @@ runs with several widths of window, since a wider window finds a smaller drop in
 narrower one locates it more exactly.
 
 The load is the force above the lowest force of the record. A stretch is an interval of advance,
-given as (first, last). `trace.py` defines a point. The bare multiples of the noise and fractions of
-the load are empirical limits.
+given as (first, last). `signals/trace.py` defines a point. The bare multiples of the noise and
+fractions of the load are empirical limits.
 """
 
 from collections.abc import Iterator
@@ -16,15 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import noise_level
-from mdr_jax.experiments.particle.events.trace import (
-    Trace,
-    deviation,
-    resolution,
-    running_median,
-    runs,
-    scatter,
-)
+from mdr_jax.signals.noise import row_noise
+from mdr_jax.signals.smoothing import running_median
+from mdr_jax.signals.spikes import runs
+from mdr_jax.signals.trace import Trace, deviation, resolution, scatter
 
 WIDTHS = (5, 15, 45, 135)  # of the windows, in points
 FEW_POINTS = 150  # a shorter trace rises so much per point that it needs a width of 3 too
@@ -221,7 +216,5 @@ def _without_spikes(signal: np.ndarray) -> np.ndarray:
     A spike differs from both neighbours about equally, which the top of a step does not.
     """
     before, here, after = signal[:-2], signal[1:-1], signal[2:]
-    is_spike = abs(here - (before + after) / 2) > 1.5 * abs(after - before) + 4 * noise_level(
-        signal
-    )
+    is_spike = abs(here - (before + after) / 2) > 1.5 * abs(after - before) + 4 * row_noise(signal)
     return np.r_[signal[0], np.where(is_spike, (before + after) / 2, here), signal[-1]]

@@ -7,25 +7,21 @@ and loses less than half of the load, as when an asperity chips off.
 A long jump in displacement is a break if the force rises across it by less than the fraction
 `BREAKING_RISE` of what the earlier slope predicts. Any other jump is a pop-in if loading resumes.
 
-After a hold, the curve is joined up again in one of two ways. If loading soon returns to the
-earlier curve, the points until then are left out (`rejoining_point`). Otherwise the later points
-are shifted back by the permanent displacement that the hold caused (`lasting_travel`).
+`signals/joining.py` says how the curve is joined up after a hold.
 
-The load is the force above the lowest force of the record. `trace.py` defines a point, and
+The load is the force above the lowest force of the record. `signals/trace.py` defines a point, and
 `drops.py` a stretch.
 """
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from mdr_jax.calibrate.conditioning import noise_level
 from mdr_jax.experiments.particle.events.drops import Drop, find_drops
 from mdr_jax.experiments.particle.events.event import BREAK, HOLD, POP_IN, Event, Kind
-from mdr_jax.experiments.particle.events.holds import Hold, find_holds, sudden_falls
 from mdr_jax.experiments.particle.events.jumps import Jump, find_jumps
-from mdr_jax.experiments.particle.events.trace import Trace, chord
+from mdr_jax.signals.holds import Hold, find_holds, sudden_falls
+from mdr_jax.signals.joining import lasting_travel, rejoining_point
+from mdr_jax.signals.trace import Trace
 
 BREAKING_DROP = 0.06
 CHIP_DROP = 0.03
@@ -121,55 +117,3 @@ def _event(kind: Kind, trace: Trace, first: int, last: int) -> Event:
     x, force = trace.displacement, trace.force
     changes = float(x[last] - x[first]), float(force[last] - force[first])
     return Event(kind, 0, float(x[first]), float(force[first]), *changes)
-
-
-def rejoining_point(trace: Trace, hold: Hold) -> int | None:
-    """Find the point after a hold at which loading is back on the earlier curve.
-
-    It is None unless loading resumes at over twice the earlier slope, and so elastically, and
-    reaches that curve within a tenth of the record's range of displacement. A loading curve
-    flattens, so the earlier one is extrapolated with 0.8 of its slope. These limits are empirical.
-    """
-    x, force = trace.displacement[hold.last :], trace.force[hold.last :]
-    old_slope = _slope_before(trace, hold)
-    new_slope, direction = _slope_after(trace, hold, fraction=0.02)
-    if direction <= 0 or not new_slope > 2 * old_slope > 0:
-        return None
-    old_curve = trace.force[hold.first] + 0.8 * old_slope * (x - trace.displacement[hold.first])
-    is_soon = (x > x[0]) & (x < x[0] + 0.1 * np.ptp(trace.displacement))
-    has_rejoined = (force >= old_curve - noise_level(trace.force)) & is_soon
-    return hold.last + int(has_rejoined.argmax()) if has_rejoined.any() else None
-
-
-def lasting_travel(trace: Trace, hold: Hold) -> float:
-    """The permanent displacement that a hold causes: its travel minus the elastic part.
-
-    When the force relaxes, the elastic part is the change in force divided by the stiffness after
-    the hold. That is negative, so even a hold at a fixed displacement leaves a permanent one.
-    """
-    travel = trace.displacement[hold.last] - trace.displacement[hold.first]
-    stiffness, _ = _slope_after(trace, hold, fraction=0.15)
-    if not (hold.relaxes and stiffness > 0):
-        return float(travel)
-    return float(travel - (trace.force[hold.last] - trace.force[hold.first]) / stiffness)
-
-
-def _slope_before(trace: Trace, hold: Hold) -> float:
-    """The slope of force against displacement over the last 15% of the load before a hold."""
-    lower = np.flatnonzero(
-        trace.force_above_floor[: hold.first] < 0.85 * trace.force_above_floor[hold.first]
-    )
-    return chord(trace, int(lower[-1]) if len(lower) else 0, hold.first)
-
-
-def _slope_after(trace: Trace, hold: Hold, fraction: float) -> tuple[float, float]:
-    """Return the slope of the curve after a hold, and the sign of the change in force there.
-
-    The slope is measured until the load has changed by this `fraction` of itself, plus its noise.
-    """
-    change = trace.force[hold.last :] - trace.force[hold.last]
-    has_changed = abs(change) > fraction * trace.force_above_floor[hold.last] + 4 * noise_level(
-        trace.force
-    )
-    points = int(has_changed.argmax()) if has_changed.any() else len(change) - 1
-    return chord(trace, hold.last, hold.last + points), float(np.sign(change[points]))

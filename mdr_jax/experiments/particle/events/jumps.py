@@ -2,7 +2,8 @@
 
 That happens under load control, when the particle breaks or gives way a little. A candidate is an
 increment of displacement that is far longer than its neighbours. It is a jump if the force rises
-across it much less than the slope of the curve predicts. `trace.py` defines a point.
+across it much less than the slope of the curve predicts. `signals/trace.py` defines a
+point.
 """
 
 from collections.abc import Iterator
@@ -10,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import noise_level
-from mdr_jax.experiments.particle.events.trace import Trace, resolution, running_median, runs
+from mdr_jax.signals.smoothing import running_median
+from mdr_jax.signals.spikes import runs
+from mdr_jax.signals.trace import Trace, resolution
 
 RATIO = 3  # a jump is over this many times as long as the increments near it
 SIDE_POINTS = 8  # the least number of points on each side that give the curve's slope
@@ -86,7 +88,7 @@ def _measure(trace: Trace, first: int, before: int, after: int, last: int) -> Ju
     resumes = bool(later.slope > 0)
     slope = min(earlier.slope, later.slope) if resumes else earlier.slope
     rise, expected_rise = later.force - earlier.force, slope * travel
-    noise = noise_level(trace.force)
+    noise = trace.force_noise
     rise_noise = 2 * noise * np.sqrt(1 / earlier.points + 1 / later.points)
     if rise >= expected_rise / 2 or expected_rise - rise <= 3 * rise_noise + 0.02 * peak:
         return None

@@ -34,11 +34,12 @@ from mdr_jax.io.specimens.channels import (
 from mdr_jax.io.specimens.parts import Chosen, Part
 from mdr_jax.io.specimens.selection import Selection, check_length
 from mdr_jax.io.specimens.side_by_side import column_groups
-from mdr_jax.io.specimens.signs import find_signs, first_touch
+from mdr_jax.io.specimens.signs import find_signs, first_touch, is_reversible
 from mdr_jax.io.tables.labels import parse_label
 from mdr_jax.io.tables.table import MIN_ROWS, Column, Table
 from mdr_jax.io.tables.vocabulary import KINDS, SPECIMENS
 from mdr_jax.io.units import Unit
+from mdr_jax.signals.faults import INTERLEAVED, describe_saturation, is_interleaved, saturated_rows
 
 Sign = Literal["positive", "negative"]
 SIGNS = {"positive": 1, "negative": -1}
@@ -130,7 +131,9 @@ class CurveSchema(Schema):
         signs = _signs_of(flats, self.signs)
         settings: dict[str, Any] = {"cell": found.cell, **self.settings, "name": name}
         settings |= _arrays_of(flats, signs, self.wall_gap)
-        settings["weight"] = _weight(settings.get("weight", 1.0), is_chosen, len(travel))
+        is_saturated = _checked_for_saturation(settings["displacement"], settings["force"])
+        weight = settings.get("weight", 1.0)
+        settings["weight"] = _weight(weight, is_chosen & ~is_saturated, len(travel))
         curve = Curve(**settings)
         _refuse_several_platens(curve)
 
@@ -144,7 +147,7 @@ class CurveSchema(Schema):
         understood.append(_describe_travel(curve))
         in_order = (*channels, chosen.travel[0], chosen.load)  # the punch last, so its units win
         units = {roles[key]: unit for key in in_order if (unit := channels[key].unit)}
-        doubts = list(found.doubts)
+        doubts = [*found.doubts, *describe_saturation(is_saturated)]
         if self.area_unit is not None and not self.area_column:
             doubts.append("`area_unit` has no effect, since no area is read: give `area_column`")
         return Reading((curve, units), understood, doubts)
@@ -200,7 +203,16 @@ def _signs_of(flats: list[Values], stated: Mapping[str, Sign | None]) -> list[Fl
     driven = [flat for flat in flats if {"displacement", "force"} <= set(flat)]
     force = max(driven, key=lambda flat: np.ptp(flat["displacement"]))["force"]
     signs = find_signs(travel, force)._asdict()
-    signs |= {role: SIGNS[sign] for role, sign in stated.items() if sign}
+    given = {role: SIGNS[sign] for role, sign in stated.items() if sign}
+    if is_reversible(travel, force):
+        if not given:
+            raise ValueError(
+                "its force runs from one level to another, and either may be out of contact: say "
+                "which way compression counts with `force_sign` or `displacement_sign`"
+            )
+        turn = next(sign * signs[role] for role, sign in given.items())
+        signs = {role: turn * sign for role, sign in signs.items()}
+    signs |= given
 
     def is_reversed(flat: Values) -> bool:
         if stated["force"] or flat.get("force", force) is force:
@@ -229,6 +241,15 @@ def _arrays_of(flats: list[Values], signs: list[FlatSigns], wall_gap: float | No
         return stacked if len(flats) > 1 else stacked[:, 0]
 
     return {role: array(role) for role in lacking if any(role in flat for flat in flats)}
+
+
+def _checked_for_saturation(displacement: np.ndarray, force: np.ndarray) -> np.ndarray:
+    """Mark the rows of a single flat in which its force is saturated, and refuse sorted rows."""
+    if force.ndim > 1:
+        return np.zeros(len(force), bool)
+    if is_interleaved(displacement, force):
+        raise ValueError(INTERLEAVED)
+    return saturated_rows(displacement, force)
 
 
 def _refuse_several_platens(curve: Curve) -> None:

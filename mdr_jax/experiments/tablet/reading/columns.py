@@ -6,14 +6,23 @@ columns whose headings indicate it.
 
 from collections import defaultdict
 
-from mdr_jax.experiments.tablet.reading.headings import RELATIVE_DENSITY, UPPER, role_of, size_of
-from mdr_jax.experiments.tablet.reading.settings import ABSCISSAS, LOADS, PressSettings
+from mdr_jax.experiments.tablet.reading.headings import (
+    AXIAL,
+    RELATIVE_DENSITY,
+    UPPER,
+    VOID_RATIO,
+    is_bare_pressure,
+    is_ejection_force,
+    role_of,
+    size_of,
+)
+from mdr_jax.experiments.tablet.reading.settings import ABSCISSAS, LOADS, NO_COLUMN, PressSettings
 from mdr_jax.io.specimens.columns import Choice, Choices, listed, only_one, picked_columns, untaken
 from mdr_jax.io.specimens.parts import Chosen
 from mdr_jax.io.specimens.side_by_side import Group, are_alike, by_repeated_labels
 from mdr_jax.io.tables.labels import parse_label
 from mdr_jax.io.tables.table import Column, Table
-from mdr_jax.io.tables.vocabulary import mentions
+from mdr_jax.io.tables.vocabulary import is_clock, mentions
 
 Candidates = dict[str, list[Column]]  # by role
 
@@ -37,7 +46,8 @@ def tablet_groups(columns: list[Column]) -> list[Group]:
 
 def _by_repeated_roles(columns: list[Column]) -> list[Group]:
     """The groups in a table such as "Pressure,Porosity A,Porosity B", which share some columns."""
-    repeated = [x for role, x in _candidates(columns).items() if len(x) > 1 and role != "radial"]
+    by_role = _candidates(columns)
+    repeated = [x for role, x in by_role.items() if len(x) > 1 and role not in ("radial", "strain")]
     if len(set(map(len, repeated))) != 1 or not all(map(are_alike, repeated)):
         return []
     taken = {column.number for candidates in repeated for column in candidates}
@@ -61,10 +71,19 @@ def _candidates(columns: list[Column]) -> Candidates:
 
 
 def choose_for_tablet(columns: list[Column], settings: PressSettings) -> Chosen:
-    """Choose the abscissa, the load, and any columns of wall stress and of the tablet's sizes."""
+    """Choose the abscissa, the load, and any further columns that are of use.
+
+    The result's `details` list the columns of stress that are left unread, and may be the wall's.
+    """
     choices = picked_columns(columns, settings.picks)
+    if "porosity" in choices and mentions(choices["porosity"].column.label, VOID_RATIO):
+        column = choices["porosity"].column
+        raise ValueError(f"{column} is no porosity: name it with `void_ratio_column`")
     unassigned = untaken(columns, choices)
     by_role = _candidates(unassigned)
+    unknown = [x for x in by_role.get("pressure", []) if not mentions(x.label, AXIAL)]
+    if not choices.keys() & set(LOADS):
+        choices |= _beside_a_force(by_role, unknown, settings)
     for roles, subject in ((ABSCISSAS, "how dense the tablet is"), (LOADS, "the punch's load")):
         if not choices.keys() & set(roles):
             choices |= _most_direct(by_role, roles) or _raise_cannot_tell(subject, roles, columns)
@@ -73,10 +92,36 @@ def choose_for_tablet(columns: list[Column], settings: PressSettings) -> Chosen:
     for column in unassigned:
         if size := size_of(column.label):
             choices.setdefault(size, Choice(column, "by its heading"))
+        elif is_clock(column.label) or is_ejection_force(column.label):
+            role = "time" if is_clock(column.label) else "ejection"
+            choices.setdefault(role, Choice(column, "by its heading"))
     travel = abscissa_of(choices)
     if "lower_position" in choices and not choices[travel].column.spread:
         travel = "lower_position"  # the upper punch stands still
-    return Chosen(choices, (travel,), next(role for role in LOADS if role in choices))
+    lacks_wall = "radial" not in choices and settings.radial_column is None
+    unread = [x for x in untaken(unknown, choices) if lacks_wall and not is_bare_pressure(x.label)]
+    return Chosen(choices, (travel,), next(role for role in LOADS if role in choices), unread)
+
+
+def _beside_a_force(by_role: Candidates, unknown: list[Column], settings: PressSettings) -> Choices:
+    """The punches' forces, if the only pressures beside them are `unknown`: not said to be axial.
+
+    Such a pressure may be the punch's or the wall's. It is chosen as well, so that `stresses.py`
+    can compare the two. If the user says that no wall is to be read, only a bare "Pressure" is.
+    """
+    has_force = any(role in by_role for role in ("force", "lower_force"))
+    is_known = len(unknown) < len(by_role.get("pressure", [])) or "lower_pressure" in by_role
+    if is_known or not (unknown and has_force):
+        return {}
+    if settings.radial_column == NO_COLUMN:
+        unknown = [x for x in unknown if is_bare_pressure(x.label)]
+    pressure = {"pressure": _choice(unknown, "pressure")} if unknown else {}
+    try:
+        return _most_direct(by_role, ("force",)) | pressure
+    except ValueError:  # several forces, such as those of a pre-compression and a main one
+        if unknown and is_bare_pressure(unknown[0].label):
+            return pressure
+        raise
 
 
 def _most_direct(by_role: Candidates, roles: tuple[str, ...]) -> Choices:

@@ -1,27 +1,30 @@
 """Computes a tablet's relative density from whichever measure of it the file holds.
 
-A recorded density or porosity needs at most a change of scale. A thickness gives
+A recorded density, porosity or void ratio needs at most a change of scale. A thickness gives
 
     relative density = solid height / gap,  with  solid height = mass / (true density · area).
 
 The *gap* is the true distance between the punches. The press deflects under load, so the gap is
-wider than the recorded one by the compliance times the force.
+wider than the recorded one. A strain gives the thickness as a fraction of the fill height.
 
 A punch's position gives the gap only up to a constant, which the user fixes with a *reference*:
 `zero_position`, `least_thickness` or `fill_height`. If both punches have a position, the two are
 first joined into one reading.
 """
 
-from typing import NamedTuple
+import re
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import noise_level
+from mdr_jax.experiments.tablet.reading.compliance import BlankRun
+from mdr_jax.experiments.tablet.reading.headings import TRUE_STRAIN
 from mdr_jax.experiments.tablet.reading.loads import despiked
-from mdr_jax.experiments.tablet.reading.settings import PressSettings
+from mdr_jax.experiments.tablet.reading.settings import RATIOS, PressSettings
 from mdr_jax.experiments.tablet.reading.sizes import Sizes
 from mdr_jax.io.specimens.channels import Channel
 from mdr_jax.io.specimens.signs import direction_of_approach, without_spikes
+from mdr_jax.signals.noise import noise_of
 from mdr_jax.surrogate.compaction import DENSITY
 
 LEAST_AT_THE_PEAK = 0.2  # of the relative density; any pressed powder is denser than this
@@ -44,29 +47,45 @@ def relative_density(
     impossible values, which the caller drops or refuses.
     """
     settings = sizes.settings
-    deflection = np.zeros_like(stress)
-    if role in ("density", "porosity"):
+    if role in RATIOS:
         density = _as_recorded(role, channels[role], stress, sizes)
         if not settings.compliance:
             return Derived(density, [])
         solid_height = sizes.solid_height("allow for the compliance")
-        deflection = settings.compliance * stress * sizes.area("allow for the compliance")
-        return Derived(solid_height / (solid_height / density + deflection), [])
+        return Derived(solid_height / (solid_height / density + _deflection(stress, sizes)), [])
 
     if role == "position" and settings.reference is None:
         raise ask_for_a_reference("lower_position" in channels)
+    if role == "strain" and settings.fill_height is None:
+        raise ValueError("to turn a strain into a thickness, give `fill_height`, at zero strain")
     solid_height = sizes.solid_height(f"turn a {role} into a density")
-    if settings.compliance:
-        deflection = settings.compliance * stress * sizes.area("allow for the compliance")
-    reading = channels[role].values
+    reading, deflection = channels[role].values, _deflection(stress, sizes)
     facts: list[str] = []
     if lower := channels.get("lower_position"):
         reading, facts = joint_position(reading, lower.values, stress, settings.lower_direction)
-    if settings.reference is None:
+    if role == "strain":
+        gap = gap_from_strain(channels[role], stress, deflection, settings)
+    elif settings.reference is None:
         gap = gap_from_thickness(reading, stress, deflection)
     else:
         gap = gap_from_position(reading, stress, deflection, settings)
     return Derived(solid_height / gap.values, facts + gap.facts)
+
+
+def load_for(blank: BlankRun, stress: np.ndarray, sizes: Sizes) -> np.ndarray:
+    """The axial stress as the kind of load that a blank run has recorded."""
+    if blank.is_si != sizes.is_si:
+        raise ValueError(f"either it and the blank run {blank.name} both need units, or neither")
+    return stress if blank.is_pressure else stress * sizes.area("allow for the compliance")
+
+
+def _deflection(stress: np.ndarray, sizes: Sizes) -> np.ndarray:
+    compliance = sizes.settings.compliance
+    if isinstance(compliance, BlankRun):
+        return compliance.deflection_at(load_for(compliance, stress, sizes))
+    if not compliance:
+        return np.zeros_like(stress)
+    return cast(float, compliance) * stress * sizes.area("allow for the compliance")
 
 
 def is_possible(density: np.ndarray) -> np.ndarray:
@@ -90,15 +109,17 @@ def refuse_impossible(density: np.ndarray, lines: np.ndarray, role: str, sizes: 
 
 
 def _as_recorded(role: str, channel: Channel, stress: np.ndarray, sizes: Sizes) -> np.ndarray:
-    """The relative density from a column of density or porosity, before any correction."""
-    density = 1 - channel.values if role == "porosity" else channel.values
+    """The relative density from a column of one of the `RATIOS`, before any correction."""
+    density = channel.values
+    if role != "density":
+        density = 1 - density if role == "porosity" else 1 / (1 + density)
     if channel.has_dimension:
         density = density / sizes.true_density("turn a density into a relative one")
     if direction_of_approach(density, despiked(stress, density)) < 0:
         other = "porosity" if role == "density" else "density"
         raise ValueError(
-            f"by its {role}, the tablet grows looser as the load rises: if the column is a "
-            f"{other}, name it with `{other}_column`"
+            f"by its {role.replace('_', ' ')}, the tablet grows looser as the load rises: if the "
+            f"column is a {other}, name it with `{other}_column`"
         )
     return density
 
@@ -107,8 +128,10 @@ def _what_to_check(role: str, sizes: Sizes) -> str:
     """The inputs that could have caused an impossible density, in words."""
     settings = sizes.settings
     suspects = sizes.describe()
-    if role in ("density", "porosity"):
+    if role in RATIOS:
         suspects.append("whether the column is in percent (`density_unit`)")
+    elif role == "strain":
+        suspects += ["whether the column is in percent (`strain_unit`)", "`fill_height`"]
     else:
         suspects.append("the column's unit (`length_unit`)")
         suspects += [f"`{settings.reference}`"] if settings.reference else []
@@ -127,6 +150,20 @@ def gap_from_thickness(thickness: np.ndarray, load: np.ndarray, deflection: np.n
         "its thickness grows with the load, as a punch's travel does: if it is one, give "
         "`zero_position`, `least_thickness` or `fill_height`"
     )
+
+
+def gap_from_strain(
+    strain: Channel, load: np.ndarray, deflection: np.ndarray, settings: PressSettings
+) -> Derived:
+    """The true gap, from an engineering or a true strain of either sign."""
+    sign = direction_of_approach(strain.values, despiked(load, strain.values))
+    compression = sign * strain.values
+    if re.search(TRUE_STRAIN, strain.source.lower()):
+        fraction, formula = np.exp(-compression), "exp(−strain)"
+    else:
+        fraction, formula = 1 - compression, "(1 − strain)"
+    gap = cast(float, settings.fill_height) * fraction + deflection
+    return Derived(gap, [f"the gap is the fill height times {formula}"])
 
 
 def gap_from_position(
@@ -172,17 +209,20 @@ def joint_position(
     return Derived(upper + lower, ["they count opposite ways, so the reading is upper + lower"])
 
 
-def _lower_direction(upper: np.ndarray, lower: np.ndarray, load: np.ndarray) -> str:
-    """Whether the two positions count the "same" way in space or "opposite" ways.
-
-    It is judged from how far each punch moves while the load rises to its peak.
-    """
+def travels_under_load(
+    upper: np.ndarray, lower: np.ndarray, load: np.ndarray
+) -> tuple[float, float]:
+    """The change in each punch's position while the load rises to its peak."""
     peak = int(load.argmax())
-    unloaded = np.flatnonzero(load[:peak] <= 0.05 * load[peak])
-    last_unloaded = unloaded[-1] if len(unloaded) else 0
-    travels = upper[peak] - upper[last_unloaded], lower[peak] - lower[last_unloaded]
+    last_unloaded = np.flatnonzero(load[:peak] <= 0.05 * load[peak]).max(initial=0)
+    return upper[peak] - upper[last_unloaded], lower[peak] - lower[last_unloaded]
+
+
+def _lower_direction(upper: np.ndarray, lower: np.ndarray, load: np.ndarray) -> str:
+    """Whether the two positions count the "same" way in space or "opposite" ways."""
+    travels = travels_under_load(upper, lower, load)
     less, more = sorted(map(abs, travels))
-    noise = min(noise_level(upper), noise_level(lower))
+    noise = min(noise_of(upper).level, noise_of(lower).level)
     if less <= STILL * more + 5 * noise:
         return "same"
     if less >= DRIVEN * more:  # both press, so they move towards each other

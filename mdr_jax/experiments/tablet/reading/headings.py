@@ -26,6 +26,10 @@ RELATIVE_DENSITY = (
 )
 DENSITY = r"densit|densidad|dichte|\b(?:rho|ρ)\b"
 POROSITY = r"porosi|void fraction"
+VOID_RATIO = r"voids? ratio|porenzahl|porenziffer|indice des vides|relación de vacíos"
+STRAIN = r"strain|dehnung|stauchung"
+OTHER_STRAINS = r"\brate\b|gau?ge|hoop|shear|transverse|elastic|plastic|energy|set.?point"
+TRUE_STRAIN = r"\btrue\b|natural|hencky|\bwahre"
 THICKNESS = (
     r"thick|\bgap\b|separation|height|distance between|punch distance|dicke|höhe|épaisseur"
     r"|stempelabstand"
@@ -36,6 +40,7 @@ FORCE = r"force|load\b|kraft|fuerza"
 UPPER = r"upper|\btop\b|\bup\b|ober|supérieur"
 LOWER = r"lower|bottom|\blp\b|unter|inférieur"
 WALL = r"wall|radial|lateral|matri[zc]|\bdie (?:stress|pressure|force)|(?:sigma|σ) ?r\b"
+AXIAL = rf"{UPPER}|{LOWER}|axial|vertical|punch|stempel|compact|compress|applied|\bpress(?:ing)?\b"
 OUT_OF_DIE = r"ejected|out.?of.?(?:the.)?die|\b(?:ex|out|off).die|after eject|recovered|\bood\b"
 # Columns that have the right dimension or word, and are something else.
 LOOKALIKES = (
@@ -61,7 +66,13 @@ BARE_DENSITY_UNIT = re.compile(r"(?i)(?<![^\W_])([mk]?g)[/_ ]([cm]?m[-^]?[3³]|c
 
 def role_of(label: str) -> str | None:
     """A label's role, if it has one. A load on the wall is "radial", whatever its unit."""
-    if is_clock(label) or mentions(label, LOOKALIKES, OUT_OF_DIE) or TRANSFORMED.search(label):
+    if is_clock(label) or mentions(label, OUT_OF_DIE) or TRANSFORMED.search(label):
+        return None
+    if mentions(label, VOID_RATIO):
+        return "void_ratio"
+    if mentions(label, STRAIN) and not mentions(label, OTHER_STRAINS, WALL):
+        return None if parse_label(label).unit and "/" not in label else "strain"
+    if mentions(label, LOOKALIKES):
         return None
     quantity = _quantity(label)
     if mentions(label, WALL) and not mentions(label, r"\baxial"):
@@ -69,6 +80,16 @@ def role_of(label: str) -> str | None:
     if quantity in ("position", "pressure", "force") and mentions(label, LOWER):
         return quantity if mentions(label, UPPER) else f"lower_{quantity}"
     return quantity
+
+
+def is_ejection_force(label: str) -> bool:
+    unit = parse_label(label).unit
+    return mentions(label, r"eject|aussto") and unit is not None and unit.kind == "force"
+
+
+def is_bare_pressure(label: str) -> bool:
+    """Whether a label says "pressure" or "stress", and nothing about where that acts."""
+    return not re.sub(rf"{PRESSURE}|\b[ps]\b|[\W\d]", "", words_of(label))
 
 
 def size_of(label: str) -> str | None:

@@ -5,11 +5,14 @@ which it was released. A load that returns anywhere else belongs to the ejection
 tablet.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import noise_level
 from mdr_jax.experiments.tablet.reading.density import is_possible
 from mdr_jax.io.specimens.signs import without_spikes
+from mdr_jax.signals.noise import noise_of, row_noise
+from mdr_jax.signals.smoothing import smoothed, turning_points
 
 # As fractions of the highest load:
 FAINT = 0.003  # a smaller load counts as none
@@ -40,30 +43,33 @@ def start_of_ejection(
     That is a load which returns on the `lower` punch alone, or on the `upper` one at a density
     where the tablet could not bear it. The result is None if the record has no ejection.
     """
+    upper, least_load = _smoothed_load(upper)
     load = without_spikes(upper)
-    least_load = _least_load(upper)
     peak, ejecting = _last_pressing(density, load, _peaks(load, least_load), lines)
     if lower is not None and (load[peak:] <= least_load).any():
         release = peak + int((load[peak:] <= least_load).argmax())
+        lower, least_lower_load = _smoothed_load(lower)
         lower_load = without_spikes(lower)[release:]
         # Friction on the wall leaves some load on the lower punch, which only falls.
         rise = lower_load - np.minimum.accumulate(lower_load)
-        if rise.max() > _least_load(lower):
-            onset = release + int((rise > _least_load(lower)).argmax())
+        if rise.max() > least_lower_load:
+            onset = release + int((rise > least_lower_load).argmax())
             return release + int(lower[release:onset].argmin()) + 1
     return None if ejecting is None else peak + int(upper[peak:ejecting].argmin()) + 1
 
 
-def _least_load(load: np.ndarray) -> float:
-    """The least load that can be told from none, given the noise."""
-    return max(FAINT * load.max(), 8 * float(noise_level(load)))
+def _smoothed_load(readings: np.ndarray) -> tuple[np.ndarray, float]:
+    """A load with less noise, and the least load that can be told from none in it."""
+    load = smoothed(readings)
+    noise = max(8 * float(row_noise(load)), 4 * noise_of(readings).level)
+    return load, max(FAINT * load.max(), noise)
 
 
 def _peaks(load: np.ndarray, least_load: float) -> list[int]:
-    from scipy.signal import find_peaks  # slow to import
-
-    peaks, _ = find_peaks(np.pad(load, 1, constant_values=load.min()), prominence=least_load)
-    return (peaks - 1).tolist() or [int(load.argmax())]
+    padded = np.pad(load, 1, constant_values=load.min())
+    turns = turning_points(padded, least_load)
+    peaks = [row - 1 for row, after in pairwise(turns) if padded[row] > padded[after] + least_load]
+    return peaks or [int(load.argmax())]
 
 
 def _last_pressing(

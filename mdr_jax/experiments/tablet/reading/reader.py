@@ -1,10 +1,13 @@
 """`mdr.powder.read_press`, which reads tablets from the record of a press."""
 
+import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mdr_jax.experiments.tablet.reading.blank import read_blank
 from mdr_jax.experiments.tablet.reading.schema import PressSchema
 from mdr_jax.experiments.tablet.tablet import Tablet
 from mdr_jax.io.reader import FilePath, OpenFile, Reading, Which, open_file
@@ -45,10 +48,11 @@ def read_press(
     """Read tablets from the export of a press, a spreadsheet or a LAMMPS log.
 
     The file needs a column that gives the relative density, and one that gives the axial stress.
-    The first may be a density, a porosity, a thickness or a punch's position, and the second a
-    pressure or a force. They are found by their headings. If a file can be read in two ways, the
-    error names the keyword that decides it. An option that has no effect gives a `UserWarning`, and
-    so do data that may have been measured out of the die.
+    The first may be a density, a porosity, a void ratio, a thickness, a punch's position or a
+    strain, and the second a pressure or a force. They are found by their headings. If a file can be
+    read in two ways, the error names the keyword that decides it. An option that has no effect
+    gives a `UserWarning`, and so do a faulty sensor and data that may have been measured out of the
+    die. Rows with a spike or a placeholder are dropped, and named in `understood`.
 
     The units below apply if the file has units. Otherwise, give numbers in the file's own
     consistent units. A column is given by its name, or by its number counted from 1. The diameter,
@@ -68,20 +72,23 @@ def read_press(
         mass: The mass of the powder in kg, as one value or as a list with one for each tablet.
         true_density: The density of the solid without pores, in kg/m³.
         compliance: The elastic deflection of the press per unit of force, in m/N. The recorded gap
-            between the punches is widened by this times the force.
+            between the punches is widened by this times the force. It may instead be the path of a
+            blank run, which is a record of displacement and load without powder.
         zero_position: The reading of position at which the unloaded punches would touch, in m. A
             column of position needs exactly one of this, `least_thickness` and `fill_height`.
         least_thickness: The true minimum thickness of the tablet in the die, in m, as one value or
             as a list with one for each tablet.
         fill_height: The gap between the punches in the tablet's first row, in m, as one value or as
-            a list with one for each tablet.
+            a list with one for each tablet. A column of strain needs it, as the gap at zero strain.
         lower_direction: "same" if the lower punch's position counts in the same direction in space
             as the upper punch's, or else "opposite". By default it is found from their movement.
         density_column: The column of relative density, or of absolute density. Give at most one of
-            this and the next three.
+            this and the next five.
         porosity_column: The column of porosity.
+        void_ratio_column: The column of the void ratio, the volume of pores over that of solid.
         thickness_column: The column of the tablet's thickness, which is the gap between the
             punches.
+        strain_column: The column of axial strain. It is a true strain if its heading says so.
         position_column: The column of the position of the upper punch, or of the only one.
         lower_position_column: The column of the lower punch's position. It needs `position_column`.
         pressure_column: The column of the pressure on the upper punch, or on the only one.
@@ -90,10 +97,11 @@ def read_press(
             this or `pressure_column`.
         lower_force_column: The column of the lower punch's force. It needs `force_column`.
         radial_column: The column of the stress on the die's wall, or "none" to leave it out.
-        density_unit: The unit of a density or a porosity as it is written: "fraction", "%", or for
-            an absolute density a unit such as "g/cm^3". Like the next four, it replaces any unit or
-            scale factor in the file.
+        density_unit: The unit of a density, a porosity or a void ratio as it is written:
+            "fraction", "%", or for an absolute density a unit such as "g/cm^3". Like the next five,
+            it replaces any unit or scale factor in the file.
         length_unit: The unit of a thickness or of the positions, such as "mm".
+        strain_unit: The unit of a strain, "fraction" or "%".
         pressure_unit: The unit of the punches' pressures, such as "MPa". It also serves for a
             stress on the wall that has no unit.
         force_unit: The unit of the punches' forces, such as "kN".
@@ -121,6 +129,8 @@ def tablets_from(files: list[OpenFile], schema: PressSchema, names: list[Any]) -
 
     A setting that is given once for each tablet runs through all the files, in order.
     """
+    if isinstance(schema.compliance, str | os.PathLike):
+        schema = replace(schema, compliance=read_blank(schema.compliance, schema))
     count = sum(len(file.numbers) for file in files)
     schemas = (schema.of_tablet(index, count) for index in range(count))
     results = []

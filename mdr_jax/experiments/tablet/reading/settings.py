@@ -2,11 +2,12 @@
 
 This file also lists the *roles*, which are the quantities that a press's columns can supply. A
 record needs one *abscissa* and one *load*. The abscissa is whichever measure of compaction the file
-has: a density, a porosity, a thickness or a punch's position. The load is a pressure or a force. A
-*reference* is a setting that turns a position into a thickness.
+has, such as a porosity or a punch's position. The load is a pressure or a force. A *reference* is a
+setting that turns a position into a thickness.
 """
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -14,12 +15,15 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from mdr_jax.io.reader import Schema
+from mdr_jax.experiments.tablet.reading.compliance import BlankRun
+from mdr_jax.io.reader import FilePath, Schema
 
 Pick = str | int | None  # a column's name, or its number counted from 1
 PerTablet = float | Sequence[float] | None
 
-ABSCISSAS = ("density", "porosity", "thickness", "position")  # the most direct first
+# The most direct comes first.
+ABSCISSAS = ("density", "porosity", "thickness", "void_ratio", "position", "strain")
+RATIOS = ("density", "porosity", "void_ratio")  # these give the relative density without any size
 LOADS = ("pressure", "force")
 NO_COLUMN = "none"
 ROLES = (*ABSCISSAS, "lower_position", *LOADS, "lower_pressure", "lower_force", "radial")
@@ -36,14 +40,16 @@ class PressSettings(Schema):
     punch_area: float | None = None
     mass: PerTablet = None
     true_density: float | None = None
-    compliance: float | None = None
+    compliance: float | FilePath | BlankRun | None = None
     zero_position: float | None = None
     least_thickness: PerTablet = None
     fill_height: PerTablet = None
     lower_direction: Literal["same", "opposite"] | None = None
     density_column: Pick = None
     porosity_column: Pick = None
+    void_ratio_column: Pick = None
     thickness_column: Pick = None
+    strain_column: Pick = None
     position_column: Pick = None
     lower_position_column: Pick = None
     pressure_column: Pick = None
@@ -53,6 +59,7 @@ class PressSettings(Schema):
     radial_column: Pick = None
     density_unit: str | None = None
     length_unit: str | None = None
+    strain_unit: str | None = None
     pressure_unit: str | None = None
     force_unit: str | None = None
     radial_unit: str | None = None
@@ -98,6 +105,8 @@ class PressSettings(Schema):
     def _check_numbers(self) -> None:
         for name in self.given(*SIZES, *REFERENCES, "compliance"):
             given = getattr(self, name)
+            if name == "compliance" and isinstance(given, str | os.PathLike | BlankRun):
+                continue
             for value in np.ravel(given).tolist() if name in PER_TABLET else [given]:
                 if not (isinstance(value, Real) and math.isfinite(value)):
                     raise ValueError(f"`{name}` must be a finite number, not {value!r}")

@@ -13,7 +13,7 @@ derives the punch's area and the tablet's solid height from them.
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +39,12 @@ STATEMENTS = {
     name: re.compile(rf"(?i){OPENING}(?:{words})(?![a-z])(?={VALUE})")
     for name, words in SIZE_NAMES.items()
 }
+# A line on the tooling that gives two widths, as in "Die: 8 mm x 16 mm", or names another shape.
+NOT_ROUND = re.compile(
+    r"(?i)(?=.*(?:\bdie\b|diam|punch|tool|shape|stempel|matrize|durchmesser))"
+    r".*(?:\d ?(?:mm|cm|in)? ?[x×*] ?\d(?![\d.,]* ?\w* (?:deep|depth|high|long))"
+    r"|oblong|oval|caplet|capsule|ellip|rectang|square(?! root))"
+)
 MAYBE_GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 Lines = dict[int, str]  # by number, with semicolons between the cells
 SHOWN_IN = {
@@ -78,6 +84,8 @@ class Preamble(NamedTuple):
     def find(self, name: str) -> Stated | None:
         """A value from a column, from the tablet's own lines, or from the top of the sheet."""
         found = self._in_column(name) or self._in_text(name)
+        if name == "diameter":
+            self._refuse_other_shapes()
         if not found:
             return None
         values = [x.value for x in found]
@@ -87,6 +95,14 @@ class Preamble(NamedTuple):
                 f"the {name.replace('_', ' ')} in {sources} is not one plain value: give `{name}`"
             )
         return found[0]
+
+    def _refuse_other_shapes(self) -> None:
+        for number, text in (self.top | self.own).items():
+            if NOT_ROUND.match(text):
+                raise ValueError(
+                    f"by line {number} ({text.strip('; ')[:40]!r}), the die may not be round: give "
+                    "`punch_area`, or `diameter` if it is round"
+                )
 
     def _in_column(self, name: str) -> list[Stated]:
         column = self.part.columns.get(name)
@@ -152,10 +168,15 @@ class Sizes:
         mass = mass[: self.rows] if np.ndim(mass) else mass
         return mass / (true_density * self.area(purpose))
 
-    def known_true_density(self) -> float | None:
-        """The true density in kg/m³, or None. An ambiguous one is no error if nothing needs it."""
+    def diameter(self, purpose: str) -> float:
+        if self.settings.diameter is None and self._find("punch_area"):
+            raise ValueError(f"to {purpose}, the die must be round")
+        return self._require(["diameter"], purpose)[0]
+
+    def if_known(self, size: Callable[[str], Any]) -> Any:
+        """What one of the methods above gives, or None if the size is missing or ambiguous."""
         try:
-            return self.true_density("") if self.is_si else None
+            return size("")
         except ValueError:
             return None
 

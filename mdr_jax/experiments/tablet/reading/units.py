@@ -1,7 +1,7 @@
 """Finds the unit of each of a tablet's columns.
 
-This adds to `io/specimens/channels.py` what only a press needs. A density or a porosity may be a
-fraction or a percentage, and the sensor in the die's wall may not give a stress at all.
+This adds to `io/specimens/channels.py` what only a press needs. A density, a porosity or a strain
+may be a fraction or a percentage, and the sensor in the die's wall may not give a stress at all.
 `settings.py` lists the roles that a column can have.
 """
 
@@ -30,17 +30,21 @@ from mdr_jax.io.units import Unit, parse_mass_unit
 FRACTION, PERCENT = Unit("fractions of 1", "fraction", 1.0), Unit("%", "fraction", 0.01)
 PURE_NUMBERS = {"%": PERCENT, "percent": PERCENT}
 PURE_NUMBERS |= dict.fromkeys(("fraction", "1", "-", "–", "—", "v/v", "dimensionless"), FRACTION)
+PURE_NUMBERS |= dict.fromkeys(("mm/mm", "m/m", "in/in"), FRACTION)
 PASCAL = Unit("Pa, by the log's units", "stress", 1.0)
 # For each quantity: its kind of unit, and the setting that gives one.
 UNITS = {
     "density": ("fraction", "density_unit"),
     "porosity": ("fraction", "density_unit"),
+    "void_ratio": ("fraction", "density_unit"),
+    "strain": ("fraction", "strain_unit"),
     "thickness": ("length", "length_unit"),
     "position": ("length", "length_unit"),
     "pressure": ("stress", "pressure_unit"),
     "force": ("force", "force_unit"),
     "radial": ("stress", "radial_unit"),
 }
+SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "min": 60.0}
 LARGEST_FRACTION = 1.3
 LEAST_PERCENTAGE = 5.0  # a column whose values rise above this is in percent
 
@@ -52,6 +56,21 @@ def unit_setting(role: str) -> str:
 
 def press_channel(parts: list[Part], role: str, settings: PressSettings) -> Channel:
     return read_channel(parts, role, unit_setting(role), lambda part: _unit(part, role, settings))
+
+
+def side_column(parts: list[Part], role: str) -> np.ndarray | None:
+    """The "time" in s or the "ejection" force in N, if the file has it with a unit.
+
+    Only some measures need these, so a column that cannot be read is no error.
+    """
+    branches = []
+    for column in (part.columns.get(role) for part in parts):
+        unit = column and parse_label(column.label).unit
+        size = unit and (SECONDS.get(unit.symbol.lower()) if role == "time" else unit.size)
+        if column is None or not size:
+            return None
+        branches.append(column.values * size)
+    return np.concatenate(branches)
 
 
 def why_no_wall_stress(part: Part, settings: PressSettings, is_si: bool) -> str:
@@ -74,9 +93,8 @@ def _unit(part: Part, role: str, settings: PressSettings) -> Unit | None:
     kind, setting = UNITS[role.removeprefix("lower_")]
     column, given = part.columns[role], getattr(settings, setting)
     if given:
-        return (
-            _given_fraction(given, role) if kind == "fraction" else given_unit(given, kind, setting)
-        )
+        is_fraction = kind == "fraction"
+        return _given_fraction(given, role) if is_fraction else given_unit(given, kind, setting)
     refuse_factors(part, role, kind, setting)
     if kind == "fraction":
         return _fraction_or_density(column, role)
@@ -98,28 +116,29 @@ def _given_fraction(text: str, role: str) -> Unit:
     if unit and (unit.kind == "fraction" or unit.kind == role == "density"):
         return unit
     more = ", or a unit such as g/cm^3" if role == "density" else ""
-    raise ValueError(f"`density_unit` of a {role} must be 'fraction' or '%'{more}, not {text!r}")
+    subject = f"`{unit_setting(role)}` of a {role.replace('_', ' ')}"
+    raise ValueError(f"{subject} must be 'fraction' or '%'{more}, not {text!r}")
 
 
 def _fraction_or_density(column: Column, role: str) -> Unit:
-    """The unit of a density or a porosity, from its label and from the size of its values."""
+    """The unit of a density or a pure number, from its label and from the size of its values."""
     if role == "density" and (unit := density_unit_of(column.label)):
         return unit
-    written = written_unit(column.label).lower()
+    written, setting = written_unit(column.label).lower(), unit_setting(role)
     # One stray row must not turn fractions into percentages.
-    highest = float(np.nanquantile(column.values, 0.95))
-    is_relative = role == "porosity" or mentions(column.label, RELATIVE_DENSITY)
+    highest = float(np.nanquantile(abs(column.values), 0.95))
+    is_relative = role != "density" or mentions(column.label, RELATIVE_DENSITY)
     says_fraction = written in PURE_NUMBERS or column.label.endswith(("(-)", "[-]"))
     if not says_fraction and (written or not is_relative):
         more = ", or a unit such as g/cm^3" if role == "density" else ""
         raise ValueError(
-            f"{column} does not say plainly what its numbers are in: give `density_unit` as "
+            f"{column} does not say plainly what its numbers are in: give `{setting}` as "
             f"'fraction' or '%'{more}"
         )
     if written == "%" and highest <= LARGEST_FRACTION:
         raise ValueError(
             f"{column} says %, and stays near {highest:.3g} or below, as fractions of 1 do: give "
-            "`density_unit` as 'fraction' or '%'"
+            f"`{setting}` as 'fraction' or '%'"
         )
     if written == "%":
         return PERCENT

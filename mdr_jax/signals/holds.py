@@ -29,8 +29,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import noise_level
-from mdr_jax.experiments.particle.events.trace import Trace, chord, resolution, running_median, runs
+from mdr_jax.signals.noise import row_noise
+from mdr_jax.signals.smoothing import running_median
+from mdr_jax.signals.spikes import runs
+from mdr_jax.signals.trace import Trace, chord, resolution
 
 STEADY = 0.001
 DRIFTS = (STEADY, 0.005, 0.015)
@@ -75,7 +77,7 @@ def _is_in_contact(trace: Trace, hold: Hold) -> bool:
     tension and not the baseline.
     """
     above_start = trace.force[hold.first] - np.median(trace.force[:3])
-    return bool(above_start > LEAST_LOAD * np.ptp(trace.force) + 4 * noise_level(trace.force))
+    return bool(above_start > LEAST_LOAD * np.ptp(trace.force) + 4 * trace.force_noise)
 
 
 def _relaxations(trace: Trace) -> Iterator[Hold]:
@@ -125,7 +127,7 @@ def _trimmed_to_relaxation(trace: Trace, first: int, last: int) -> tuple[int, in
     """
     early = trace.force[first : first + (last - first) // 4 + 1]
     was_loading = trace.displacement[first] > trace.displacement[first - 1]
-    if was_loading and early.max() - trace.force[last] > 6 * noise_level(trace.force):
+    if was_loading and early.max() - trace.force[last] > 6 * trace.force_noise:
         first += int(early.argmax())
     steps = abs(np.diff(trace.force[first : last + 1]))
     late_step = np.median(steps[len(steps) // 2 :])
@@ -144,7 +146,7 @@ def _force_settles(trace: Trace, hold: Hold) -> bool:
     load = trace.force_above_floor[hold.first : hold.last + 1]
     smooth = running_median(load, 2 * (len(load) // 20) + 1)
     start, middle, end = load[:2].mean(), smooth[len(load) // 2], smooth[-len(load) // 20]
-    if abs(start - end) <= LEAST_CHANGE * start + 3 * noise_level(trace.force):
+    if abs(start - end) <= LEAST_CHANGE * start + 3 * trace.force_noise:
         return _is_long(trace, hold)
     was_loading = trace.displacement[hold.first] > trace.displacement[hold.first - 1]
     is_plausible = end > 0.2 * start and (end < start or not was_loading)
@@ -166,7 +168,7 @@ def _brief_stops(trace: Trace) -> Iterator[Hold]:
     """Yield relaxations with too few points for a plateau, as a slow data logger records them."""
     if resolution(trace.displacement):  # a coarsely rounded displacement repeats even in motion
         return
-    load, noise = trace.force_above_floor, noise_level(trace.force)
+    load, noise = trace.force_above_floor, trace.force_noise
     for first, last_step in runs(np.diff(trace.displacement) == 0):
         falls = -np.diff(load[first : last_step + 2])
         relaxes = falls.sum() > LEAST_CHANGE * load[first] + 4 * noise
@@ -176,7 +178,7 @@ def _brief_stops(trace: Trace) -> Iterator[Hold]:
 
 def _creeps(trace: Trace) -> Iterator[Hold]:
     """Yield the holds at a fixed force."""
-    for first, last in plateaus(trace.force, float(noise_level(trace.force)), STEADY):
+    for first, last in plateaus(trace.force, trace.force_noise, STEADY):
         if _is_creep(trace, hold := Hold(first, last, relaxes=False)):
             yield hold
 
@@ -191,11 +193,14 @@ def _is_creep(trace: Trace, hold: Hold) -> bool:
     x, points = trace.displacement, hold.last - hold.first
     points_before, creep = min(points, hold.first, 20), abs(x[hold.last] - x[hold.first])
     speed_before = abs(x[hold.first] - x[hold.first - points_before]) / points_before
-    slows_down = creep / points < 0.6 * speed_before
+    third = points // 3
+    speed_at_first = abs(x[hold.first + third] - x[hold.first]) / third
+    speed_at_last = abs(x[hold.last] - x[hold.last - third]) / third
+    slows_down = creep / points < 0.6 * speed_before or speed_at_last < 0.5 * speed_at_first
 
     load = trace.force_above_floor[hold.first + 1 : hold.last + 1]
     early, late = np.median(load[: points // 2]), np.median(load[points // 2 :])
-    is_level = abs(late - early) <= 0.005 * early + noise_level(load) / 2
+    is_level = abs(late - early) <= 0.005 * early + row_noise(load) / 2
 
     is_constant = np.ptp(load) == 0
     least_creep = LEAST_CHANGE * np.ptp(x) + 6 * trace.displacement_noise

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdr_jax.calibrate.conditioning import is_jittery, noise_level, turning_points
+from mdr_jax.signals.noise import noise_of
+from mdr_jax.signals.smoothing import FEW_REVERSALS, is_noisy, running_median, turning_points
 
 MAX_POINTS = 4000
 
@@ -26,6 +27,7 @@ class Trace(NamedTuple):
         edges: point i covers the rows from `edges[i]` up to, but not including, `edges[i + 1]`.
         displacement_noise: the standard deviation of the noise in the displacement, or zero if that
             is negligible.
+        force_noise: the standard deviation of the noise in the force.
     """
 
     displacement: np.ndarray
@@ -33,6 +35,7 @@ class Trace(NamedTuple):
     force_above_floor: np.ndarray
     edges: np.ndarray
     displacement_noise: float
+    force_noise: float
 
     def advances(self) -> list[tuple[int, int]]:
         """The first and last point of each stretch in which the flat never turns back."""
@@ -41,10 +44,10 @@ class Trace(NamedTuple):
 
 
 def trace_of(displacement: np.ndarray, force: np.ndarray) -> Trace:
-    """Average a record into a trace, and estimate the noise in its displacement.
+    """Average a record into a trace, and estimate its noise.
 
-    The displacement counts as noisy if it jitters, or if it reverses more than 12 times and at over
-    a tenth of its steps. Those are empirical limits. Rounding adds noise of about a third of the
+    The displacement counts as noisy if `is_noisy` says so, or if it reverses many times and at over
+    a tenth of its steps. That is an empirical limit. Rounding adds noise of about a third of the
     resolution.
     """
     rows = len(force)
@@ -54,16 +57,11 @@ def trace_of(displacement: np.ndarray, force: np.ndarray) -> Trace:
     )
     steps = np.diff(displacement)
     reversals = np.count_nonzero(np.diff(np.sign(steps[steps != 0])))
-    is_noisy = reversals > max(len(steps) / 10, 12) or is_jittery(displacement, force)
-    jitter = max(float(noise_level(displacement)), resolution(displacement) / 3)
+    jitter = 0.0
+    if reversals > max(len(steps) / 10, FEW_REVERSALS) or is_noisy(displacement, force):
+        jitter = max(noise_of(displacement).level, resolution(displacement) / 3)
     load = force - running_median(force, 3).min()
-    return Trace(displacement, force, load, edges, jitter if is_noisy else 0.0)
-
-
-def running_median(signal: np.ndarray, width: int) -> np.ndarray:
-    """The median of a moving window of odd `width`. It removes spikes and keeps a step sharp."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(signal, width // 2, "edge"), width)
-    return np.sort(windows)[:, width // 2]
+    return Trace(displacement, force, load, edges, jitter, noise_of(force).level)
 
 
 def scatter(x: np.ndarray, force: np.ndarray, where: np.ndarray, lag: int) -> float:
@@ -115,9 +113,3 @@ def resolution(signal: np.ndarray) -> float:
         return 0.0
     repeats_between_steps = np.count_nonzero((steps[1:] == 0) & (steps[:-1] > 0))
     return float(moving.min()) if repeats_between_steps > len(moving) / 5 else 0.0
-
-
-def runs(mask: np.ndarray) -> list[tuple[int, int]]:
-    """The first and last index of each run of true values."""
-    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return list(zip(changes[::2].tolist(), (changes[1::2] - 1).tolist(), strict=True))

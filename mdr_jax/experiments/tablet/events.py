@@ -1,0 +1,99 @@
+"""Finding what the model lacks in a tablet's record: holds, and an earlier compaction.
+
+The model does not creep, so a fit joins the record up after each hold, as a particle's fit does.
+Nor does it know of any load before the record began, so a fit leaves out the rows in which a powder
+that was pressed before is only reloaded. Every density here is a relative density.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mdr_jax.experiments.tablet.tablet import Tablet
+from mdr_jax.signals.holds import find_holds
+from mdr_jax.signals.joining import lasting_travel, rejoining_point
+from mdr_jax.signals.trace import trace_of
+
+DEEPER = 0.002  # of the range of density: by so much, the punch has gone deeper than in a hold
+LEVELS = 50  # of stress, at which the slope of the first loading is measured
+KNEE = 3  # reloading is at least this many times as steep as the compaction that follows it
+LEAST_KNEE_STRESS = 0.06  # of the peak
+LEAST_KNEE_DENSITY = 0.65  # below it, a densely filled die also loads steeply at first
+
+
+class Pause(NamedTuple):
+    """A hold in a tablet's record.
+
+    Attributes:
+        first: the row in which it begins, which is still on the curve.
+        last: the row in which it ends.
+        resumed: the first row after it that is on the curve again.
+        shift: the density that it adds for good, if that must be taken from the following rows.
+        relaxes: true if the punches stand still, and false if the load is held.
+    """
+
+    first: int
+    last: int
+    resumed: int
+    shift: float
+    relaxes: bool
+
+
+class Reloading(NamedTuple):
+    """The knee at which a powder that was pressed before begins to compact again."""
+
+    density: float
+    stress: float
+
+
+def pauses_in(measured: Tablet, smooth: Tablet) -> tuple[Pause, ...]:
+    """Find the holds. `smooth` has the same rows as `measured`, without their noise."""
+    trace, pauses = trace_of(measured.relative_density, measured.axial_stress), []
+    for hold in find_holds(trace):
+        rejoined = rejoining_point(trace, hold)
+        first, last = trace.edges[hold.first], trace.edges[hold.last + 1] - 1
+        if hold.relaxes:  # a point is the mean of several rows, and would round the peak off
+            near = slice(trace.edges[hold.first - 1] + 1, trace.edges[hold.first + 2] - 1)
+            first = near.start + smooth.axial_stress[near].argmax()
+        resumed = last + 1 if rejoined is None else trace.edges[rejoined]
+        shift = lasting_travel(trace, hold) if rejoined is None else 0.0
+        pauses.append(Pause(int(first), int(last), int(resumed), shift, hold.relaxes))
+    return tuple(pauses)
+
+
+def without_pauses(tablet: Tablet, pauses: tuple[Pause, ...]) -> Tablet:
+    """Join a record up as if it had no holds.
+
+    A shift lasts only until the punch goes deeper than in the hold. The powder then forgets the
+    hold, since it is back on the curve of its first loading.
+    """
+    density, is_kept = tablet.relative_density, np.ones(len(tablet.weight), bool)
+    shifted = density.copy()
+    for pause in pauses:
+        is_kept[pause.first + 1 : pause.resumed] = False
+        is_deeper = density[pause.resumed :] > density[pause.last] + DEEPER * np.ptp(density)
+        shifted[pause.resumed :][~np.maximum.accumulate(is_deeper)] -= pause.shift
+    return tablet.replace(relative_density=shifted).take(is_kept)
+
+
+def reloading_in(tablet: Tablet) -> Reloading | None:
+    """Find a knee in the first loading. Without one, a powder only grows stiffer as it is pressed.
+
+    The density gained between levels of stress is compared below and above each level. Medians are
+    used, since a hold adds much density at a single level.
+    """
+    columns = tablet.relative_density, tablet.axial_stress
+    densest, highest = (np.maximum.accumulate(column) for column in columns)
+    levels = np.linspace(highest[0], highest[-1], LEVELS + 1)
+    densities = np.interp(levels, highest, densest)
+    gains, knees = np.diff(densities), []
+    for level in range(3, LEVELS - 2):
+        below, above = gains[level // 2 : level], gains[level : level + max(level // 2, 3)]
+        is_high = levels[level] >= LEAST_KNEE_STRESS * highest[-1]
+        if is_high and densities[level] > LEAST_KNEE_DENSITY:
+            is_knee = min(np.median(above), gains[level]) > KNEE * np.median(below) > 0
+            knees += [level] * bool(is_knee and gains[level + 1] > KNEE * np.median(below))
+    if not knees:
+        return None
+    end = knees[0] + 1  # the knee lies within this level
+    return Reloading(float(densities[end]), float(levels[end]))

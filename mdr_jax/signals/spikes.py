@@ -1,0 +1,180 @@
+"""Finding stray rows: spikes, and placeholders such as 9999 that a logger writes for no reading.
+
+A spike is a short run of rows that leaves the course of a signal and returns to it. The course is
+given by the straight line through the two rows on either side. A sharp peak lies on one of those
+lines, and after a step they do not meet, so neither is a spike.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mdr_jax.signals.noise import row_noise
+
+FEWEST_ROWS = 20  # in a shorter record, any one row may be the peak
+WIDEST = 4  # the most rows in a spike
+# A filter smears a spike over many rows, so a long record is also searched in means of so many.
+GROUPS, FEWEST_GROUPS = (3, 9, 27), 500
+# A spike is higher than all of these: a fraction of the signal's range, a multiple of its noise,
+# and a multiple of the distance by which the line from one side misses the other side.
+LEAST_OF_RANGE, DEVIATIONS, CONTRAST = 0.02, 8, 3
+PLACEHOLDER_DISTANCE = 3  # from all other readings, in units of their range
+LISTED = 5  # a message names so many stray rows
+
+
+def stray_rows(
+    displacement: np.ndarray, force: np.ndarray, others: Iterable[np.ndarray] = ()
+) -> np.ndarray:
+    """Mark the rows of a record in which any signal strays. Either sign may be compression.
+
+    Two kinds of excursion are real. A coarse record may unload and reload within a row or two, and
+    a long and mostly idle one may hold a whole compression that is as short as a smeared spike.
+    """
+    in_displacement, in_force = strays_in(displacement), strays_in(force)
+    is_stray = in_displacement | in_force
+    course = bridged(displacement, in_displacement), bridged(force, in_force)
+    turns = course[0].argmax(), course[0].argmin()
+    for first, last in runs(in_force):
+        around = slice(max(first - 1, 0), last + 2)
+        holds_the_turn = any(first <= row <= last for row in turns)
+        is_compression = holds_the_turn and last - first >= WIDEST
+        if is_compression or _unloads(displacement[around], force[around], *course):
+            is_stray[first : last + 1] = False
+    for signal in others:
+        is_stray |= strays_in(signal)
+    return is_stray
+
+
+def strays_in(signal: np.ndarray) -> np.ndarray:
+    """Mark the stray rows of one signal. A row that is NaN was not measured, and is not stray."""
+    is_stray, is_read = np.zeros(len(signal), bool), ~np.isnan(signal)
+    if is_read.sum() >= FEWEST_ROWS:
+        is_stray[is_read] = _strays_in_readings(signal[is_read])
+    return is_stray
+
+
+def may_have_spikes(signals: np.ndarray) -> np.ndarray:
+    """Test quickly which of many signals are worth searching. The last axis runs over rows.
+
+    A spike bends a signal sharply in both directions.
+    """
+    bends, least = np.diff(signals, 2), LEAST_OF_RANGE * np.ptp(signals, axis=-1)
+    return np.asarray(np.minimum(bends.max(axis=-1), -bends.min(axis=-1)) > least)
+
+
+def without_strays(signal: np.ndarray) -> np.ndarray:
+    return bridged(signal, strays_in(signal))
+
+
+def bridged(signal: np.ndarray, is_bad: np.ndarray) -> np.ndarray:
+    """The signal with its bad rows interpolated from the others."""
+    if not is_bad.any():
+        return signal
+    good, signal = np.flatnonzero(~is_bad), signal.copy()
+    signal[is_bad] = np.interp(np.flatnonzero(is_bad), good, signal[good])
+    return signal
+
+
+def unmasked(weight: Any, columns: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
+    """Replace any NumPy masked arrays among a record's columns, and give masked rows no weight.
+
+    A column is `[rows]` or `[rows, n]`. Its masked entries are bridged, since the model must still
+    pass through their rows. If they are all masked, they become NaN, for "not measured".
+    """
+    plain, weight = {}, np.ma.filled(weight, 0) if np.ma.isMA(weight) else weight
+    for name, column in columns.items():
+        if np.ma.is_masked(column) and np.ndim(column):
+            plain[name] = np.ma.array(column, float).filled(np.nan)
+            for values in plain[name].reshape(len(column), -1).T:
+                is_masked = np.isnan(values)
+                if not is_masked.all() and np.shape(weight) in ((), is_masked.shape):
+                    values[:], weight = bridged(values, is_masked), np.where(is_masked, 0.0, weight)
+    return plain, weight
+
+
+def describe_strays(numbers: Sequence[int], noun: str) -> str:
+    """A sentence on the stray rows that have these numbers. `noun` is "row" or "line"."""
+    listed = ", ".join(f"{number}" for number in numbers[:LISTED])
+    if len(numbers) == 1:
+        return f"{noun} {listed} holds a spike or a placeholder, and is dropped"
+    more = f" and {len(numbers) - LISTED:,} more" * (len(numbers) > LISTED)
+    return f"{noun}s {listed}{more} hold spikes or placeholders, and are dropped"
+
+
+def runs(mask: np.ndarray) -> list[tuple[int, int]]:
+    """The first and last index of each run of true values."""
+    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return list(zip(changes[::2].tolist(), (changes[1::2] - 1).tolist(), strict=True))
+
+
+def _strays_in_readings(signal: np.ndarray) -> np.ndarray:
+    is_stray = _placeholders(signal)
+    for group in (1, *(x for x in GROUPS if len(signal) >= x * FEWEST_GROUPS)):
+        rows = len(signal) // group * group
+        means = bridged(signal, is_stray)[:rows].reshape(-1, group).mean(axis=1)
+        is_spike = _spikes(means)
+        if group > 1:  # the tails of a smeared spike reach into the next groups
+            is_spike = np.convolve(is_spike, np.ones(3), "same") > 0
+        is_stray[:rows] |= is_spike.repeat(group)
+    return is_stray
+
+
+def _placeholders(signal: np.ndarray) -> np.ndarray:
+    """Mark the greatest or least value if it lies far from all others, however often it recurs."""
+    others = signal[(signal > signal.min()) & (signal < signal.max())]
+    if 2 * len(others) < len(signal):
+        return np.zeros(len(signal), bool)
+    reach = PLACEHOLDER_DISTANCE * np.ptp(others)
+    return (signal > others.max() + reach) | (signal < others.min() - reach)
+
+
+def _spikes(signal: np.ndarray) -> np.ndarray:
+    is_spike = np.zeros(len(signal), bool)
+    least = max(LEAST_OF_RANGE * np.ptp(signal), DEVIATIONS * row_noise(signal))
+    if abs(np.diff(signal)).max() < least / WIDEST:
+        return is_spike
+    for width in range(1, WIDEST + 1):  # the narrowest first, so that no good row is taken along
+        height, miss = _departures(bridged(signal, is_spike), width)
+        for first in np.flatnonzero(height > np.maximum(least, CONTRAST * miss)) + 2:
+            is_spike[first : first + width] = True
+    if is_spike.any() and np.ptp(rest := bridged(signal, is_spike)) < np.ptp(signal) / 2:
+        is_spike |= _spikes(rest)  # a high spike has hidden the lower ones
+    return is_spike
+
+
+def _departures(signal: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each run of `width` rows from the third row on, how far it leaves the signal's course.
+
+    The first result is the greatest distance by which one of its rows lies beyond both lines and
+    both neighbours. The second is the lesser distance by which a line misses the other neighbour.
+    """
+    count = len(signal) - width - 3
+    far_before, before, *inner, after, far_after = (
+        signal[start : start + count] for start in range(width + 4)
+    )
+
+    def lines_at(row: int) -> tuple[np.ndarray, np.ndarray]:
+        from_before = before + (before - far_before) * (row + 1)
+        return from_before, after + (after - far_after) * (width - row)
+
+    height = np.zeros_like(before)
+    for row, values in enumerate(inner):
+        course = np.array([before, after, *lines_at(row)])
+        height = np.maximum(height, np.maximum(values - course.max(0), course.min(0) - values))
+    return height, np.minimum(abs(lines_at(width)[0] - after), abs(lines_at(-1)[1] - before))
+
+
+def _unloads(
+    displacement: np.ndarray, force: np.ndarray, all_displacement: np.ndarray, all_force: np.ndarray
+) -> bool:
+    """Whether the force dips in a few rows because the displacement turns back and forth in them.
+
+    Unloading is steeper than loading, so the displacement changes by the smaller part of its range.
+    """
+    retreat, dip = (np.ptp(x) - abs(x[-1] - x[0]) for x in (displacement, force))
+    load = abs(force - all_force[0])
+    is_dip = load.min() < min(load[0], load[-1])
+    is_motion = retreat > DEVIATIONS * row_noise(all_displacement)
+    is_steep = retreat * np.ptp(all_force) < dip * np.ptp(all_displacement)
+    return bool(is_dip and is_motion and is_steep)
