@@ -34,3 +34,14 @@ def lammps_curve(path):
 def held(path, rows):
     """The path with its last row repeated, so that paths of any length share compiled code."""
     return np.concatenate([path, np.repeat(path[-1:], rows - len(path), axis=0)])
+
+
+NOISES = ("white", "filtered", "hum")
+
+
+def unit_noise(kind, rows, seed=0):
+    """Noise with a standard deviation of 1: white, a mean of 30 samples, or hum of 97 rows."""
+    white = np.random.default_rng(seed).standard_normal(rows + 29)
+    if kind == "hum":
+        return np.sqrt(2) * np.sin(2 * np.pi * np.arange(rows) / 97 + seed)
+    return white[:rows] if kind == "white" else np.convolve(white, np.ones(30), "valid") / 30**0.5

@@ -33,8 +33,8 @@ def with_example(options: Options) -> Options:
 
 
 def files_read(options: Options) -> list[Path]:
-    blank = _blank_run(options.press)
-    return [*(options.files or []), *([blank] if blank else [])]
+    paths = [*(options.files or []), _blank_run(options.press)]
+    return [path for path in paths if path]
 
 
 def measure_keywords(options: Options, inputs: list[PressFile]) -> dict[str, Any]:

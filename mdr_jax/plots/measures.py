@@ -1,6 +1,7 @@
 """The figure of `mdr-jax powder measures`: tablets' records, with what was measured on them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -35,7 +36,7 @@ def measures_figure(tablets: Sequence[MeasuredTablet], is_si: bool) -> Figure:
     return figure
 
 
-def heckel_of(density: np.ndarray) -> np.ndarray:
+def heckel_of(density: Any) -> np.ndarray:
     """Return −ln(1 − density), or NaN where the density is so near to 1 that this diverges."""
     density = np.asarray(density)
     return -np.log1p(-np.where(density < LAST_HECKEL_DENSITY, density, np.nan))

@@ -82,7 +82,8 @@ def unmasked(weight: Any, columns: Mapping[str, Any]) -> tuple[dict[str, Any], A
     A column is `[rows]` or `[rows, n]`. Its masked entries are bridged, since the model must still
     pass through their rows. If they are all masked, they become NaN, for "not measured".
     """
-    plain, weight = {}, np.ma.filled(weight, 0) if np.ma.isMA(weight) else weight
+    plain: dict[str, Any] = {}
+    weight = np.ma.filled(weight, 0) if np.ma.isMA(weight) else weight
     for name, column in columns.items():
         if np.ma.is_masked(column) and np.ndim(column):
             plain[name] = np.ma.array(column, float).filled(np.nan)
@@ -93,7 +94,7 @@ def unmasked(weight: Any, columns: Mapping[str, Any]) -> tuple[dict[str, Any], A
     return plain, weight
 
 
-def describe_strays(numbers: Sequence[int], noun: str) -> str:
+def describe_strays(numbers: Sequence[int] | np.ndarray, noun: str) -> str:
     """A sentence on the stray rows that have these numbers. `noun` is "row" or "line"."""
     listed = ", ".join(f"{number}" for number in numbers[:LISTED])
     if len(numbers) == 1:

@@ -1,5 +1,6 @@
 """No wrong number with exit 0, and nothing lost or stale."""
 
+import errno
 import os
 import shutil
 import subprocess
@@ -104,3 +105,23 @@ def test_a_tilde_is_the_home_folder(run, tmp_path, monkeypatch):
     assert "overwrite" in run("fit", "~/fit.csv", *KNOWN, "--out", "~")[1]
     assert run("fit", "~/fit.csv", *KNOWN, "--out", "~/out")[0] == 0
     assert (tmp_path / "out/fit.json").exists()
+
+
+def test_results_are_written_though_nobody_reads_the_output(tmp_path):
+    """As after `| head`, which closes its end of the pipe."""
+    command = [sys.executable, "-m", "mdr_jax", "fit", "--example", "--out", tmp_path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert mdr.load_fit(tmp_path).params.yield_stress > 0
+
+
+def test_a_full_disk_is_reported_with_the_path_and_loses_nothing(run, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    (tmp_path / "measures.csv").write_text("earlier")
+    monkeypatch.setattr(os, "fsync", full)
+    status, printed = run("powder", "measures", "--example", "--out", tmp_path)
+    assert status == 2 and f"{tmp_path / 'measures.png'}: No space left" in printed
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]

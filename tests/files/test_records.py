@@ -112,3 +112,48 @@ def test_asks_and_takes_the_answer(name, flag, answer):
 def test_a_heading_alone_is_refused():
     with pytest.raises(ValueError, match=r"empty\.csv: found no two columns"):
         read("batch/empty.csv")
+
+
+def test_a_warning_under_a_lammps_heading_loses_no_run():
+    file = read("warning_under_heading.lammps")
+    assert "a LAMMPS log of 3 run(s)" in " ".join(file.understood)
+    assert len(file.curve.force) == 99
+
+
+def test_an_unfinished_last_number_is_dropped_and_named():
+    file = read("cut_last_line.lammps")
+    assert "unfinished number" in " ".join(file.understood)
+    assert (np.diff(file.curve.force) >= 0).all()
+
+
+def test_a_lammps_log_in_many_lines_names_its_style():
+    with pytest.raises(ValueError, match="`thermo_modify line multi`"):
+        read("multi_line.lammps")
+
+
+def test_a_loop_that_was_sorted_is_refused():
+    with pytest.raises(ValueError, match="loading and unloading are interleaved"):
+        read("sorted_particle.csv")
+    rows = np.loadtxt(RECORDS / "sorted_particle.csv", delimiter=",", skiprows=1)
+    with pytest.raises(ValueError, match="loading and unloading are interleaved"):
+        mdr.fit(tuple(rows.T), 500.0, mdr.Params(1.0, 0.3, 1.0))
+    assert len(read("sorted_particle_control.csv").curve.force) == len(rows)
+
+
+def test_a_saturated_record_that_begins_at_its_deepest_keeps_its_force_positive():
+    recorded = np.loadtxt(RECORDS / "saturated_deepest_first.csv", delimiter=",", skiprows=1)
+    with pytest.raises(ValueError, match="`force_sign`"):
+        read("saturated_deepest_first.csv")
+    with pytest.warns(UserWarning, match="saturated"):
+        curve = read("saturated_deepest_first.csv", force_sign="positive").curve
+    assert_allclose(np.c_[-1e6 * curve.displacement, curve.force], recorded)
+    assert not curve.weight[curve.force == 6].any()
+
+
+@pytest.mark.parametrize("name", ["logger_preamble.lvm", "name_with_space.txt"])
+def test_awkward_headings_keep_their_units(name):
+    curve = read(name).curve
+    assert len(curve.force) == 121
+    assert_allclose(curve.displacement.max(), 125e-6)
+    expected = mdr.simulate(curve.displacement[:, None], 5e-4, mdr.Params(2e9, 0.3, 4e7), 2)
+    assert_allclose(curve.force, expected.force[:, 0], atol=1e-3)

@@ -55,3 +55,11 @@ def test_units_are_all_or_none(write):
         options = PressOptions(diameter="8", mass=["200"], true_density="1.56")
         read_tablets([write("gap.csv", pressed(200))], options)
     assert len(read_tablets([bare], PressOptions(rows=":50"))[0].tablet.weight) == 50
+
+
+def test_a_true_strain_is_a_logarithm(read):
+    strain, stress = np.linspace(0, 0.5, 30), np.linspace(0, 10, 30) ** 2
+    rows = "".join(f"{x},{y}\n" for x, y in zip(strain, stress, strict=True))
+    sizes = {"punch_area": 1e-4, "mass": 3e-4, "true_density": 1500, "fill_height": 4e-3}
+    tablet = read(f"True strain,Stress (MPa)\n{rows}", **sizes).tablet
+    assert_allclose(tablet.relative_density, 0.5 * np.exp(strain))

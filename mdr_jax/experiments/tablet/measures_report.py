@@ -121,10 +121,8 @@ def measure_rows(
     """
     units = _units(columns[0], is_si, true_density)
     size, symbol = units["stress"]
-    ranges = [
-        "{:.3g} to {:.3g}{}".format(*(float(end) / size for end in each.stress_range), symbol)
-        for each in columns
-    ]
+    ends = [[float(end) / size for end in each.stress_range] for each in columns]
+    ranges = [f"{low:.3g} to {high:.3g}{symbol}" for low, high in ends]
     is_shared = len(set(ranges)) == 1
     words = {
         "range": f", from {ranges[0]}" * is_shared,

@@ -113,7 +113,8 @@ def _heads_an_empty_column(cell: str) -> bool:
 
 def _cut_after_units(text: str) -> list[str]:
     """Split a heading after each word that ends in a unit, since a name may hold blanks."""
-    labels, words = [], []
+    labels: list[str] = []
+    words: list[str] = []
     for word in text.split():
         words.append(word)
         if parse_label(" ".join(words)).unit:
