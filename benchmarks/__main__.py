@@ -6,7 +6,18 @@ import sys
 
 import jax
 
-from benchmarks import compiling, confined, dem, fits, histories, kernel, powder, startup, sweeps
+from benchmarks import (
+    compiling,
+    confined,
+    dem,
+    fits,
+    histories,
+    kernel,
+    powder,
+    press,
+    startup,
+    sweeps,
+)
 
 PARTS = {
     "kernel": kernel,
@@ -18,6 +29,7 @@ PARTS = {
     "sweeps": sweeps,
     "fits": fits,
     "startup": startup,
+    "press": press,
 }
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ from mdr_jax.dem.assembly import (
     with_current_neighbours,
 )
 from mdr_jax.dem.contacts import check_materials
-from mdr_jax.dem.curve import PackingCurve, Reading, curve_of, inertial_number, read
+from mdr_jax.dem.curve import PackingCurve, Readout, curve_of, inertial_number, read
 from mdr_jax.dem.interaction import (
     USUAL_DAMPING,
     Properties,
@@ -180,7 +180,7 @@ def press(
 
 def _run_from_python(
     plan: pressing.Plan, now: pressing.Progress, progress: bool | Callable[[float], None]
-) -> tuple[pressing.Progress, Reading]:
+) -> tuple[pressing.Progress, Readout]:
     """Run one chunk at a time. That shows progress, can be interrupted, and has no limit."""
     readings = []
     chunks = math.ceil(int(plan.schedule.total_blocks) / pressing.CHUNK)

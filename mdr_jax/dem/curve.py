@@ -68,7 +68,7 @@ class PackingCurve(Compaction):
         return list(_problems(self))
 
 
-class Reading(NamedTuple):
+class Readout(NamedTuple):
     """What is read from a packing at one moment, in the units of an `Assembly`."""
 
     stress: Array
@@ -82,14 +82,14 @@ class Reading(NamedTuple):
     is_sound: Array  # whether the motion is finite
 
 
-def read(state: Assembly) -> tuple[Reading, Snapshot]:
+def read(state: Assembly) -> tuple[Readout, Snapshot]:
     contacts, slots = state.contacts, slots_of(state.contacts)
     snapshot = snapshot_of(contacts, motion_of(state).positions, state.box)
     virial = jnp.einsum("pi,pj->ij", snapshot.force, snapshot.branch, precision="highest")
     spheres, bulk_force = len(contacts.spheres.masses), slots.memory.bulk_force
     unsigned_force = jnp.sum(bulk_force + abs(snapshot.normal_force - bulk_force))
     deepest_overlap, deep_fraction = depths_of(contacts)
-    reading = Reading(
+    reading = Readout(
         stress=virial / state.box.array.prod(),
         contacts=2 * snapshot.touching.astype(virial.dtype).sum() / spheres,
         bulk_share=bulk_force.sum() * safe_inverse(unsigned_force),
@@ -137,7 +137,7 @@ def inertial_number(rate: Array, stress: Array) -> Array:
 
 def curve_of(
     density: Array,
-    reading: Reading,
+    reading: Readout,
     inertia: Array,
     snapshots: tuple[Snapshot, Snapshot],
     state: Assembly,

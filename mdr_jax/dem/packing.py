@@ -97,9 +97,9 @@ def random_packing(
     Returns:
         The `Packing`, with the spheres in the order of their radii as given.
 
-    >>> packing = random_packing(100, fill=0.55, fractions=(0.75, 0.25))
-    >>> round(float(packing.relative_density), 3), int(packing.kinds.sum())
-    (0.55, 25)
+    >>> packing = random_packing(100, fill=0.55, fractions=(0.7, 0.3))
+    >>> round(float(packing.relative_density), 3), round(float(packing.kinds.mean()), 1)
+    (0.55, 0.3)
     """
     require(FILL, fill=fill)
     require(POSITIVE, spheres=spheres, radius=radius, aspect=aspect)

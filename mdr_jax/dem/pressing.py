@@ -23,7 +23,7 @@ from mdr_jax.dem.assembly import (
     strained,
     with_current_neighbours,
 )
-from mdr_jax.dem.curve import PackingCurve, Reading, curve_of, inertial_number, read
+from mdr_jax.dem.curve import PackingCurve, Readout, curve_of, inertial_number, read
 from mdr_jax.dem.interaction import Interaction, Properties, packed_solver
 from mdr_jax.dem.packing import Packing
 from mdr_jax.dem.schedule import BLOCK, Schedule, schedule_of
@@ -94,11 +94,11 @@ def _slowness(properties: Properties, state: Assembly) -> Array:
     return jnp.where(slowness > 1, slowness, 1)
 
 
-def run_chunk(plan: Plan, progress: Progress, chunk: Array) -> tuple[Progress, Reading]:
+def run_chunk(plan: Plan, progress: Progress, chunk: Array) -> tuple[Progress, Readout]:
     """Run the blocks of one chunk, as far as they are needed, and read the packing after each."""
 
     @recomputed
-    def next_block(progress: Progress, block: Array) -> tuple[Progress, Reading]:
+    def next_block(progress: Progress, block: Array) -> tuple[Progress, Readout]:
         is_needed = (block < plan.schedule.total_blocks) & progress.is_sound
         skipped = varying_together((_no_reading(progress.state), progress))[0]
         return lax.cond(
@@ -115,7 +115,7 @@ run_chunk_alone = jax.jit(run_chunk, compiler_options={"xla_cpu_prefer_vector_wi
 
 
 @functools.partial(jax.jit, static_argnames="chunks")
-def run_all(plan: Plan, progress: Progress, chunks: int) -> tuple[Progress, Reading]:
+def run_all(plan: Plan, progress: Progress, chunks: int) -> tuple[Progress, Readout]:
     """Run so many chunks, and give the readings in the shape `[chunks, CHUNK]`."""
     next_chunk = recomputed(functools.partial(run_chunk, plan))
     return lax.scan(next_chunk, progress, jnp.arange(chunks, dtype=jnp.int32))
@@ -123,7 +123,7 @@ def run_all(plan: Plan, progress: Progress, chunks: int) -> tuple[Progress, Read
 
 def _run_block(
     plan: Plan, progress: Progress, block: Array, is_needed: Array
-) -> tuple[Progress, Reading]:
+) -> tuple[Progress, Readout]:
     """Run one block. A packing whose motion is no longer finite keeps its last sound state."""
     interaction, time_step = plan.interaction, progress.state.time_step
     state = with_current_neighbours(progress.state, interaction)
@@ -149,7 +149,7 @@ def _run_block(
 
 
 @jax.jit
-def finish(plan: Plan, progress: Progress, readings: Reading) -> PackingCurve:
+def finish(plan: Plan, progress: Progress, readings: Readout) -> PackingCurve:
     """Interpolate the readings at the rows of the history, along the path of the compression."""
     state, schedule = progress.state, plan.schedule
     at_start = _no_reading(state)._replace(has_wide_box=jnp.bool(True), is_sound=jnp.bool(True))
@@ -191,6 +191,6 @@ def finish(plan: Plan, progress: Progress, readings: Reading) -> PackingCurve:
     )  # fmt: skip
 
 
-def _no_reading(state: Assembly) -> Reading:
+def _no_reading(state: Assembly) -> Readout:
     """Zeros, for a block that has not run or has failed."""
     return jax.tree.map(jnp.zeros_like, jax.eval_shape(read, state)[0])

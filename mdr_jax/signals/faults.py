@@ -44,7 +44,7 @@ def saturated_rows(displacement: np.ndarray, force: np.ndarray) -> np.ndarray:
     In a hold at a fixed force the displacement only creeps, and here it keeps its speed.
     """
     is_saturated, steps = np.zeros(len(force), bool), abs(np.diff(displacement))
-    for first, last in runs(force == force.max()):
+    for first, last in runs((force == force.max()) & (force != 0)):
         rows = last - first
         nearby = np.r_[steps[max(first - rows, 0) : first], steps[last : last + rows]]
         if rows + 1 >= FEWEST_SATURATED_ROWS and len(nearby):

@@ -136,8 +136,8 @@ def _spikes(signal: np.ndarray) -> np.ndarray:
     if abs(np.diff(signal)).max() < least / WIDEST:
         return is_spike
     for width in range(1, WIDEST + 1):  # the narrowest first, so that no good row is taken along
-        height, miss = _departures(bridged(signal, is_spike), width)
-        for first in np.flatnonzero(height > np.maximum(least, CONTRAST * miss)) + 2:
+        height, doubt = _departures(bridged(signal, is_spike), width)
+        for first in np.flatnonzero(height > np.maximum(least, doubt)) + 2:
             is_spike[first : first + width] = True
     if is_spike.any() and np.ptp(rest := bridged(signal, is_spike)) < np.ptp(signal) / 2:
         is_spike |= _spikes(rest)  # a high spike has hidden the lower ones
@@ -148,7 +148,8 @@ def _departures(signal: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]
     """For each run of `width` rows from the third row on, how far it leaves the signal's course.
 
     The first result is the greatest distance by which one of its rows lies beyond both lines and
-    both neighbours. The second is the lesser distance by which a line misses the other neighbour.
+    both neighbours. The second is the height that the course itself could explain, by its bend or
+    by its slope.
     """
     count = len(signal) - width - 3
     far_before, before, *inner, after, far_after = (
@@ -163,7 +164,9 @@ def _departures(signal: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]
     for row, values in enumerate(inner):
         course = np.array([before, after, *lines_at(row)])
         height = np.maximum(height, np.maximum(values - course.max(0), course.min(0) - values))
-    return height, np.minimum(abs(lines_at(width)[0] - after), abs(lines_at(-1)[1] - before))
+    miss = np.minimum(abs(lines_at(width)[0] - after), abs(lines_at(-1)[1] - before))
+    slope = np.minimum(abs(before - far_before), abs(after - far_after))
+    return height, np.maximum(CONTRAST * miss, width * slope)
 
 
 def _unloads(

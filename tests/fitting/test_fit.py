@@ -155,12 +155,15 @@ def test_area_weight_decides_between_force_and_area():
 def test_weights_and_a_robust_loss_resist_outliers():
     force = noisy(force_on(PATH))
     force[10:90:7] += 30
-    assert abs(mdr.fit((PATH, force), 1.0, UNKNOWN).params.yield_stress / 20 - 1) > 0.05
-    assert_recovers(mdr.fit((PATH, force), 1.0, UNKNOWN, loss="cauchy"), 0.005)
-    assert_recovers(
-        mdr.fit(mdr.Curve(PATH, force, weight=1.0 * (force < force_on(PATH) + 10)), 1.0, UNKNOWN),
-        0.005,
-    )
+    as_it_is = {"radius": 1.0, "params": UNKNOWN, "detect_events": False}
+    assert abs(mdr.fit((PATH, force), **as_it_is).params.yield_stress / 20 - 1) > 0.05
+    assert_recovers(mdr.fit((PATH, force), loss="cauchy", **as_it_is), 0.005)
+    is_outlier = force > force_on(PATH) + 10
+    assert_recovers(mdr.fit(mdr.Curve(PATH, force, weight=~is_outlier), **as_it_is), 0.005)
+    assert_recovers(mdr.fit((PATH, np.ma.array(force, mask=is_outlier)), **as_it_is), 0.005)
+    cleaned = mdr.fit((PATH, force), 1.0, UNKNOWN)
+    assert_recovers(cleaned, 0.005)
+    assert "rows 11, 18, 25, 32, 39 and 7 more hold spikes" in " ".join(cleaned.notes)
 
 
 @pytest.mark.exhaustive

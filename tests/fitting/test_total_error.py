@@ -51,7 +51,7 @@ def test_noise_and_outliers_are_no_misfit():
     force += 0.02 * force.max() * np.random.default_rng(0).standard_normal(len(force))
     assert mdr.fit((path, force), 1.0, true).misfit < 0.01
     force[10:190:9] += 30
-    robust = mdr.fit((path, force), 1.0, true, loss="cauchy")
+    robust = mdr.fit((path, force), 1.0, true, loss="cauchy", detect_events=False)
     assert robust.rms_error > 0.1
     assert robust.misfit < 0.03
     assert robust.describes_data

@@ -128,7 +128,8 @@ def test_the_command_writes_a_fit_that_other_commands_take(run, tmp_path):
     out = tmp_path / "out"
     status, printed = run("powder", "fit", DATA / "reference" / "ey67.csv", *GIVEN, "--out", out)
     assert status == 0, printed
-    written = {"fit.json", "fit.csv", "fit.png", "report.html", "in.powder", "packing.data"}
+    written = {"fit.json", "fit.csv", "fit.png", "report.html", "measures.csv"}
+    written |= {"in.powder", "packing.data"}
     assert {path.name for path in out.iterdir()} == written
     record = json.loads((out / "fit.json").read_text())
     assert_allclose(record["parameters"]["yield_stress"]["value"], 15e6, rtol=0.05)

@@ -2,7 +2,9 @@
 
 from dataclasses import fields
 
+import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 from mdr_jax.cli.powder_options import PressOptions
 from mdr_jax.cli.press_records import read_tablets

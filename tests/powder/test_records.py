@@ -13,14 +13,14 @@ from mdr_jax.experiments.tablet.rows import MAX_ROWS, rows_of
 from mdr_jax.lammps.turns import turns_of
 from mdr_jax.powder import Tablet, measures
 from tests.helpers import DATA
-from tests.powder.presses import said
+from tests.powder.presses import FORCE, GAP, SIZES, said, table
 
 RECORDS = DATA / "records" / "press"
 PEAK, DENSEST, HECKEL = 69.84e6, 0.93, 37.2e6  # of press_control.csv
 LOGGED_PEAK, LOGGED_DENSEST = 177e6, 0.97
 
 
-def read(name, **options):
+def record(name, **options):
     return mdr.powder.read_press(RECORDS / name, **options)
 
 
@@ -56,7 +56,7 @@ def assert_is_the_logged_control(tablet):
     ],
 )
 def test_other_layouts_give_the_control(name, options):
-    assert_is_the_control(read(name, **options).tablet)
+    assert_is_the_control(record(name, **options).tablet)
 
 
 @pytest.mark.parametrize("heading", ["DW Pressure", "Side pressure", "Horizontal stress", "P3"])
@@ -68,24 +68,24 @@ def test_an_unknown_stress_beside_a_punchs_force_is_asked_about(heading, tmp_pat
 
 def test_a_void_ratio_is_not_taken_for_a_porosity_even_if_asked():
     with pytest.raises(ValueError, match="`void_ratio_column`"):
-        read("void_ratio.csv", porosity_column="Void ratio")
+        record("void_ratio.csv", porosity_column="Void ratio")
 
 
 def test_a_strain_needs_its_fill_height():
     with pytest.raises(ValueError, match="`fill_height`"):
-        read("strain_only.csv")
+        record("strain_only.csv")
 
 
 def test_a_blank_run_takes_out_the_frames_whole_curve():
-    found = read("frame_curved.csv", compliance=RECORDS / "frame_curved_blank.csv").tablet
+    found = record("frame_curved.csv", compliance=RECORDS / "frame_curved_blank.csv").tablet
     assert_allclose(
-        found.relative_density, read("press_control.csv").tablet.relative_density, atol=1e-3
+        found.relative_density, record("press_control.csv").tablet.relative_density, atol=1e-3
     )
 
 
 def test_a_dwell_is_named_and_taken_out():
     rows, control = (
-        rows_of(read(name).tablet, None) for name in ("dwell_relax.csv", "press_control.csv")
+        rows_of(record(name).tablet, None) for name in ("dwell_relax.csv", "press_control.csv")
     )
     (sentence,) = describe_pauses(rows.record)
     assert "a dwell at the peak" in sentence and "relaxes by 15" in sentence
@@ -95,9 +95,9 @@ def test_a_dwell_is_named_and_taken_out():
 
 
 def test_a_reloading_is_named_and_left_out():
-    rows = rows_of(read("precompacted.csv").tablet, None)
+    rows = rows_of(record("precompacted.csv").tablet, None)
     assert "compacted before" in describe_reloading(rows.record)
-    control = read("press_control.csv").tablet
+    control = record("press_control.csv").tablet
     control = control.take(slice(control.axial_stress.argmax() + 1))
     fitted = rows.tablet.take(slice(rows.tablet.axial_stress.argmax() + 1))
     fitted = fitted.take(fitted.weight > 0)
@@ -106,22 +106,22 @@ def test_a_reloading_is_named_and_left_out():
 
 
 def test_a_seating_hold_is_no_offset():
-    assert_allclose(measures(read("seating_hold.csv").tablet).peak_stress, 30e6, rtol=2e-3)
+    assert_allclose(measures(record("seating_hold.csv").tablet).peak_stress, 30e6, rtol=2e-3)
 
 
 @pytest.mark.parametrize("name", ["spike_force.csv", "spike_gap.csv", "placeholder.csv"])
 def test_a_stray_row_is_dropped_and_named(name):
     lines, sound = ((RECORDS / x).read_text().splitlines() for x in (name, "logged_control.csv"))
     (number,) = (i for i, pair in enumerate(zip(lines, sound, strict=True), 1) if len({*pair}) > 1)
-    file = read(name)
+    file = record(name)
     assert f"line {number} holds a spike or a placeholder" in said(file)
-    assert len(file.tablet.weight) == len(read("logged_control.csv").tablet.weight) - 1
+    assert len(file.tablet.weight) == len(record("logged_control.csv").tablet.weight) - 1
     assert_is_the_logged_control(file.tablet)
 
 
 @pytest.mark.parametrize("name", ["logged_control.csv", "filtered_noise.csv", "hum.csv"])
 def test_noise_makes_no_ejection_event_or_cycle(name):
-    file = read(name)
+    file = record(name)
     rows = rows_of(file.tablet, None)
     assert_is_the_logged_control(file.tablet)
     assert "ejection" not in said(file) and "spike" not in said(file)
@@ -132,7 +132,7 @@ def test_noise_makes_no_ejection_event_or_cycle(name):
 
 def test_a_dead_sensor_on_the_wall_is_left_out():
     with pytest.warns(UserWarning, match="the wall's sensor shows only noise"):
-        tablet = read("dead_wall.csv").tablet
+        tablet = record("dead_wall.csv").tablet
     assert not tablet.has_wall_stress
     assert_is_the_logged_control(tablet)
 
@@ -146,9 +146,15 @@ def test_a_die_that_is_not_round_needs_its_area(size, tmp_path):
 
 
 def test_masked_rows_are_neither_measured_nor_fitted():
-    control = read("press_control.csv").tablet
+    control = record("press_control.csv").tablet
     is_bad = np.isin(np.arange(len(control.weight)), range(60, 80))
     stress = np.ma.array(np.where(is_bad, 1e9, control.axial_stress), mask=is_bad)
     tablet = Tablet(control.relative_density, stress)
     assert np.array_equal(tablet.weight, ~is_bad)
     assert_allclose(measures(tablet).peak_stress, PEAK, rtol=2e-4)
+
+
+def test_hum_of_only_a_few_periods_is_no_ejection(read):
+    gap, force = np.r_[GAP, GAP[-1] + np.arange(1, 61) / 30], np.r_[FORCE, np.zeros(60)]
+    hum = 0.01 * FORCE.max() * np.sin(np.arange(len(gap)) * 2 * np.pi / 16)
+    assert read(table("Gap (mm),Force (kN)", gap, force + hum), **SIZES).tablet.ejection is None

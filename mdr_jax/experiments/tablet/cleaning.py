@@ -54,7 +54,7 @@ def clean(recorded: Tablet) -> CleanRecord:
         measured = tablet.from_fill()
         return CleanRecord(measured, measured, reloading=reloading_in(measured), faults=faults)
     smooth = _without_noise(tablet)
-    approach_rows = smooth.approach_rows
+    approach_rows = _approach_rows(tablet, smooth.axial_stress)
     measured, smooth = (
         x.take(slice(approach_rows, None)).replace(has_approach=False) for x in (tablet, smooth)
     )
@@ -132,17 +132,22 @@ def _without_noise(tablet: Tablet) -> Tablet:
     density, axial = smoothed(tablet.relative_density), smoothed(tablet.axial_stress)
     if density is tablet.relative_density and is_jittery(density, axial):  # in a short record
         density = denoise(density, noise_of(density))
-    has_approach = tablet.approach_rows > 0
-    if axial is not tablet.axial_stress and has_approach:
-        # Smoothing leaves no row at zero, by which the end of the approach could be told.
-        axial = np.where(abs(axial) < UNLOADED * axial.max(), 0.0, axial)
     return tablet.replace(
         relative_density=density,
         axial_stress=axial,
         radial_stress=_smoothed_readings(tablet.radial_stress),
         lower_stress=_smoothed_readings(tablet.lower_stress),
-        has_approach=has_approach,
     )
+
+
+def _approach_rows(tablet: Tablet, smooth_stress: np.ndarray) -> int:
+    """Count the approach up to the last row that shows no load, both as recorded and as smoothed.
+
+    Noise alone would bring the stress down to zero long after the contact, and smoothing never.
+    """
+    is_faint = smooth_stress < UNLOADED * smooth_stress.max()
+    stress = np.where(is_faint, np.minimum(tablet.axial_stress, smooth_stress), smooth_stress)
+    return tablet.replace(axial_stress=stress).approach_rows
 
 
 def _smoothed_readings(column: np.ndarray | None) -> np.ndarray | None:

@@ -173,17 +173,19 @@ def _averaged(tablet: Tablet, smooth: Tablet) -> Tablet:
 
     A slow stage has many recorded rows, and would otherwise outweigh the rest. A new group of rows
     also starts wherever the weight changes to or from zero, unless that happens ten times or more.
-    A group of one row, such as the peak, is taken from the `smooth` record.
+    A small group, such as one at the peak, would keep its noise, so it takes the `smooth` rows.
     """
     if len(tablet.weight) <= MAX_ROWS:
         return tablet
     starts = bin_starts(smooth.relative_density, smooth.axial_stress, BINS, BINS_PER_REVERSAL)
     weight_edges = np.flatnonzero(np.diff(tablet.weight > 0)) + 1
     starts = np.union1d(starts, weight_edges if len(weight_edges) < 10 else [0])
+    sizes = np.diff(starts, append=len(tablet.weight))
+    is_in_small_group = np.repeat(sizes <= max(np.median(sizes) / 2, 1), sizes)
 
-    def mean(column: np.ndarray, smooth_column: np.ndarray) -> np.ndarray:
+    def mean(recorded: np.ndarray, smoothed: np.ndarray) -> np.ndarray:
+        column = np.where(is_in_small_group, smoothed, recorded)
         counts = np.add.reduceat(~np.isnan(column), starts, dtype=float)
-        means = np.add.reduceat(np.nan_to_num(column), starts) / np.where(counts, counts, np.nan)
-        return np.where(np.diff(starts, append=len(column)) == 1, smooth_column[starts], means)
+        return np.add.reduceat(np.nan_to_num(column), starts) / np.where(counts, counts, np.nan)
 
     return jax.tree.map(mean, tablet, smooth.replace(weight=tablet.weight))

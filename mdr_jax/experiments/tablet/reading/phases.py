@@ -59,10 +59,14 @@ def start_of_ejection(
 
 
 def _smoothed_load(readings: np.ndarray) -> tuple[np.ndarray, float]:
-    """A load with less noise, and the least load that can be told from none in it."""
+    """A load with less noise, and the least load that can be told from none in it.
+
+    A punch cannot pull, so a load that keeps dipping below zero shows noise, however slow that is.
+    """
     load = smoothed(readings)
-    noise = max(8 * float(row_noise(load)), 4 * noise_of(readings).level)
-    return load, max(FAINT * load.max(), noise)
+    least = max(FAINT * load.max(), 8 * float(row_noise(load)), 4 * noise_of(readings).level)
+    third_lowest = np.sort(load[turning_points(load, least)])[2:3].min(initial=0)
+    return load, max(least, -3 * third_lowest)
 
 
 def _peaks(load: np.ndarray, least_load: float) -> list[int]:
