@@ -14,7 +14,12 @@ HEADING, ROWS = "\n".join(EXAMPLE[:6]), np.loadtxt(EXAMPLE[6:], delimiter=",")
 ROUNDS = 3  # of the commands that compile nothing
 
 
-def write_record(path: Path, rows: int, noise: float = 0.0) -> Path:
+def write_rows(path: Path, rows: np.ndarray) -> Path:
+    np.savetxt(path, rows, "%.4f", ",", header=HEADING, comments="")
+    return path
+
+
+def long_record(rows: int, noise: float) -> np.ndarray:
     """The example with so many rows. `noise` adds filtered noise, as much hum, and three spikes."""
     index, generator = np.arange(rows), np.random.default_rng(0)
     smooth = np.array([np.convolve(np.pad(x, 2, "edge"), [0.2] * 5, "valid") for x in ROWS.T])
@@ -23,15 +28,18 @@ def write_record(path: Path, rows: int, noise: float = 0.0) -> Path:
         filtered = np.convolve(generator.standard_normal(rows), np.ones(36) / 6, "same")
         load += noise * load.max() * (filtered + np.sin(index / 30))
         load[generator.integers(rows, size=3)] += load.max()
-    np.savetxt(path, np.transpose(columns), "%.6f", ",", header=HEADING, comments="")
-    return path
+    return np.transpose(columns)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
         folder = Path(cache)
-        tablets = [write_record(folder / f"{n}.csv", len(ROWS) + n) for n in range(50)]
-        clean, noisy = (write_record(folder / f"long{x}.csv", 100_000, x) for x in (0, 0.005))
+        tablets = [folder / f"{number}.csv" for number in range(50)]
+        for number, path in enumerate(tablets):  # each has its own length and its own forces
+            write_rows(path, ROWS[number:] * [1, 1, 1 + number / 500, 1 + number / 500])
+        clean, noisy = (
+            write_rows(folder / f"long{x}.csv", long_record(100_000, x)) for x in (0, 0.005)
+        )
         shared = ["--compliance", "0.01mm/kN", "--out", folder / "out"]
         measure = [*COMMAND, "powder", "measures", *shared]
         finish = [*COMMAND, "powder", "fit", "--poisson-ratio", "0.3", *shared]

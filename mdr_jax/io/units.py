@@ -74,11 +74,13 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
+@functools.lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     """The unit that a text spells, if any. A mass such as "kg" is read as its weight, a force."""
     return _parse(text, SPELLINGS, AS_WRITTEN, SI)
 
 
+@functools.lru_cache(maxsize=1024)
 def parse_mass_unit(text: str) -> Unit | None:
     """The unit of mass or of density that a text spells, if any."""
     as_powers = re.sub(r"[ .](?=[a-zA-Z]+\^?-\d)", "*", text.strip().translate(AS_ASCII))

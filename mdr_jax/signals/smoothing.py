@@ -6,6 +6,7 @@ the whole unloading curve that follows it.
 """
 
 import functools
+import hashlib
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,9 @@ NOISE_PEAK_TO_PEAK = 12  # the range of a million normal samples, in standard de
 HINGE_THRESHOLD = 25  # the sum of squares that a new corner must remove, in noise variances
 FEW_REVERSALS = 12  # noise causes more than these
 LONG = 128  # a signal of fewer rows does not show its noise well enough to be smoothed
+# Reading, measuring and fitting all smooth the same signals, so their knots are kept by digest.
+MOST_KNOWN = 1000
+_known_knots: dict[bytes, np.ndarray] = {}
 
 
 def median_of_three(signal: np.ndarray) -> np.ndarray:
@@ -115,12 +119,21 @@ def smoothed(signal: np.ndarray) -> np.ndarray:
     """Smooth a signal of any shape if it is long and noisy, and otherwise return it as it is."""
     if len(signal) < LONG or len(_reversals(signal)) <= FEW_REVERSALS:
         return signal
-    noise = noise_of(signal)
-    if not wanders(signal, noise):
-        return signal
+    digest = hashlib.sha256(signal.tobytes()).digest()
+    if (knots := _known_knots.get(digest)) is None:
+        if len(_known_knots) >= MOST_KNOWN:
+            _known_knots.clear()
+        knots = _known_knots[digest] = _smoothing_knots(signal)
+    return _piecewise_linear(signal, knots) if len(knots) else signal
+
+
+def _smoothing_knots(signal: np.ndarray) -> np.ndarray:
+    """The rows between which a noisy signal is taken to be straight. A quiet one has none."""
+    if not wanders(signal, noise := noise_of(signal)):
+        return np.zeros(0, int)
     corners = _corners(signal, noise)
     # Halving each piece cuts the overshoot at a round peak to a quarter.
-    return _piecewise_linear(signal, np.union1d(corners, (corners[:-1] + corners[1:]) // 2))
+    return np.union1d(corners, (corners[:-1] + corners[1:]) // 2)
 
 
 def _corners(signal: np.ndarray, noise: Noise) -> np.ndarray:
@@ -189,11 +202,14 @@ def _best_hinge(values: np.ndarray) -> tuple[int, float]:
     n = len(values)
     if n < 3:
         return 0, 0.0
-    centred, k = np.arange(n) - (n - 1) / 2, np.arange(1.0, n - 1)
-    residual = values - values.mean() - centred * (centred @ values) / (centred @ centred)
-    hinge_norm = k * (k + 1) * (n - k) * (n - k - 1) * (2 * k * (n - k - 1) + n + 1)
-    gain = np.cumsum(np.cumsum(residual))[:-2] ** 2 * (6.0 * n * (n * n - 1)) / hinge_norm
-    return int(gain.argmax()) + 1, float(gain.max())
+    rows = np.arange(float(n))
+    centred, cubed = rows - (n - 1) / 2, n * (n * n - 1.0)
+    residual = values - values.sum() / n - centred * (12 * (centred @ values) / cubed)
+    product = rows[1:-1] * rows[-2:0:-1]  # k·(n − 1 − k)
+    hinge_norm = product * (product + n) * (2 * product + (n + 1))
+    gain = residual.cumsum().cumsum()[:-2] ** 2 / hinge_norm
+    best = int(gain.argmax())
+    return best + 1, 6 * cubed * float(gain[best])
 
 
 def bin_starts(

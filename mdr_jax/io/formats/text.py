@@ -77,7 +77,9 @@ def row_likeness(line: str, separator: str) -> float:
     The score is 0 for a line with fewer than two numbers. Otherwise it rises from 0.5 to 1 with the
     fraction of the filled cells that are numbers.
     """
-    cells = [cell for cell in split_cells(line, separator) if cell.strip()]
+    if len(pieces := split_cells(line, separator)) < 2:
+        return 0.0
+    cells = [cell for cell in pieces if cell.strip()]
     numbers = sum(map(looks_like_number, cells))
     return 0.5 + 0.5 * numbers / len(cells) if numbers >= 2 else 0.0
 
@@ -87,7 +89,7 @@ def _sample(lines: list[str]) -> list[str]:
 
     The step is odd, so that it does not meet only the blank lines of a double-spaced file.
     """
-    return [line for line in lines[:: len(lines) // 300 | 1] if line.strip()]
+    return [line for line in lines[:: len(lines) // 100 | 1] if line.strip()]
 
 
 def _with_blank_cells_marked(lines: list[str], sample: list[str]) -> list[str]:

@@ -22,7 +22,7 @@ GROUPED = {
 
 
 def looks_like_number(cell: str) -> bool:
-    return bool(NUMBER_LIKE.fullmatch(_compact(cell)))
+    return bool(NUMBER_LIKE.fullmatch(cell) or NUMBER_LIKE.fullmatch(_compact(cell)))
 
 
 def decimal_marks(rows: list[list[str]]) -> str:
@@ -31,7 +31,7 @@ def decimal_marks(rows: list[list[str]]) -> str:
     It raises a ValueError if a mark could be read in either way.
     """
     numbers = [
-        {place: _compact(cell) for place, cell in enumerate(row) if looks_like_number(cell)}
+        {place: x for place, x in enumerate(map(_compact, row)) if NUMBER_LIKE.fullmatch(x)}
         for row in rows
     ]
     in_table = [row for row in numbers if len(row) >= 2]
@@ -54,8 +54,13 @@ def _compact(cell: str) -> str:
 
 
 def _proven_marks(rows: list[dict[int, str]]) -> str:
-    proven = {_proven_mark(number) for row in rows for number in row.values()}
-    return "".join(mark for mark in ".," if mark in proven)
+    numbers = [number for row in rows for number in row.values()]
+
+    def is_proven(mark: str) -> bool:
+        may_prove = (x for x in numbers if mark in x or x.count(OTHER_MARK[mark]) > 1)
+        return mark in map(_proven_mark, may_prove)
+
+    return "".join(filter(is_proven, ".,"))
 
 
 def _proven_mark(number: str) -> str | None:
