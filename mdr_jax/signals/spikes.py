@@ -176,9 +176,10 @@ def _unloads(
 
     Unloading is steeper than loading, so the displacement changes by the smaller part of its range.
     """
-    retreat, dip = (np.ptp(x) - abs(x[-1] - x[0]) for x in (displacement, force))
-    load = abs(force - all_force[0])
-    is_dip = load.min() < min(load[0], load[-1])
+    at_peak = all_displacement[abs(all_force - all_force[0]).argmax()]
+    depth, load = np.sign(at_peak - all_displacement[0]) * displacement, abs(force - all_force[0])
+    retreat = min(depth[0], depth[-1]) - depth.min()
+    dip = min(load[0], load[-1]) - load.min()
     is_motion = retreat > DEVIATIONS * row_noise(all_displacement)
     is_steep = retreat * np.ptp(all_force) < dip * np.ptp(all_displacement)
-    return bool(is_dip and is_motion and is_steep)
+    return bool(is_motion and is_steep)

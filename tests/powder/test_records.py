@@ -137,7 +137,9 @@ def test_a_dead_sensor_on_the_wall_is_left_out():
     assert_is_the_logged_control(tablet)
 
 
-@pytest.mark.parametrize("size", ["8 mm x 16 mm oblong", "8 × 16 mm", "8 mm (oval)"])
+@pytest.mark.parametrize(
+    "size", ["8 mm x 16 mm oblong", "8 × 16 mm", "8 mm by 16 mm", "8 mm (oval)"]
+)
 def test_a_die_that_is_not_round_needs_its_area(size, tmp_path):
     path = edited("oblong.csv", tmp_path, "8 mm x 16 mm oblong", size)
     with pytest.raises(ValueError, match="`punch_area`"):

@@ -45,5 +45,12 @@ def test_spikes_are_found_and_no_other_row(rows, height):
     assert np.flatnonzero(strays_in(load)).tolist() == rows
 
 
+def test_a_dip_in_force_is_a_spike_unless_the_displacement_goes_back_with_it():
+    depth, load = DEPTH[::100].copy(), LOAD[::100].copy()
+    load[[100, 140]] = 0  # the second is the peak
+    depth[100] -= 0.03
+    assert np.flatnonzero(stray_rows(depth, load)).tolist() == [140]
+
+
 def test_a_step_is_no_spike():
     assert not strays_in(LOAD[:14_000:100] * np.where(np.arange(140) < 120, 1, 0.3)).any()

@@ -29,7 +29,7 @@ POROSITY = r"porosi|void fraction"
 VOID_RATIO = r"voids? ratio|porenzahl|porenziffer|indice des vides|relación de vacíos"
 STRAIN = r"strain|dehnung|stauchung"
 OTHER_STRAINS = r"\brate\b|gau?ge|hoop|shear|transverse|elastic|plastic|energy|set.?point"
-TRUE_STRAIN = r"\btrue\b|natural|hencky|\bwahre"
+TRUE_STRAIN = r"\btrue\b|\blog|natural|hencky|\bwahre"
 THICKNESS = (
     r"thick|\bgap\b|separation|height|distance between|punch distance|dicke|höhe|épaisseur"
     r"|stempelabstand"

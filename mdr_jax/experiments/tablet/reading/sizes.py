@@ -43,7 +43,7 @@ STATEMENTS = {
 NOT_ROUND = re.compile(
     r"(?i)(?=.*(?:\bdie\b|diam|punch|tool|shape|stempel|matrize|durchmesser))"
     r".*(?:\d ?(?:mm|cm|in)? ?[x×*] ?\d(?![\d.,]* ?\w* (?:deep|depth|high|long))"
-    r"|oblong|oval|caplet|capsule|ellip|rectang|square(?! root))"
+    r"|\d ?mm ?(?:by|/) ?[\d.,]+ ?mm|oblong|oval|caplet|capsule|ellip|rectang|square(?! root))"
 )
 MAYBE_GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 Lines = dict[int, str]  # by number, with semicolons between the cells
