@@ -43,9 +43,10 @@ def stored(x: Array) -> Array:
     """Return x unchanged, but make XLA compute it once and keep it in memory.
 
     Otherwise XLA would compute x again in every kernel that uses it. XLA never repeats a division,
-    so this function divides by an expression that equals one but cannot be simplified away.
+    so this function divides by an expression that XLA cannot tell to be one. LLVM can, when it
+    compiles the kernel, and so the division costs nothing.
     """
-    return x / jnp.where(jnp.isnan(x), 2, jnp.ones_like(x))
+    return x / (jnp.isnan(x).astype(jnp.int32) | 1).astype(x.dtype)
 
 
 stored.defjvps(lambda tangent, value, x: tangent)
