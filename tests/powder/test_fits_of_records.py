@@ -22,7 +22,7 @@ def fit_of(name, **options):
 
 def assert_agree(result, control, rtol):
     assert not result.failure and result.undetermined == control.undetermined
-    for name in set(control.names) - set(control.undetermined):
+    for name in control.names:
         assert_allclose(result.values[name], control.values[name], rtol=rtol, err_msg=name)
 
 
@@ -36,10 +36,10 @@ def test_a_curved_frame_does_not_change_the_modulus(control):
     assert_agree(result, control, 0.02)
 
 
-def test_a_dwell_is_named_and_does_not_hide_the_bulk_response(control):
+def test_a_dwell_is_named_and_changes_no_value(control):
     result = fit_of("dwell_relax.csv")
     assert "a dwell at the peak" in " ".join(result.notes)
-    assert_agree(result, control, 0.1)
+    assert_agree(result, control, 0.03)
 
 
 def test_a_reloading_is_named_and_fails_no_fit(control):
