@@ -3,6 +3,7 @@
 import importlib.resources
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -44,12 +45,12 @@ def main() -> None:
         measure = [*COMMAND, "powder", "measures", *shared]
         finish = [*COMMAND, "powder", "fit", "--poisson-ratio", "0.3", *shared]
         fit = [*finish, "--no-packing"]
-        repeated = {
+        repeated: dict[str, Sequence[object]] = {
             "import jax": [sys.executable, "-c", "import jax"],
             "measures of one tablet": [*measure, tablets[0]],
             "measures of 50 tablets of different lengths": [*measure, *tablets],
         }
-        in_turn = {
+        in_turn: dict[str, Sequence[object]] = {
             "the surrogate's fit, with an empty cache": [*fit, "--example"],
             "the same again": [*fit, "--example"],
             "then with --friction": [*fit, "--example", "--friction", "0.25"],
