@@ -160,6 +160,9 @@ def test_a_deck_from_a_packing_follows_an_unseen_run_with_rolling_friction(tmp_p
     )
     result = mdr.powder.correct_with_packing(first, rolling_friction=0.6, seed=3)
     assert result.packing_runs[0].error > 0.05 and result.source == "a packing"
+    # Only the surrogate's misfit kept these data from determining the values.
+    assert "yield_stress" in first.undetermined and "yield_stress" not in result.undetermined
+    assert holds_the_truth(result, expected.values)
 
     sample = correction.sample_for(result, 300, 3, 0.6)
     curve = run_deck(correction.deck_of_fit(result, sample), tmp_path, find_command())

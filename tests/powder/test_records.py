@@ -105,6 +105,14 @@ def test_a_reloading_is_named_and_left_out():
     assert_allclose(fitted.axial_stress, virgin, rtol=0.02)
 
 
+@pytest.mark.parametrize("pressures", [np.full(6, 100.0), np.linspace(30, 250, 10)])
+def test_the_scatter_of_separate_tablets_is_no_reloading(pressures):
+    scatter = np.random.default_rng(0).normal(0, 0.01, (40, 2, len(pressures)))
+    for in_density, in_stress in scatter:
+        density = 1 - 0.45 * np.exp(-pressures / 110) + in_density
+        assert rows_of(Tablet(density, pressures * (1 + in_stress)), None).least_density == 0
+
+
 def test_a_seating_hold_is_no_offset():
     assert_allclose(measures(record("seating_hold.csv").tablet).peak_stress, 30e6, rtol=2e-3)
 

@@ -19,6 +19,7 @@ LEVELS = 50  # of stress, at which the slope of the first loading is measured
 KNEE = 3  # reloading is at least this many times as steep as the compaction that follows it
 LEAST_KNEE_STRESS = 0.06  # of the peak
 LEAST_KNEE_DENSITY = 0.65  # below it, a densely filled die also loads steeply at first
+LEAST_SLOPE_ROWS = 4  # on each side of a knee; with fewer, the scatter of a table can pass for one
 
 
 class Pause(NamedTuple):
@@ -86,14 +87,15 @@ def reloading_in(tablet: Tablet) -> Reloading | None:
     densest, highest = (np.maximum.accumulate(column) for column in columns)
     levels = np.linspace(highest[0], highest[-1], LEVELS + 1)
     densities = np.interp(levels, highest, densest)
-    gains, knees = np.diff(densities), []
+    gains, rows_below = np.diff(densities), np.searchsorted(np.unique(highest), levels)
     for level in range(3, LEVELS - 2):
-        below, above = gains[level // 2 : level], gains[level : level + max(level // 2, 3)]
+        first, last = level // 2, min(level + max(level // 2, 3), LEVELS)
         is_high = levels[level] >= LEAST_KNEE_STRESS * highest[-1]
-        if is_high and densities[level] > LEAST_KNEE_DENSITY:
-            is_knee = min(np.median(above), gains[level]) > KNEE * np.median(below) > 0
-            knees += [level] * bool(is_knee and gains[level + 1] > KNEE * np.median(below))
-    if not knees:
-        return None
-    end = knees[0] + 1  # the knee lies within this level
-    return Reloading(float(densities[end]), float(levels[end]))
+        is_resolved = np.diff(rows_below[[first, level, last]]).min() >= LEAST_SLOPE_ROWS
+        if not (is_high and is_resolved and densities[level] > LEAST_KNEE_DENSITY):
+            continue
+        below, above = np.median(gains[first:level]), np.median(gains[level:last])
+        if min(above, gains[level], gains[level + 1]) > KNEE * below > 0:
+            end = level + 1  # the knee lies within this level
+            return Reloading(float(densities[end]), float(levels[end]))
+    return None

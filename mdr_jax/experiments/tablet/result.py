@@ -172,6 +172,8 @@ class PowderFit(FitResult):
         is_corrected: whether the values and the fitted curves are those of the closest such run.
         reproduced: whether that run is within the tolerance, or None if LAMMPS was not used.
         packing_runs: the runs that `mdr.powder.correct_with_packing` made, in order.
+        ambiguity: for each free parameter, the distance to the farthest other minimum that fits as
+            well, in the scaled coordinates of the optimiser. The total error includes half of it.
     """
 
     friction: float = USUAL_FRICTION
@@ -184,6 +186,7 @@ class PowderFit(FitResult):
     absurd: tuple[str, ...] = static(default=())
     rolling_friction: float = static(default=0.0)
     packing_runs: tuple[PackingRun, ...] = static(default=())
+    ambiguity: tuple[float, ...] = static(default=())
 
     QUANTITY = "stress"
     SETTINGS = (FRICTION,)

@@ -75,9 +75,8 @@ def _fit_at(
 ) -> PowderFit:
     """Build the result at θ without any further search. `fit` is the uncorrected one."""
     solution = Solution(theta, np.zeros(1), np.array([fit.iterations]), np.array([True]))
-    # A parameter that the data did not determine stays undetermined after a run.
-    ambiguity = np.where(np.isin(fit.names, fit.undetermined), np.inf, 0.0)
-    found = assess(experiment, Minimum(problem, solution, ambiguity))
+    # A run takes out the surrogate's error, but does not rule out the other minima.
+    found = assess(experiment, Minimum(problem, solution, np.array(fit.ambiguity)))
     return summarise(found, experiment, fit.drift)
 
 

@@ -23,7 +23,7 @@ LEAST_STIFFNESS = 10  # E/Y, below which Zunker and Kamrin (2024a) did not valid
 
 
 def summarise(found: Assessment, experiment: Tableting, drift: tuple[Drift, ...] = ()) -> PowderFit:
-    (problem, solution, _), setup = found.minimum, experiment.setup
+    (problem, solution, ambiguity), setup = found.minimum, experiment.setup
     fields, covariance = found.result_fields(), found.uncertainty.covariance[0]
     fits = tuple(_tablet_fit(*x, found.best, covariance) for x in enumerate(experiment.tablets))
     estimates = fields["estimates"]
@@ -45,6 +45,7 @@ def summarise(found: Assessment, experiment: Tableting, drift: tuple[Drift, ...]
         setup=setup,
         drift=drift,
         absurd=absurd,
+        ambiguity=tuple(ambiguity.tolist()),
     )
     return result.replace(notes=notes_on(result, is_solved=bool(found.best.flags["solved"][0])))
 
