@@ -189,7 +189,8 @@ def _problems(curve: PackingCurve) -> Iterator[str]:
         density = np.ravel(curve.relative_density)[np.ravel(fails).argmax()]
         return f"from a relative density of {density:.3f}"
 
-    is_crowded, is_narrow = ~curve.has_enough_slots, ~curve.has_wide_box
+    is_crowded = ~curve.has_enough_slots
+    is_narrow = ~curve.has_wide_box & ~is_crowded  # after lost contacts, the radii mean nothing
     is_deep = is_too_deep(curve.deepest_overlap, curve.deep_fraction)
     is_fast = curve.inertial_number > FASTEST
     is_lost = ~curve.converged & ~is_crowded & ~curve.has_missed_contact

@@ -122,8 +122,9 @@ def test_a_fast_pressing_is_flagged():
 
 @slow
 def test_too_few_slots_are_flagged_and_by_default_are_added(short, monkeypatch):
-    with pytest.warns(UserWarning, match="`slots` must be at least"):
+    with pytest.warns(UserWarning, match="`slots` must be at least") as warned:
         crowded = mdr.dem.compact(SHORT, SOFT, PACKING, steps=5000, slots=4)
+    assert not [x for x in warned if "use more spheres" in str(x.message)]
     assert crowded.converged[1]
     assert not crowded.converged[-1]
     monkeypatch.setattr("mdr_jax.dem.compaction.USUAL_SLOTS", 4)
