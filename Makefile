@@ -15,7 +15,7 @@ test: $(VENV)/.dev
 	$(PYTEST) --dist loadfile --no-loadscope-reorder -m 'not exhaustive'
 
 test-exhaustive: $(VENV)/.dev
-	$(PYTEST) -m exhaustive
+	$(PYTEST) --dist worksteal -m exhaustive
 
 # With each dependency at its lower bound. TESTS="tests/files tests/cli" narrows it.
 test-lowest: $(LOWEST)/.lowest

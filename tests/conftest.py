@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -12,11 +13,23 @@ from mdr_jax.cli.main import main
 CACHE = Path(__file__).parents[1] / "build" / "jax-cache"
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(CACHE)
 jax.config.update("jax_compilation_cache_dir", str(CACHE))
+gc.set_threshold(100_000)  # tracing makes many objects, and collecting them often is slow
 matplotlib.use("agg")
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None
 )
 hypothesis.settings.load_profile("seeded")
+
+MEMORY_MAPS = Path("/proc/self/maps")
+MAX_MEMORY_MAPS = 40_000
+
+
+@pytest.fixture(autouse=True)
+def room_for_compiled_code():
+    """A program takes many memory maps, and XLA crashes at Linux's usual limit of 65,530."""
+    if MEMORY_MAPS.exists() and MEMORY_MAPS.read_bytes().count(b"\n") > MAX_MEMORY_MAPS:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(autouse=True)

@@ -1,11 +1,17 @@
 from pathlib import Path
 
+import jax
 import numpy as np
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 FEM = ROOT / "calibration" / "data"
 FCC = [[1, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1], [0, 1, 1], [0, 1, -1]]  # a cell's normals
+
+
+def jit_quickly(function):
+    """Compile without optimising, for a large program that runs only a few times."""
+    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0})
 
 
 def through(*waypoints, steps=20):

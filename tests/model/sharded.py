@@ -3,6 +3,7 @@
 import sys
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import PartitionSpec as P
 from numpy.testing import assert_allclose
@@ -33,14 +34,18 @@ ONE = {
     "bulk": bulk,
     "pair": lambda y: mdr.simulate_pair(DEPTHS[:, 0], (1.0, 2.0), material(y)).force,
 }
+
+
+def with_slope(one):
+    return lambda y: jnp.stack(jax.value_and_grad(lambda y: one(y).sum())(y))
+
+
+ONE |= {"die": with_slope(ONE["die"]), "bulk": with_slope(bulk)}
+ONE["uniaxial gradient"] = with_slope(ONE["uniaxial"])
 MANY = {name: jax.vmap(one) for name, one in ONE.items()} | {
     "force": lambda y: mdr.force(0.19, 0.2, 1.0, material(y)),
     "contact": lambda y: mdr.contact(y / 500, 0.2, 1.0, PARAMS).area,
     "pull_off": lambda y: mdr.pull_off(0.2, 1.0, material(y)).force,
-}
-MANY |= {
-    f"{name} gradient": jax.vmap(jax.grad(lambda y, name=name: ONE[name](y).sum()))
-    for name in ("uniaxial", "die", "bulk")
 }
 
 
@@ -64,5 +69,6 @@ def check(name, mesh):
 if __name__ == "__main__":
     jax.config.update("jax_num_cpu_devices", 2)
     jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_disable_most_optimizations", True)  # each program runs once
     for name in sys.argv[1:]:
         check(name, jax.make_mesh((2,), ("device",)))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mdr_jax as mdr
-from tests.helpers import through
+from tests.helpers import jit_quickly, through
 
 UNIAXIAL, DIE = through(0.3, 0.28, steps=9), through([0.33, 0], [0.31, 0], steps=9)
 
@@ -84,7 +84,7 @@ def test_a_mixed_derivative_sees_a_root_that_the_first_did_not_move():
 
         return jax.grad(tension)(0.3)
 
-    slope, step = jax.jit(slope), 1e-4
+    slope, step = jit_quickly(slope), 1e-4
     numeric = (slope(20 + step) - slope(20 - step)) / (2 * step)
     assert abs(numeric) > 1e-3
     np.testing.assert_allclose(jax.grad(slope)(20.0), numeric, rtol=1e-5)
@@ -96,7 +96,7 @@ def test_second_derivatives_match_differences_of_the_gradient(history, modes):
     def loss(x):
         return jnp.sum(history(x) ** 2)
 
-    at, step, both = np.ones(3), 1e-5, jax.jit(jax.value_and_grad(loss))
+    at, step, both = np.ones(3), 1e-5, jit_quickly(jax.value_and_grad(loss))
     ahead, behind = ([both(at + sign * step * e) for e in np.eye(3)] for sign in (1, -1))
     first, second = (
         np.array([a[i] - b[i] for a, b in zip(ahead, behind, strict=True)]) / (2 * step)
@@ -104,7 +104,7 @@ def test_second_derivatives_match_differences_of_the_gradient(history, modes):
     )
     assert abs(both(at)[1] - first).max() < 1e-5 * abs(first).max()
     for mode in modes:
-        found = jax.jit(SECOND[mode](loss))(at)
+        found = jit_quickly(SECOND[mode](loss))(at)
         np.testing.assert_allclose(
             found, second, rtol=1e-5, atol=1e-7 * abs(second).max(), err_msg=mode
         )

@@ -12,7 +12,7 @@ from calibration.powder.plan import campaign
 from calibration.powder.runs import DATA, ROWS, load_run, load_runs, stress_error
 from mdr_jax.surrogate.constants import FITTED
 from mdr_jax.surrogate.neighbours import mean_cell
-from tests.helpers import ROOT, held
+from tests.helpers import ROOT, held, jit_quickly
 
 MATERIAL = mdr.Params(1000.0, 0.3, 15.0, confinement_ratio=0.35)
 CYCLE = np.r_[np.linspace(0.58, 0.97, 60), np.linspace(0.97, 0.85, 31)[1:]]
@@ -205,7 +205,7 @@ def test_gradients_of_a_batch_match_differences():
     at = np.log([[1000, 15, 0.35, 0.3, 0.965], [1000, 6, 0.5, 0.55, 0.905]])
     steps = 1e-6 * np.r_[np.zeros((1, 5)), np.eye(5), -np.eye(5)]
     points = (at[:, None] + steps[None]).reshape(-1, 5)
-    values, gradients = jax.jit(jax.vmap(jax.value_and_grad(work)))(points)
+    values, gradients = jit_quickly(jax.vmap(jax.value_and_grad(work)))(points)
     values = np.reshape(values, (2, 11))
     assert_allclose(gradients[::11], (values[:, 1:6] - values[:, 6:]) / 2e-6, rtol=1e-3)
 
