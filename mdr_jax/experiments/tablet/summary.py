@@ -45,7 +45,7 @@ def summarise(found: Assessment, experiment: Tableting, drift: tuple[Drift, ...]
         setup=setup,
         drift=drift,
         absurd=absurd,
-        ambiguity=tuple(ambiguity.tolist()),
+        ambiguity=tuple(np.ravel(ambiguity).tolist()),
     )
     return result.replace(notes=notes_on(result, is_solved=bool(found.best.flags["solved"][0])))
 
