@@ -84,10 +84,10 @@ def test_a_mixed_derivative_sees_a_root_that_the_first_did_not_move():
 
         return jax.grad(tension)(0.3)
 
-    slope, step = jit_quickly(slope), 1e-4
-    numeric = (slope(20 + step) - slope(20 - step)) / (2 * step)
+    both, step = jit_quickly(jax.value_and_grad(slope)), 1e-4
+    numeric = (both(20 + step)[0] - both(20 - step)[0]) / (2 * step)
     assert abs(numeric) > 1e-3
-    np.testing.assert_allclose(jax.grad(slope)(20.0), numeric, rtol=1e-5)
+    np.testing.assert_allclose(both(20.0)[1], numeric, rtol=1e-5)
 
 
 @pytest.mark.parametrize(("history", "modes"), CASES)
