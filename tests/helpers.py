@@ -11,7 +11,10 @@ FCC = [[1, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1], [0, 1, 1], [0, 1, -1]]  # a
 
 def jit_quickly(function):
     """Compile without optimising, for a large program that runs only a few times."""
-    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0})
+    options = {"xla_backend_optimization_level": 0}
+    if jax.__version_info__ < (0, 11):  # these still have the older, quicker code generator
+        options["xla_cpu_use_fusion_emitters"] = False
+    return jax.jit(function, compiler_options=options)
 
 
 def through(*waypoints, steps=20):

@@ -9,6 +9,7 @@ from jax.sharding import PartitionSpec as P
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
+from tests.helpers import jit_quickly
 
 PARAMS = mdr.Params(1000.0, 0.3, 20.0, 0.1)
 STRESSES = np.array([5.0, 20.0, 50.0, 100.0])
@@ -57,11 +58,11 @@ def check(name, mesh):
         assert_allclose(found.peak_force, expected.peak_force, rtol=1e-12)
         return
     function, split = MANY[name], P("device")
-    expected = jax.jit(function)(STRESSES)
+    expected = jit_quickly(function)(STRESSES)
     with jax.set_mesh(mesh):
         stresses = jax.device_put(STRESSES, split)
         manual = jax.shard_map(function, in_specs=split, out_specs=split)
-        for found in (jax.jit(manual)(stresses), jax.jit(function)(stresses)):
+        for found in (jit_quickly(manual)(stresses), jit_quickly(function)(stresses)):
             assert found.sharding.spec[0] == "device"
             assert_allclose(found, expected, rtol=1e-9, err_msg=name)
 
@@ -69,6 +70,5 @@ def check(name, mesh):
 if __name__ == "__main__":
     jax.config.update("jax_num_cpu_devices", 2)
     jax.config.update("jax_enable_x64", True)
-    jax.config.update("jax_disable_most_optimizations", True)  # each program runs once
     for name in sys.argv[1:]:
         check(name, jax.make_mesh((2,), ("device",)))

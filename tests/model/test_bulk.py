@@ -6,7 +6,7 @@ from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from tests.helpers import DATA, held, lammps_curve, peak_error, through
+from tests.helpers import DATA, held, jit_quickly, lammps_curve, peak_error, through
 from tests.reference import slow_simulate
 
 PARAMS = mdr.Params(1000.0, 0.3, 50.0, confinement_ratio=0.3)
@@ -147,7 +147,7 @@ def test_a_batch_equals_its_members():
         assert error_of_peak(force, in_a_box(path, material(row)).force) < 1e-6
 
 
-@jax.jit
+@jit_quickly
 @jax.value_and_grad
 def log_peak(params, path):
     return jnp.log(mdr.simulate(path, 1.0, params, 6).force.max())

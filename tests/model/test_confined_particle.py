@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import mdr_jax as mdr
 from calibration.cell_runs import load_cell_runs
-from tests.helpers import FCC
+from tests.helpers import FCC, jit_quickly
 
 UNSEEN = load_cell_runs("test")
 DIES = [run for run in UNSEEN if run.is_box_die]
@@ -191,9 +191,9 @@ def test_gradients_match_differences_to_full_density_and_back():
         pressed = path._replace(displacement=path.displacement * depth)
         return jnp.sum(mdr.simulate(pressed, 1.0, params).force ** 2)
 
-    at, value = np.log([1000, 0.3, 20, 0.1, 1]), jax.jit(loss)
+    at, value = np.log([1000, 0.3, 20, 0.1, 1]), jit_quickly(loss)
     differences = [(value(at + step) - value(at - step)) / 2e-6 for step in 1e-6 * np.eye(5)]
-    assert_allclose(jax.jit(jax.grad(loss))(at), differences, rtol=1e-5)
+    assert_allclose(jit_quickly(jax.grad(loss))(at), differences, rtol=1e-5)
 
 
 @pytest.mark.exhaustive
@@ -237,7 +237,12 @@ def test_one_load_step_equals_two_hundred_where_flats_pass_their_old_depths(norm
     starts = np.pad(corners, ((0, 0), (1, 0), (0, 0)))[:, :-1]
     fine = np.linspace(starts, corners, 201, axis=2)[:, :, 1:].reshape(60, -1, len(normals))
     params = mdr.refined(mdr.Params(100.0, 0.3, 1.0))
-    forces = jax.vmap(lambda path: mdr.simulate(mdr.loading.cell(normals, path), 1.0, params).force)
+
+    @jit_quickly
+    @jax.vmap
+    def forces(path):
+        return mdr.simulate(mdr.loading.cell(normals, path), 1.0, params).force
+
     in_one, in_many = forces(corners), forces(fine)
     assert (
         abs(in_one - in_many[:, 199::200]).max(axis=(1, 2)) < 1e-3 * in_many.max(axis=(1, 2))

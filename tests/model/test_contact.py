@@ -81,15 +81,18 @@ def test_a_rough_power_serves_over_all_normal_numbers(dtype, power):
     assert_allclose(rough_power(jnp.asarray(x), power), x**power, rtol=0.05)
 
 
+peel, critical_edge = jax.jit(adhesion.peel), jax.jit(adhesion.critical_edge)
+
+
 @given(st.floats(-12, 3.5), st.floats(0.01, 1))
 def test_peeling_finds_the_stable_edge(log_stickiness, share):
     sticky = jnp.asarray([10.0**log_stickiness])
-    critical = adhesion.critical_edge(sticky, 1)
+    critical = critical_edge(sticky, 1)
     edge, whole, peeling = critical ** (1 - share), jnp.ones(1), jnp.ones(1, bool)
-    found = adhesion.peel(whole, adhesion.peeling_depth(edge, sticky), sticky, peeling)
+    found = peel(whole, adhesion.peeling_depth(edge, sticky), sticky, peeling)
     assert_allclose(found, edge, rtol=1e-8)
     past_the_fold = adhesion.peeling_depth(critical, sticky) * (1 + 1e-9)
-    assert adhesion.peel(whole, past_the_fold, sticky, peeling) == 0
+    assert peel(whole, past_the_fold, sticky, peeling) == 0
 
 
 def test_no_edge_is_found_however_far_past_the_fold():

@@ -13,6 +13,7 @@ from scipy.interpolate import PchipInterpolator
 import mdr_jax as mdr
 from calibration.cell_runs import load_cell_runs
 from calibration.runs import load_runs
+from tests.helpers import jit_quickly
 
 PARAMS = mdr.Params(1000.0, 0.3, 12.5)
 VOCE = mdr.VoceFlow(rise=1.0, strain=0.15)
@@ -76,8 +77,9 @@ def test_a_curve_that_starts_with_an_infinite_slope_has_finite_derivatives():
         history = mdr.simulate([[1e-4], [0.1], [0.09]], 1.0, mdr.refined(PARAMS, ludwik), 2)
         return jnp.where(history.converged.all(), history.force.sum(), jnp.nan)
 
-    value, slope = jax.jit(jax.value_and_grad(total))(0.5)
-    assert_allclose(slope, (total(0.5 + 1e-6) - value) / 1e-6, 1e-4)
+    both = jit_quickly(jax.value_and_grad(total))
+    value, slope = both(0.5)
+    assert_allclose(slope, (both(0.5 + 1e-6)[0] - value) / 1e-6, 1e-4)
 
 
 def test_a_function_that_starts_above_one_yields_there():

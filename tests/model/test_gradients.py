@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from mdr_jax.models.params import prepare
+from tests.helpers import jit_quickly
 
 MODELS = {
     "paper": lambda params: params,
@@ -30,9 +31,9 @@ def total_force(path, radius, params):
     return mdr.simulate(path, radius, params, multiplicity).force.sum()
 
 
-history_value = jax.jit(total_force)
-history_gradient = jax.jit(jax.grad(total_force, argnums=(0, 1, 2)))
-force_gradient = jax.jit(jax.grad(lambda *args: mdr.force(*args).sum(), argnums=(0, 1, 2, 3)))
+history_value = jit_quickly(total_force)
+history_gradient = jit_quickly(jax.grad(total_force, argnums=(0, 1, 2)))
+force_gradient = jit_quickly(jax.grad(lambda *args: mdr.force(*args).sum(), argnums=(0, 1, 2, 3)))
 
 
 def assert_matches_differences(function, gradient, inputs, step):
@@ -101,7 +102,7 @@ def test_every_output_has_a_finite_gradient_in_both_modes():
         results = mdr.simulate(path, 1.0, params, 2), mdr.pull_off(path, 1.0, params)
         return sum(x.sum() for x in jax.tree.leaves(results) if x.dtype.kind == "f")
 
-    forward, reverse = jax.jit(jax.jacfwd(everything)), jax.jit(jax.grad(everything))
+    forward, reverse = jit_quickly(jax.jacfwd(everything)), jit_quickly(jax.grad(everything))
     for gamma in (0.0, 0.1):
         params = mdr.Params(1000.0, 0.5, 20.0, gamma)
         assert np.isfinite(ravel_pytree(reverse(params))[0]).all()

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from tests.helpers import DATA, held, lammps_curve, peak_error, through
+from tests.helpers import DATA, held, jit_quickly, lammps_curve, peak_error, through
 
 PARAMS = mdr.Params(1000.0, 0.3, 20.0)
 PAIR_MODULUS = 1000 / (1 - 0.3**2) / 2
@@ -72,14 +72,13 @@ def test_a_small_sphere_keeps_its_centre_clear_of_the_flat():
 def test_gradients_match_differences():
     approach = np.array([-0.1, 0.0, 0.1, 0.4, 0.39, 0.36, 0.45, 0.0])
 
-    @jax.jit
     def total(x):
         params = mdr.Params(1000 * x[0], 0.3, 20 * x[1], 0.5 * x[2])
         return mdr.simulate_pair(approach * x[3], (x[4], 2.0), params).force.sum()
 
-    at, step = np.ones(5), 1e-5
-    numeric = [(total(at + step * e) - total(at - step * e)) / (2 * step) for e in np.eye(5)]
-    assert_allclose(jax.jit(jax.grad(total))(at), numeric, rtol=1e-5)
+    at, step, both = np.ones(5), 1e-5, jit_quickly(jax.value_and_grad(total))
+    numeric = [(both(at + step * e)[0] - both(at - step * e)[0]) / (2 * step) for e in np.eye(5)]
+    assert_allclose(both(at)[1], numeric, rtol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -137,7 +136,8 @@ def test_an_elastic_collision_lasts_as_long_as_hertzs_and_its_slope_is_his():
     found = np.asarray(approaches(1000.0))
     assert_allclose(found.max(), deepest, 1e-3)
     assert_allclose((found > 0).sum() * time_step, 2.943 * deepest / speed, 3e-3)
-    assert_allclose(jax.grad(lambda x: approaches(x).max())(1000.0), -0.4 * deepest / 1000, 1e-2)
+    slope = jit_quickly(jax.grad(lambda x: approaches(x).max()))(1000.0)
+    assert_allclose(slope, -0.4 * deepest / 1000, 1e-2)
 
 
 def test_a_bad_step_is_explained():

@@ -11,7 +11,7 @@ from jax import lax
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from tests.helpers import FCC
+from tests.helpers import FCC, jit_quickly
 
 PAPER = mdr.Params(1000.0, 0.3, 20.0)
 REFINED = mdr.refined(PAPER, mdr.SplineFlow())
@@ -120,13 +120,13 @@ def test_the_gradient_of_a_scan_over_batched_steps_is_that_of_batched_histories(
             weights * lax.scan(steps, start, paths.swapaxes(0, 1))[1].force.swapaxes(0, 1)
         ).sum()
 
-    @jax.jit
     def at_once(paths):
         return (weights * jax.vmap(lambda x: mdr.simulate(x, 1.0, params, 2).force)(paths)).sum()
 
-    gradient, direction = jax.grad(at_once)(paths), generator.normal(size=paths.shape)
-    assert_allclose(jax.grad(by_steps)(paths), gradient, 1e-9, 1e-9)
-    difference = (at_once(paths + 1e-6 * direction) - at_once(paths - 1e-6 * direction)) / 2e-6
+    both, direction = jit_quickly(jax.value_and_grad(at_once)), generator.normal(size=paths.shape)
+    _, gradient = both(paths)
+    assert_allclose(jit_quickly(jax.grad(by_steps))(paths), gradient, 1e-9, 1e-9)
+    difference = (both(paths + 1e-6 * direction)[0] - both(paths - 1e-6 * direction)[0]) / 2e-6
     assert_allclose((gradient * direction).sum(), difference, 1e-4)
 
 

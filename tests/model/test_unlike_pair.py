@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import mdr_jax as mdr
 from calibration.pairs import ROWS, load_pairs
 from calibration.runs import DATA
-from tests.helpers import held, peak_error, through
+from tests.helpers import held, jit_quickly, peak_error, through
 
 SOFT, HARD = mdr.Params(1000.0, 0.3, 20.0), mdr.Params(4000.0, 0.2, 200.0)
 PAIR_MODULUS = 1 / ((1 - 0.3**2) / 1000 + (1 - 0.2**2) / 4000)
@@ -72,7 +72,8 @@ def test_a_step_at_a_time_and_its_slope():
         pair([0.4], (1.0, 1.3), (SOFT.replace(yield_stress=y), HARD)).force[0]
         for y in (19.99, 20.0, 20.01)
     )
-    assert_allclose(jax.jvp(in_one_step, [20.0], [1.0]), [at, (above - below) / 0.02], rtol=1e-4)
+    found = jit_quickly(lambda y: jax.jvp(in_one_step, [y], [1.0]))(20.0)
+    assert_allclose(found, [at, (above - below) / 0.02], rtol=1e-4)
 
 
 @pytest.mark.parametrize("refined", [False, pytest.param(True, marks=pytest.mark.exhaustive)])
