@@ -9,11 +9,10 @@ import numpy as np
 
 import mdr_jax as mdr
 from calibration.fem.cells.geometry import FLATS, mirror_images, normals
-from calibration.runs import DATA, read_material
+from calibration.runs import DATA, ROWS, read_material
 
 CELL_DATA = DATA / "cells"
 DIE_DENSITIES = np.array([0.8, 0.9])  # where the punch and the wall are compared one by one
-ROWS = 128  # a run is padded to a multiple of this, so that a cell is compiled for once
 
 
 class CellRun(NamedTuple):
@@ -106,10 +105,7 @@ class CellRun(NamedTuple):
 
     def fit(self) -> mdr.FitResult:
         """E and Y from the forces alone, given ν and the flow curve's parameter."""
-        padding = ((0, -len(self.force) % ROWS), (0, 0))
-        displacement, force = (np.pad(x, padding, "edge") for x in (self.displacement, self.force))
-        used = np.arange(len(force)) < len(self.force)
-        curve = mdr.Curve(displacement, force, cell=self.cell, weight=used)
+        curve = mdr.Curve(self.displacement, self.force, cell=self.cell)
         return mdr.fit(curve, 1.0, self.refined.replace(youngs_modulus=1.0, yield_stress=1.0))
 
     def recovery_errors(self) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 import mdr_jax as mdr
 from calibration.cell_runs import load_cell_runs
 from calibration.model_error import NAMES, Trial, best_constants, records
-from calibration.runs import Run, load_runs, padded
+from calibration.runs import Run, load_runs
 from mdr_jax.calibrate.driver import Method, calibrate
 from mdr_jax.calibrate.least_squares.search import Settings
 from mdr_jax.calibrate.material_curve import fitted_curve
@@ -29,7 +29,9 @@ def trials(runs: list[Run]) -> Iterator[Trial]:
         forms: list[Any] = [mdr.SplineFlow(), *[mdr.VoceFlow()] * (run.kind == "Voce")]
         for record, displacement, force in records(run):
             for form in forms:
-                yield from _fitted(run, padded(displacement, force), form, f"{run.kind}; {record}")
+                yield from _fitted(
+                    run, mdr.Curve(displacement, force), form, f"{run.kind}; {record}"
+                )
 
 
 def _fitted(run: Run, curve: mdr.Curve, form: Any, group: str) -> Iterator[Trial]:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 import mdr_jax as mdr
-from calibration.runs import Run, load_runs, padded
+from calibration.runs import Run, load_runs
 from mdr_jax.calibrate.driver import Method, calibrate
 from mdr_jax.calibrate.least_squares.search import Settings
 from mdr_jax.calibrate.result import MAX_MISFIT
@@ -65,7 +65,7 @@ def trials(runs: list[Run]) -> Iterator[Trial]:
     for run in runs:
         for record, x, force in records(run):
             for model, case, more in ways_to_fit(run):
-                curve, free = padded(x, force), (*NAMES, *more)
+                curve, free = mdr.Curve(x, force), (*NAMES, *more)
                 yield from _fitted(run, curve, model, f"{case}; {record}", free)
 
 

@@ -11,9 +11,7 @@ import jax
 import numpy as np
 
 import mdr_jax as mdr
-from calibration.runs import DATA
-
-ROWS = 128  # every curve is padded to this many, so that all share one compilation
+from calibration.runs import DATA, ROWS
 
 
 class PairRun(NamedTuple):

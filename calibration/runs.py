@@ -73,12 +73,7 @@ class Run(NamedTuple):
         flow = {"flow_exponent": self.exponent, "flow_modulus": self.modulus}
         flow = {name: value for name, value in flow.items() if value and model is mdr.refined}
         unknown = model(self.params.replace(youngs_modulus=1.0, yield_stress=1.0))
-        result = mdr.fit(
-            padded(self.displacement, self.force),
-            1.0,
-            unknown,
-            ["youngs_modulus", "yield_stress", *flow],
-        )
+        result = mdr.fit(self.curve, 1.0, unknown, ["youngs_modulus", "yield_stress", *flow])
         if not result.converged:
             raise RuntimeError(f"the fit to {self.name} did not converge")
         found = {name: estimate.value for name, estimate in result.estimates.items()}
@@ -92,7 +87,7 @@ class Run(NamedTuple):
         """E, Y and the flow curve from the force alone. `flow` gives only the curve's form."""
         unknown = mdr.refined(self.params.replace(youngs_modulus=1.0, yield_stress=1.0), flow)
         free = ["youngs_modulus", "yield_stress", "flow"]
-        return mdr.fit(padded(self.displacement, self.force), 1.0, unknown, free)
+        return mdr.fit(self.curve, 1.0, unknown, free)
 
     def flow_errors(self, result: mdr.FitResult) -> tuple[float, float]:
         """The worst relative error in the flow stress at `STRAINS`, and the worst over the band."""
@@ -101,13 +96,6 @@ class Run(NamedTuple):
         assert curve is not None
         missed_by = abs(curve.stress - mdr.flow_stress(curve.argument, self.refined))
         return float(abs(fitted / true - 1).max()), float((missed_by / curve.band).max())
-
-
-def padded(displacement: np.ndarray, force: np.ndarray) -> mdr.Curve:
-    """The curve, with rows of no weight added up to a multiple of `ROWS`."""
-    rows = len(force)
-    displacement, force = (np.pad(x, (0, -rows % ROWS), "edge") for x in (displacement, force))
-    return mdr.Curve(displacement, force, weight=np.arange(len(force)) < rows)
 
 
 def read_material(path: Path) -> tuple[mdr.Params, Any]:

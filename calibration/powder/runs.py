@@ -13,7 +13,7 @@ from mdr_jax.lammps.deck import Sample
 
 DATA = Path(__file__).parents[1] / "data" / "powder"
 MATERIAL = ("youngs_modulus", "yield_stress", "confinement_ratio")
-ROWS = 208  # every run is padded to this many, so that each loading is compiled for once
+ROWS = 201  # every run is padded to this many, so that each loading is compiled for once
 
 
 class PowderRun(NamedTuple):

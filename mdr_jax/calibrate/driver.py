@@ -164,7 +164,7 @@ def pose(
         scales=by_fit(np.stack(scales, axis=-1)),
         loss=method.loss,
     )
-    return regularised(problem.replace(by_differences=experiment.by_differences)), starts
+    return regularised(problem.replace(jacobian=experiment.jacobian)), starts
 
 
 def assess(experiment: Experiment, minimum: Minimum) -> Assessment:

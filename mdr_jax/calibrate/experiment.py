@@ -20,11 +20,11 @@ import numpy as np
 from jaxtyping import Array
 
 from mdr_jax.calibrate.least_squares.linearisation import Linearisation
-from mdr_jax.calibrate.least_squares.problem import Problem
+from mdr_jax.calibrate.least_squares.problem import Jacobian, Problem
 from mdr_jax.calibrate.least_squares.search import Settings, Solution, solve_one
 from mdr_jax.calibrate.least_squares.uncertainty import Uncertainty
 from mdr_jax.calibrate.result import FittedCurve
-from mdr_jax.calibrate.unknowns import Bounds, Unknown, with_unknowns
+from mdr_jax.calibrate.unknowns import Bounds, Unknown, places_of, with_unknowns
 from mdr_jax.models.params import Params
 from mdr_jax.parameters import Parameter
 
@@ -109,6 +109,19 @@ def material_at(problem: Problem, theta: np.ndarray) -> tuple[Params, Any]:
     return jax.tree.map(lambda x: np.array(x) if np.ndim(x) else float(x), fitted)
 
 
+def numbers_at(problem: Problem, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return all the numbers of the materials and the settings, `[fits, specimens, numbers]`.
+
+    The second result says where the unknowns are among them. A program that takes all the numbers
+    serves whichever of them are free.
+    """
+    given, shape = problem.inputs[:2], problem.weight.shape[:2]
+    numbers = np.concatenate([x.reshape(*shape, -1) for x in jax.tree.leaves(given)], axis=-1)
+    places = places_of(unknowns_of(problem), jax.tree.map(lambda x: x[0, 0], given))
+    numbers[..., places] = problem.transform.values(theta)[:, problem.positions]
+    return numbers, places
+
+
 def unknowns_of(problem: Problem) -> tuple[Unknown, ...]:
     return cast(SpecimenResidual, problem.residual).unknowns
 
@@ -140,8 +153,8 @@ class Experiment(abc.ABC):
     Attributes:
         parameters: the descriptions of the experiment's own parameters, its settings.
         shares_settings: whether the specimens of a fit share the values of the settings.
-        by_differences: whether the Jacobian comes from finite differences. `residual` then gets
-            NumPy arrays, and the search may use only Gauss-Newton steps.
+        jacobian: its own way to differentiate `residual`, such as `by_differences`. Without one,
+            JAX compiles the derivatives for each new problem.
         cannot_free: the names of material parameters that this experiment cannot fit.
         settings: a named tuple of the given values of `parameters`.
         data: a pytree of arrays, from which `residual` gets one specimen at a time.
@@ -154,9 +167,9 @@ class Experiment(abc.ABC):
 
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     shares_settings: ClassVar[bool] = True
-    by_differences: ClassVar[bool] = False
     cannot_free: ClassVar[tuple[str, ...]] = ()
 
+    jacobian: Jacobian | None = None
     settings: Any
     data: Any
     weight: np.ndarray

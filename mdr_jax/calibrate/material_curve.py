@@ -14,20 +14,21 @@ curve's error includes what the penalty leaves open.
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 
-from mdr_jax.calibrate.experiment import Minimum, unknowns_of
+from mdr_jax.calibrate.experiment import Minimum, numbers_at
 from mdr_jax.calibrate.least_squares import programs
 from mdr_jax.calibrate.least_squares.linearisation import linearise
 from mdr_jax.calibrate.least_squares.problem import Problem
 from mdr_jax.calibrate.least_squares.search import Settings, solve_each
 from mdr_jax.calibrate.least_squares.uncertainty import MAX_STDERR, Uncertainty
 from mdr_jax.calibrate.result import FittedCurve
-from mdr_jax.calibrate.unknowns import with_unknowns
 from mdr_jax.models.material_curve import MaterialCurve
 from mdr_jax.models.params import Params
 from mdr_jax.parameters import find_parameter
@@ -98,7 +99,7 @@ def fitted_curve(
     scalars = {name: fitted.get(name, x[:, 0]) for name, x in given.scalars().items()}
     yield_strain = Params(**scalars).yield_strain
     argument = curve.reach(overlap, yield_strain)[:, None] * POINTS
-    log_stress, slopes = map(np.asarray, programs.call(_linearised, problem, theta, argument))
+    log_stress, slopes = _linearised(problem, theta, argument)
 
     def spread(covariance: np.ndarray) -> np.ndarray:
         return np.sqrt(abs(((slopes @ covariance) * slopes).sum(axis=-1)))
@@ -122,15 +123,23 @@ def _coefficients(names: Sequence[str], problem: Problem) -> tuple[str, ...]:
     return () if len(names) == 1 and is_parameter else tuple(names)
 
 
+def _linearised(problem: Problem, theta: np.ndarray, argument: np.ndarray) -> tuple[Any, Any]:
+    """For each fit, ln(stress) at the arguments, `[points]`, and its derivatives, `[points, θ]`."""
+    numbers, places = numbers_at(problem, theta)
+    like = jax.tree.map(lambda x: x[:, 0], problem.inputs[:2])
+    log_stress, by_number = map(np.asarray, programs.call(_in_all, like, numbers[:, 0], argument))
+    slopes = np.zeros((*argument.shape, theta.shape[1]))
+    slopes[..., : len(places)] = by_number[..., places]  # θ begins with the first specimen's
+    return log_stress, slopes * problem.transform.slope(theta)[:, None]
+
+
 @jax.jit
 @jax.vmap
-def _linearised(problem: Problem, theta: Array, argument: Array) -> tuple[Array, Array]:
-    """For each fit, ln(stress) at the arguments, `[points]`, and its derivatives, `[points, θ]`."""
-    given = jax.tree.map(lambda x: x[0], problem.inputs[:2])
+def _in_all(like: tuple[Params, Any], numbers: Array, argument: Array) -> tuple[Array, Array]:
+    """ln(stress), and its derivatives in all the numbers of a material and settings."""
 
-    def log_stress(theta: Array) -> Array:
-        values = problem.transform.values(theta)[: len(problem.shared)]
-        params, _ = with_unknowns(unknowns_of(problem), values, given)
+    def log_stress(numbers: Array) -> Array:
+        params, _ = ravel_pytree(like)[1](numbers)
         return jnp.log(params.closure.curve(params.hardening).stress(argument, params))
 
-    return log_stress(theta), jax.jacfwd(log_stress)(theta)
+    return log_stress(numbers), jax.jacfwd(log_stress)(numbers)

@@ -58,6 +58,12 @@ def values_of(unknowns: Sequence[Unknown], tree: Any) -> dict[str, np.ndarray]:
     return {u.name: leaves[u.leaf].reshape(len(leaves[0]), -1)[:, u.element] for u in unknowns}
 
 
+def places_of(unknowns: Sequence[Unknown], tree: Any) -> np.ndarray:
+    """Each unknown's index among all the numbers of one specimen's `(params, settings)`."""
+    starts = np.cumsum([0, *map(np.size, jax.tree.leaves(tree))])
+    return np.array([starts[u.leaf] + u.element for u in unknowns])
+
+
 def with_unknowns(unknowns: Sequence[Unknown], values: Any, tree: Any) -> Any:
     """Return one specimen's `(params, settings)`, with the unknowns set to these values."""
     leaves, structure = jax.tree.flatten(tree)

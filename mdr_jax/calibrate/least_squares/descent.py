@@ -1,7 +1,8 @@
 """Minimising the cost of a single fit with any optax optimiser, which is L-BFGS by default.
 
 `problem.py` defines the cost and the coordinates θ. Optax knows nothing of bounds, so each new θ is
-clipped to them.
+clipped to them. Its updates are not compiled, so that a line search can call the problem's own
+program, and needs no new one with the model inside.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,7 +15,7 @@ import optax
 from jaxtyping import Array
 
 from mdr_jax.calibrate.least_squares import newton
-from mdr_jax.calibrate.least_squares.linearisation import Point, compiled, points
+from mdr_jax.calibrate.least_squares.linearisation import Point, points
 from mdr_jax.calibrate.least_squares.problem import Problem
 
 PATIENCE = 5  # the search stops after this many successive steps that leave the cost unchanged
@@ -34,11 +35,11 @@ def iterate(
     first_cost = max(float(point.cost[0]), 1e-300)  # the optimiser sees a cost that starts at one
     objective = _objective(problem, first_cost)
     optimizer = optax.with_extra_args_support(optimizer or optax.lbfgs())
-    state = jax.tree.map(_strongly_typed, optimizer.init(jnp.asarray(theta[0])))
+    state = optimizer.init(jnp.asarray(theta[0]))
 
-    @jax.jit
-    def update(state: Any, x: Array, cost: Array, slope: Array) -> tuple[Array, Any]:
-        with jax.numpy_dtype_promotion("standard"):  # optax mixes its integer types
+    def update(state: Any, *point: Any) -> tuple[Array, Any]:
+        x, cost, slope = map(jnp.asarray, point)
+        with jax.disable_jit(), jax.numpy_dtype_promotion("standard"):  # optax mixes integer types
             return optimizer.update(slope, state, x, value=cost, grad=slope, value_fn=objective)
 
     unchanged_steps = 0
@@ -61,11 +62,16 @@ def _objective(problem: Problem, scale: float) -> Callable[[Array], Array]:
     Its derivative is the gradient that the linearisation has already computed, so JAX need not
     differentiate the model again.
     """
+    promotion = jax.numpy_dtype_promotion.value
 
-    def cost_and_slope(theta: Array) -> tuple[Array, Array]:
-        inside = jnp.clip(theta, problem.transform.low[0], problem.transform.high[0])
-        point = compiled(problem, inside[None]).point
-        return point.cost[0] / scale, jnp.where(inside == theta, point.gradient[0], 0) / scale
+    def cost_and_slope(trial: Array) -> tuple[Array, Array]:
+        theta = np.asarray(trial)[None]
+        inside = problem.transform.inside(theta)
+        # Within the line search's own settings and derivative, JAX would compile the model again.
+        with jax.core.eval_context(), jax.disable_jit(False), jax.numpy_dtype_promotion(promotion):
+            point = points(problem, inside, np.array([0]))
+        slope = np.where(inside == theta, point.gradient, 0)
+        return jnp.asarray(point.cost[0] / scale), jnp.asarray(slope[0] / scale)
 
     @jax.custom_jvp
     def objective(theta: Array) -> Array:
@@ -74,14 +80,6 @@ def _objective(problem: Problem, scale: float) -> Callable[[Array], Array]:
     @objective.defjvp
     def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         cost, slope = cost_and_slope(*primals)
-        return cost, slope @ tangents[0]
+        return cost, jnp.sum(slope * tangents[0])
 
     return objective
-
-
-def _strongly_typed(leaf: Any) -> Any:
-    """Give a weakly typed JAX scalar a definite dtype.
-
-    Otherwise its type would change in the first update, and the second would be compiled again.
-    """
-    return np.asarray(leaf) if getattr(leaf, "weak_type", False) else leaf

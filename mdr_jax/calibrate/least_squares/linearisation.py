@@ -5,8 +5,9 @@ Jacobian J = ∂r/∂θ of the residuals r comes from forward-mode differentiati
 
     gradient = Σ w·ρ′·r·J,    Hessian ≈ Σ w·ρ′·J·Jᵀ.
 
-A problem may ask for finite differences instead. That suits a model that is slow to compile and
-quick to run, since one compiled program then serves for any free parameters and number of curves.
+All of that is compiled as one program, which is the fastest way for a large batch of fits. A few
+fits take far longer to compile than to run. Their problem brings a `Jacobian` of its own, whose
+program serves for any free parameters and curves, and NumPy does the sums.
 """
 
 from collections.abc import Callable
@@ -77,26 +78,30 @@ def _in_blocks(
     Every call of the compiled function gets exactly `problem.block` fits, so that it is compiled
     only once. A short block is filled up with repeated fits.
     """
-    if problem.by_differences:
-        return jax.tree.map(np.asarray, keep(_by_differences(problem.take(fits), theta[fits])))
+    if problem.jacobian:
+        chosen = problem.take(fits)
+        with np.errstate(all="ignore"):  # a trial step may leave the model's range
+            return keep(_summed(chosen, theta[fits], *problem.jacobian(chosen, theta[fits])))
     if len(theta) == problem.block:
         wanted = slice(None) if len(fits) == len(theta) else fits
         return jax.tree.map(
-            lambda x: np.asarray(x)[wanted], keep(programs.call(compiled, problem, theta))
+            lambda x: np.asarray(x)[wanted], keep(programs.call(_at_once, problem, theta))
         )
     blocks = np.resize(fits, (-(-len(fits) // problem.block), problem.block))
-    results = [keep(programs.call(compiled, problem.take(block), theta[block])) for block in blocks]
+    results = [keep(programs.call(_at_once, problem.take(block), theta[block])) for block in blocks]
     return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(fits)], *results)
 
 
 @jax.jit
-def compiled(problem: Problem, theta: Array) -> Linearisation:
-    """Linearise one block of fits. Unlike `linearise`, it returns JAX arrays and can be traced."""
+def _at_once(problem: Problem, theta: Array) -> Linearisation:
     return _summed(problem, theta, *_residual_and_jacobian(problem, theta))
 
 
-def _by_differences(problem: Problem, theta: np.ndarray) -> Linearisation:
-    """Linearise by one-sided differences, with each step towards the inside of the bounds."""
+def by_differences(problem: Problem, theta: np.ndarray) -> tuple[Any, Any, dict[str, Any]]:
+    """A `Jacobian` by one-sided differences, with each step towards the inside of the bounds.
+
+    It calls the residual with NumPy's arrays.
+    """
     steps = np.where(theta + STEP > problem.transform.high, -STEP, STEP)
     values = problem.transform.values(theta)[:, problem.positions]
     moved = problem.transform.values(theta + steps)[:, problem.positions]
@@ -110,25 +115,29 @@ def _by_differences(problem: Problem, theta: np.ndarray) -> Linearisation:
 
     shape = problem.weight.shape[:2]
     curves = [of_curve(*index) for index in np.ndindex(shape)]
-    results = jax.tree.map(lambda *each: np.reshape(each, (*shape, *np.shape(each[0]))), *curves)
-    return _compiled_sums(problem.replace(inputs=None), theta, *results)
+    return jax.tree.map(lambda *each: np.reshape(each, (*shape, *np.shape(each[0]))), *curves)
 
 
 def _summed(
-    problem: Problem, theta: Array, residual: Array, jacobian: Array, flags: dict[str, Array]
+    problem: Problem, theta: Any, residual: Any, jacobian: Any, flags: dict[str, Any]
 ) -> Linearisation:
-    scale_squared = problem.loss_scale.reshape(-1, 1, 1, 1) ** 2
+    """Add up the cost and its derivatives, from NumPy's arrays or from JAX's."""
+    loss, scale_squared = LOSSES[problem.loss], problem.loss_scale.reshape(-1, 1, 1, 1) ** 2
     z = residual**2 / scale_squared
-    rho, influence = jax.jvp(LOSSES[problem.loss].rho, (z,), (jnp.ones_like(z),))
+    rho, influence = loss.rho(z), loss.slope(z)
     cost = (problem.weight * scale_squared * rho).sum(axis=(1, 2, 3)) / 2
 
     # Sum each curve's terms over its series and rows, and add them at its own indices in θ.
     weighted = jacobian * (problem.weight * influence)[..., None, :]
     gradients = (weighted * residual[..., None, :]).sum(axis=(2, -1))
-    hessians = (weighted[..., :, None, :] * jacobian[..., None, :, :]).sum(axis=(2, -1))
-    index, (fits, size) = problem.positions, theta.shape
-    gradient = jnp.zeros((fits, size)).at[:, index].add(gradients)
-    hessian = jnp.zeros((fits, size, size)).at[:, index[:, :, None], index[:, None]].add(hessians)
+    if isinstance(jacobian, np.ndarray):
+        hessians = (weighted @ jacobian.mT).sum(axis=2)
+    else:  # XLA fuses this form with the Jacobian's own kernels
+        hessians = (weighted[..., :, None, :] * jacobian[..., None, :, :]).sum(axis=(2, -1))
+    index, size = problem.positions, theta.shape[1]
+    gradient = _added_at(index, gradients, size)
+    pairs = size * index[:, :, None] + index[:, None]
+    hessian = _added_at(pairs, hessians, size**2).reshape(-1, size, size)
     if problem.penalty is not None:
         pull = (problem.penalty * theta[:, None]).sum(axis=-1)
         cost += (pull * theta).sum(axis=-1) / 2
@@ -139,7 +148,11 @@ def _summed(
     return Linearisation(point, residual, jacobian, influence, flags)
 
 
-_compiled_sums = jax.jit(_summed)
+def _added_at(index: np.ndarray, terms: Any, size: int) -> Any:
+    """`[fits, size]`: for each fit, the sum of the terms that have each index."""
+    if not isinstance(terms, np.ndarray):
+        return jnp.zeros((len(terms), size)).at[:, index].add(terms)
+    return np.array([np.bincount(index.ravel(), of_fit.ravel(), size) for of_fit in terms])
 
 
 def _residual_and_jacobian(problem: Problem, theta: Array) -> tuple[Array, Array, dict[str, Array]]:

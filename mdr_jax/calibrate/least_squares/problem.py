@@ -18,8 +18,10 @@ to the cost.
 
 A `Residual` is a function of one curve. It takes the values of that curve's parameters and its
 inputs. It returns the model minus the data, `[series, rows]`, which should be of order one at most,
-and a dictionary of boolean flags. It must be hashable, since JAX compiles it. In a problem that is
-solved `by_differences`, it is instead called with NumPy arrays.
+and a dictionary of boolean flags. It must be hashable, since JAX compiles it, with its derivatives,
+for the shapes and the unknowns of each problem. A problem can avoid that with a `Jacobian` of its
+own. That takes the problem and θ, and returns the `residual`, the `jacobian` and the `flags` of a
+`Linearisation` as NumPy arrays, with a flag for each curve.
 """
 
 import functools
@@ -27,7 +29,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
@@ -35,24 +36,35 @@ from mdr_jax.calibrate.least_squares.transform import Transform, Variable
 from mdr_jax.numerics.pytree import Pytree, static
 
 Residual = Callable[[Array, Any], tuple[Array, dict[str, Array]]]
+Jacobian = Callable[["Problem", np.ndarray], tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]]
 
 MAX_BLOCK = 1024  # the most fits that are evaluated in one compiled call
 FIRST_LOSS_SCALE = 0.02  # s, until it has been given or estimated from the residuals
 
 
 class Loss(NamedTuple):
-    rho: Callable[[Array], Array]  # ρ(z), where z = r²/s²
-    curvature: Callable[[np.ndarray], np.ndarray]  # ρ′ + 2zρ″, as a function of ρ′
+    """A loss function. Each part takes NumPy's arrays and JAX's alike."""
+
+    rho: Callable[[Any], Any]  # ρ(z), where z = r²/s²
+    slope: Callable[[Any], Any]  # ρ′(z)
+    curvature: Callable[[Any], Any]  # ρ′ + 2zρ″, as a function of ρ′
 
 
 LOSSES = {
-    "linear": Loss(lambda z: z, lambda slope: slope),
-    "soft_l1": Loss(lambda z: 2 * z / (jnp.sqrt(1 + z) + 1), lambda slope: slope**3),
+    "linear": Loss(lambda z: z, lambda z: z**0, lambda slope: slope),
+    "soft_l1": Loss(
+        lambda z: 2 * z / ((1 + z) ** 0.5 + 1), lambda z: (1 + z) ** -0.5, lambda slope: slope**3
+    ),
     "huber": Loss(
-        lambda z: jnp.where(z < 1, z, 2 * jnp.sqrt(jnp.maximum(z, 0.5)) - 1),
+        lambda z: z.clip(max=1) + 2 * (z.clip(min=1) ** 0.5 - 1),
+        lambda z: z.clip(min=1) ** -0.5,
         lambda slope: slope == 1,
     ),
-    "cauchy": Loss(jnp.log1p, lambda slope: slope * (2 * slope - 1)),
+    "cauchy": Loss(
+        lambda z: z.__array_namespace__().log1p(z),
+        lambda z: 1 / (1 + z),
+        lambda slope: slope * (2 * slope - 1),
+    ),
 }
 
 
@@ -71,7 +83,7 @@ class Problem(Pytree):
         loss: the name of the loss function, which is a key of `LOSSES`.
         block: the number of fits that are evaluated together, which is the size that is compiled.
         penalty: `[fits, θ, θ]`, the matrix P, or None if the fits are not regularised.
-        by_differences: whether the Jacobian comes from finite differences.
+        jacobian: the function that evaluates and differentiates the residuals, if there is one.
     """
 
     inputs: Any
@@ -84,7 +96,7 @@ class Problem(Pytree):
     loss: str = static()
     block: int = static()
     penalty: Any = None
-    by_differences: bool = static(default=False)
+    jacobian: Jacobian | None = static(default=None)
 
     @property
     def positions(self) -> np.ndarray:

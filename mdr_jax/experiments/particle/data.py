@@ -134,10 +134,7 @@ class Data(NamedTuple):
 
 
 def from_curves(curves: list[Curve], radius: Any, area_weight: float) -> Data:
-    """Check and prepare each curve, and stack them all into one `Data`.
-
-    With fewer than 32 curves, the rows are padded to a power of two that is at least 256.
-    """
+    """Check and prepare each curve, and stack them all into one `Data`."""
     require(NON_NEGATIVE, area_weight=area_weight)
     radii = radii_of(radius, len(curves))
     if area_weight and all(curve.area is None for curve in curves):
@@ -151,8 +148,6 @@ def from_curves(curves: list[Curve], radius: Any, area_weight: float) -> Data:
         for curve, radius, layout in zip(curves, radii, own_layouts, strict=True)
     ]
     rows = max(len(data.reading) for data in prepared)
-    if len(prepared) < 32:  # compiling costs more than running, so let similar curves share a size
-        rows = max(256, 1 << (rows - 1).bit_length())
     return jax.tree.map(lambda *x: np.stack(x), *(_padded(data, rows) for data in prepared))
 
 

@@ -1,18 +1,15 @@
 """The `Experiment` behind `mdr.fit`: a sphere that a machine presses between flats.
 
-The file computes the residual, by simulating each curve and adding the machine's baseline. It also
-judges the result: how large the model's own error is, and whether the data show the tension or the
-rows out of contact without which adhesion or the baseline cannot be determined.
+`response.py` simulates each curve. This file compares that with the data, and judges the result:
+how large the model's own error is, and whether the data show the tension or the rows out of contact
+without which adhesion or the baseline cannot be determined.
 
 The load is the force minus the baseline. The approach is the part of a record before the first
 touch. `data.py` describes the arrays, `curve.py` defines δ_o, and `calibrate/driver.py` defines θ.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
@@ -21,27 +18,30 @@ from mdr_jax.calibrate.least_squares.linearisation import Linearisation
 from mdr_jax.calibrate.least_squares.uncertainty import Uncertainty
 from mdr_jax.calibrate.material_curve import fitted_curve
 from mdr_jax.experiments.particle import force_error
-from mdr_jax.experiments.particle.data import Data, FlatLayout, Machine
+from mdr_jax.experiments.particle.data import Data, Machine
+from mdr_jax.experiments.particle.jacobian import in_pieces
+from mdr_jax.experiments.particle.response import recorded, undeformed
 from mdr_jax.experiments.particle.starts import STARTS, estimate, overlap_at
 from mdr_jax.models.params import Params
 from mdr_jax.parameters import OF_A_MACHINE, stem
-from mdr_jax.particle.loading import CellPath
-from mdr_jax.particle.stepping import simulate
 from mdr_jax.signals.noise import row_noise
 
-Response = tuple[Array, Array, dict[str, Array]]  # force and area, [rows, n], and flags
 ROUNDING = 1e-12  # a load below this fraction of the peak force counts as zero
 
 
 class Compression(Experiment):
-    """Curves of force against displacement, each from a sphere that a machine presses."""
+    """Curves of force against displacement, each from a sphere that a machine presses.
+
+    With `is_large_batch`, they get a program of their own, which runs faster than the shared one.
+    """
 
     parameters = OF_A_MACHINE
     shares_settings = False
     data: Data
 
-    def __init__(self, data: Data, start_count: int = STARTS) -> None:
+    def __init__(self, data: Data, start_count: int = STARTS, is_large_batch: bool = False) -> None:
         self.data, self.start_count = data, start_count
+        self.jacobian = None if is_large_batch else in_pieces
         self.settings, self.weight = data.machine, data.weight.mT
         self.recorded_rows = data.count.sum(axis=1)
         span, peak = np.ptp(data.reading, axis=-1), data.peak_force
@@ -55,11 +55,8 @@ class Compression(Experiment):
     @staticmethod
     def residual(params: Params, settings: Machine, data: Data) -> tuple[Array, Flags]:
         """The model minus the data, over the peak: first for the forces, then for any areas."""
-        path = jnp.column_stack([contact_displacement(data, settings), data.displacement[:, 1:]])
-        force, area, flags = _response(path, data, params)
-        recorded_force = force[:, 0] + settings.baseline(data.reading)
-        model = [recorded_force, force[:, 1:], *[area] * data.has_areas]
-        residual = (jnp.column_stack(model) - data.target) * (1 / data.scale[None])
+        _, model, flags = recorded(undeformed(data), params, settings, data)
+        residual = (model[:, : len(data.scale)] - data.target) * (1 / data.scale[None])
         return residual.T, flags
 
     def starts(self, params: Params, given: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -110,48 +107,6 @@ def model_curves(best: Linearisation, data: Data) -> np.ndarray:
     peak = data.scale[..., None, :]
     model = data.target + best.residual.mT * peak
     return np.where(abs(model) < 1e-14 * peak, 0.0, model)  # exactly zero out of contact
-
-
-def _response(path: Array, data: Data, params: Params) -> Response:
-    """Simulate one curve in its own layout of flats.
-
-    The curves run as one batch, so every curve is simulated in every layout. Its flats stay at rest
-    in all but its own.
-    """
-    if len(data.layouts) == 1:
-        return _response_in(data.layouts[0], path, data, params)
-    responses = [
-        _response_in(layout, jnp.where(data.layout == i, path, 0), data, params)
-        for i, layout in enumerate(data.layouts)
-    ]
-    return jax.tree.map(lambda *each: jnp.stack(each)[data.layout], *responses)
-
-
-def _response_in(layout: FlatLayout, path: Array, data: Data, params: Params) -> Response:
-    own_columns = slice(layout.columns)
-    if layout.cell is None:
-        multiplicity = layout.like_flats or data.multiplicity[own_columns]
-        history = simulate(path[:, own_columns], data.radius, params, multiplicity)
-    else:  # a cell expects the columns in the order of the original curve
-        as_given = path[:, jnp.argsort(data.order)[own_columns]]
-        history = simulate(CellPath.through(layout.cell, as_given), data.radius, params)
-
-    def like_data(array: Array) -> Array:
-        array = jnp.pad(array, [(0, 0), (0, data.flats - layout.columns)])
-        return array if layout.cell is None else array[:, data.order]
-
-    flags = {"in_range": history.in_range[-1], "solved": history.converged[-1]}
-    return like_data(history.force), like_data(history.area), flags
-
-
-def contact_displacement(data: Data, machine: Machine) -> Any:
-    """Return the displacement δ_o of the punch, for these settings of the machine.
-
-    `data.displacement` was corrected for compliance with the whole recorded force. The baseline is
-    not a real load and does not deflect the machine, so its part of that correction is undone.
-    """
-    false_deflection = data.compliance * machine.baseline(data.reading)
-    return data.travel_factor * (data.displacement[:, 0] - machine.contact_point + false_deflection)
 
 
 def lacking_evidence(minimum: Minimum, model: np.ndarray) -> np.ndarray:

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     import xarray
 
 DEFAULT_FREE = ("youngs_modulus", "yield_stress")
+LARGE_BATCH = 32  # particles, from which `fit_each` compiles for their own shapes and unknowns
 
 
 def fit(
@@ -205,7 +206,8 @@ def fit_each(
     # One start can get stuck at a jump from pull-off, or at the onset of the bulk response.
     tries = 5 if "surface_energy" in free or "confinement_ratio" in free else 1
     with jax.enable_x64(True):
-        found = calibrate(Compression(data, tries), params, method, each=True)
+        experiment = Compression(data, tries, is_large_batch=len(data.radius) >= LARGE_BATCH)
+        found = calibrate(experiment, params, method, each=True)
         return table_of_fits(data, found, events, records)
 
 

@@ -13,9 +13,10 @@ from mdr_jax.calibrate.result import FitResult
 from mdr_jax.experiments.particle.curve import Curve, as_columns
 from mdr_jax.experiments.particle.data import Data, Machine, widened
 from mdr_jax.experiments.particle.events.cleaning import Cleaned
-from mdr_jax.experiments.particle.experiment import contact_displacement, model_curves
+from mdr_jax.experiments.particle.experiment import model_curves
 from mdr_jax.experiments.particle.force_error import ContactError, contact_error
 from mdr_jax.experiments.particle.notes import notes_on
+from mdr_jax.experiments.particle.response import contact_displacement
 from mdr_jax.experiments.particle.result import CurveFit, ParticleFit
 
 

@@ -23,7 +23,7 @@ import numpy as np
 from mdr_jax.calibrate.driver import Method, usual_starts
 from mdr_jax.calibrate.experiment import Doubts, Experiment, Flags, Minimum
 from mdr_jax.calibrate.least_squares.covariance import systematic_rms
-from mdr_jax.calibrate.least_squares.linearisation import Linearisation, linearise
+from mdr_jax.calibrate.least_squares.linearisation import Linearisation, by_differences, linearise
 from mdr_jax.calibrate.least_squares.problem import Problem
 from mdr_jax.calibrate.least_squares.search import Settings, solve_each
 from mdr_jax.calibrate.least_squares.uncertainty import Uncertainty
@@ -89,7 +89,6 @@ class Tableting(Experiment):
 
     parameters = (FRICTION,)
     cannot_free = ("hardening", "flow")
-    by_differences = True  # the surrogate's derivatives take three times as long to compile
 
     def __init__(self, tablets: Sequence[TabletRows], friction: float, setup: Setup) -> None:
         rows = max(len(each.history) for each in tablets)
@@ -101,6 +100,7 @@ class Tableting(Experiment):
             return TabletData(history, stress, each.peak, setup.spread, setup.radius, isostatic)
 
         self.tablets, self.setup = tablets, setup
+        self.jacobian = by_differences  # its own derivatives take three times as long to compile
         self.settings = Friction(np.full(len(tablets), float(friction)))
         self.data = jax.tree.map(lambda *each: np.array(each, float), *map(data_of, tablets))
         self.weight = np.array([padded(_weight(each), rows - 1) for each in tablets])
