@@ -1,7 +1,6 @@
 """The simulation of a powder by a packing of spheres, at one point of a sweep."""
 
 import dataclasses
-from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -19,7 +18,6 @@ from mdr_jax.sweeps.powder import PowderSimulation, check_rows
 from mdr_jax.sweeps.simulation import Point
 
 
-@dataclass(frozen=True, kw_only=True)
 class PackingSimulation(PowderSimulation):
     """The simulation of one powder with `mdr.dem`. The packing sets the radii and the fill."""
 
@@ -48,7 +46,7 @@ class PackingSimulation(PowderSimulation):
 
     def _check_fixed_values(self, point: Point) -> None:
         with jax.ensure_compile_time_eval():
-            check_history(density := self._density_at(point), "die", None)
+            check_history(density := self._history_at(point), "die", None)
             check_rows(density)
             if np.any(self.packing.kinds):
                 raise ValueError("a sweep has one material: use jax.vmap of mdr.dem for a blend")

@@ -7,8 +7,8 @@ and a sweep can vary them. `sweeps/__init__.py` defines the other terms.
 """
 
 import functools
+import inspect
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -55,7 +55,6 @@ class FixedFlats(NamedTuple):
     cell: Cell | None
 
 
-@dataclass(frozen=True)
 class ParticleSimulation(Simulation):
     """The simulation of one particle, whose `loading` returns a `Path` in units of the radius."""
 
@@ -63,7 +62,8 @@ class ParticleSimulation(Simulation):
 
     @functools.cached_property
     def flats(self) -> FixedFlats:
-        return flats_of(self.loading, set(self.changing) & set(self.loading_defaults))
+        changing = set(self.changing) & set(self.loading_defaults)
+        return flats_of(inspect.unwrap(self.loading), changing)
 
     @property
     def solver(self) -> Solver:
@@ -93,6 +93,14 @@ class ParticleSimulation(Simulation):
     def probes(self) -> tuple[Any, ...]:
         return self.loading(), self.loading(**other_values(self.loading_defaults))
 
+    def _history_at(self, point: Point) -> tuple[Array, Array]:
+        displacement, multiplicity = self._loading_at(point)
+        return jnp.asarray(displacement, float), jnp.asarray(multiplicity, float)
+
+    def _compiled_into_loading(self) -> str:
+        columns, multiplicity, cell = self.flats
+        return repr((columns, np.asarray(multiplicity).tolist(), cell))
+
     def _results(self, point: Point) -> dict[str, Array]:
         results = self._measure(point)
         for name in self.sensitivities:
@@ -120,11 +128,11 @@ class ParticleSimulation(Simulation):
     def _follow(self, point: Point) -> Outcome:
         """Press the particle along the path of one point."""
         params, radius = self._params_at(point), point.get("radius", self.radius)
-        relative_path, multiplicity = self._loading_at(point)
+        relative_path, multiplicity = self._history_at(point)
         columns, fixed, cell = self.flats
         # The faster solver for two flats can be chosen only if the multiplicity is not traced.
-        multiplicity = jnp.asarray(multiplicity, float) if fixed is None else fixed
-        path = radius * jnp.asarray(relative_path)
+        multiplicity = multiplicity if fixed is None else fixed
+        path = radius * relative_path
         end, history = stepping.follow(init(radius, columns), path, params, multiplicity, cell)
         by_column = jnp.broadcast_to(jnp.asarray(multiplicity, float), columns)
         particle = Particle(by_column, Build.PLAIN, prepare(as_floats(params)), may_adhere(params))

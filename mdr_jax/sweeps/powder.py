@@ -11,7 +11,6 @@ that `FURTHER_RELEASE` lists. `sweeps/__init__.py` defines the other terms.
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -22,6 +21,7 @@ from jaxtyping import Array
 from mdr_jax.models.model import short_hash
 from mdr_jax.models.params import may_adhere, named_leaves
 from mdr_jax.numerics.arithmetic import as_floats
+from mdr_jax.numerics.pytree import static
 from mdr_jax.surrogate.compaction import (
     WAYPOINTS,
     Compaction,
@@ -45,7 +45,6 @@ USUAL_PEAK = 0.95
 FURTHER_RELEASE = np.linspace(0.22, 0.6, 20)
 
 
-@dataclass(frozen=True, kw_only=True)
 class PowderSimulation(Simulation):
     """The simulation of one powder, whose `loading` returns a history of relative density.
 
@@ -60,10 +59,10 @@ class PowderSimulation(Simulation):
 
     friction: float
     spread: float
-    isostatic: bool
+    isostatic: bool = static()
     stress_range: tuple[float, float] | None
-    steps: int
-    unload: bool
+    steps: int = static()
+    unload: bool = static()
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -117,23 +116,24 @@ class PowderSimulation(Simulation):
                 raise ValueError("a powder with adhesion needs its particles' radius")
             if "radius" in self.sensitivities:
                 raise ValueError("a sensitivity to radius needs a radius")
-        jax.eval_shape(self._check_fixed_values, dict.fromkeys(self.varied, 0.0))
+        jax.eval_shape(lambda x: self._check_fixed_values(x), dict.fromkeys(self.varied, 0.0))
 
     def working_numbers(self) -> int:
-        density = jax.eval_shape(self._density_at, dict.fromkeys(self.varied, 0.0))
-        rows = jax.eval_shape(self._with_release, density).size + len(WAYPOINTS)
+        point = dict.fromkeys(self.varied, 0.0)
+        density = jax.eval_shape(lambda x: self._with_release(self._history_at(x)), point)
+        rows = density.size + len(WAYPOINTS)
         flats = PARTICLES * ANGLES * SHELLS
         return ARRAYS_IN_CACHE * flats * rows * (1 + len(self.sensitivities))
 
     def probes(self) -> tuple[Any, ...]:
         arguments = {n: float(x) for n, x in self.loading_defaults.items() if n in self.changing}
-        unchecked = jax.jit(self._density_at)  # tracing skips checks that a probe might fail
-        return unchecked(arguments), unchecked(other_values(arguments))
+        shared = self.shared()
+        return tuple(_unchecked_history(shared, x) for x in (arguments, other_values(arguments)))
 
     def _check_fixed_values(self, point: Point) -> None:
         """Check the values that are not varied, as `compact` would. Those in `point` are traced."""
         with jax.ensure_compile_time_eval():  # so that only what is varied goes unchecked
-            density, radius = self._density_at(point), point.get("radius", self.radius)
+            density, radius = self._history_at(point), point.get("radius", self.radius)
             check_powder(density, self.params, self.friction, "die", radius, self.spread)
         check_rows(density)
 
@@ -157,7 +157,7 @@ class PowderSimulation(Simulation):
 
     def _measure(self, point: Point) -> dict[str, Array]:
         """Return the outputs and the flags at one point, without sensitivities."""
-        density = self._density_at(point)
+        density = self._history_at(point)
         all_rows = self._press(self._with_release(density), point)
         returned_rows = _first_rows(all_rows, len(density) + self.steps * self.unload)
 
@@ -172,7 +172,7 @@ class PowderSimulation(Simulation):
         flags = {"in_range": converged & all_rows.in_range.all(), "converged": converged}
         return flags | {name: output(name) for name in self.outputs}
 
-    def _density_at(self, point: Point) -> Array:
+    def _history_at(self, point: Point) -> Array:
         return jnp.asarray(self._loading_at(point), float)
 
     def _with_release(self, density: Array) -> Array:
@@ -199,6 +199,11 @@ class PowderSimulation(Simulation):
         has_lifted = ~jnp.isnan(usual.elastic_recovery)
         further = self._measures_of(all_rows)
         return jax.tree.map(lambda a, b: jnp.where(has_lifted, a, b), usual, further)
+
+
+@jax.jit  # tracing skips the checks that a probe might fail
+def _unchecked_history(simulation: PowderSimulation, point: Point) -> Array:
+    return simulation._history_at(point)
 
 
 def check_rows(density: Array) -> None:

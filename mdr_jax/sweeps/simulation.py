@@ -10,8 +10,8 @@ fingerprint.
 import abc
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,7 @@ from jaxtyping import Array
 from mdr_jax.mechanics.solver import Solver
 from mdr_jax.models.params import Params, named_leaves, solid_of, without_ignored_ratio
 from mdr_jax.numerics.arithmetic import as_floats
+from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.sweeps.outputs import FLAGS
 
 Point = dict[str, Array]  # the values that are varied, by name
@@ -28,7 +29,37 @@ MODEL_REVISION = "crowding"  # the settings' key for the model's revision; old s
 
 
 @dataclass(frozen=True)
-class Simulation(abc.ABC):
+class Recognised:
+    """A function that equals any other with the same `program`."""
+
+    function: Callable[..., Any] = field(compare=False)
+    program: str
+
+
+class SharedLoading(Pytree):
+    """A loading that JAX recognises by what it computes, so that sweeps can share compiled code.
+
+    The identity of its function would not do. Every sweep builds a new one, and a user's own may
+    read a global variable that has changed since the last sweep.
+
+    Attributes:
+        source: the function that returns the load history.
+        history: what it returns, if that is the same at every point. It is then an input of the
+            compiled code.
+    """
+
+    source: Recognised = static()
+    history: Any
+
+    @property
+    def __wrapped__(self) -> Callable[..., Any]:
+        return self.source.function
+
+    def __call__(self, **arguments: Any) -> Any:
+        return self.source.function(**arguments) if self.history is None else self.history
+
+
+class Simulation(Pytree, abc.ABC):
     """A function from one point of a sweep to its results.
 
     Attributes:
@@ -44,9 +75,9 @@ class Simulation(abc.ABC):
     params: Params
     radius: float | None
     loading: Callable[..., Any]
-    outputs: tuple[str, ...]
-    sensitivities: tuple[str, ...]
-    varied: tuple[str, ...]
+    outputs: tuple[str, ...] = static()
+    sensitivities: tuple[str, ...] = static()
+    varied: tuple[str, ...] = static()
 
     @property
     def loading_defaults(self) -> dict[str, Any]:
@@ -83,6 +114,16 @@ class Simulation(abc.ABC):
             name: x if name in FLAGS else jnp.where(good, x, jnp.nan) for name, x in results.items()
         }
 
+    def shared(self) -> Self:
+        """Return this simulation as a pytree of numbers, whose structure identifies its program."""
+        arguments = {name: 0.0 for name in self.loading_defaults if name in self.changing}
+        program = self._compiled_into_loading()
+        if arguments:
+            traced = jax.jit(lambda point: self._history_at(point)).lower(arguments)
+            program += f"{self.loading_defaults}{traced.as_text()}"
+        history = None if arguments else self._history_at({})
+        return self.replace(loading=SharedLoading(Recognised(self.loading, program), history))
+
     @property
     def fixed(self) -> dict[str, Any]:
         """The values that are the same at every point, and on which the results depend."""
@@ -107,8 +148,15 @@ class Simulation(abc.ABC):
     def _results(self, point: Point) -> dict[str, Array]:
         """Return the outputs, their derivatives and the flags, even if the point has failed."""
 
+    @abc.abstractmethod
+    def _history_at(self, point: Point) -> Any:
+        """Return the load history of one point, as arrays."""
+
+    def _compiled_into_loading(self) -> str:
+        """Describe whatever else the program takes from the loading."""
+        return ""
+
     def _params_at(self, point: Point) -> Params:
-        # Fixed values stay Python numbers, which XLA folds into its kernels.
         leaves = (point.get(name, leaf) for name, leaf in named_leaves(self.params).items())
         return without_ignored_ratio(jax.tree.unflatten(jax.tree.structure(self.params), leaves))
 

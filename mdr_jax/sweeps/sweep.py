@@ -20,7 +20,7 @@ from mdr_jax.models.params import Params, check_single, ignored_inputs, with_pla
 from mdr_jax.numerics.checks import require
 from mdr_jax.numerics.rules import POSITIVE
 from mdr_jax.particle.loading import Path
-from mdr_jax.sweeps.execution import compile_blocks, in_parallel
+from mdr_jax.sweeps.execution import PointProgram, compile_blocks, in_parallel
 from mdr_jax.sweeps.identity import identify
 from mdr_jax.sweeps.outputs import DEFAULT_OUTPUTS, DEFAULT_POWDER_OUTPUTS, spelled_out
 from mdr_jax.sweeps.particle import (
@@ -42,7 +42,8 @@ from mdr_jax.sweeps.simulation import Simulation
 from mdr_jax.sweeps.space import Block, Space, make_space
 from mdr_jax.sweeps.store import OnDisk
 
-# A block this small stays in the CPU's last-level cache, and the allocator reuses its memory.
+# A block this small stays in the CPU's last-level cache, and the allocator reuses its memory. It is
+# the same on every backend, since a store must resume on any machine.
 BLOCK_BYTES, BLOCK_POINTS = 12 * 2**20, 2**16
 
 ALL_FAILED = (
@@ -144,7 +145,7 @@ def sweep(
         chunk_size: the greatest number of points in a block, which is computed and stored as a
             whole. By default it is chosen to suit the CPU's cache.
         dtype: the precision of the computation, float64 or float32.
-        progress: whether to show a progress bar on a terminal.
+        progress: whether to show a progress bar on a terminal, and to say when a sweep resumes.
 
     Returns:
         An `xarray.Dataset` with a variable for each output and derivative, in the units of the
@@ -203,17 +204,20 @@ def sweep(
 
     # A sweep uses its own mesh of devices, whichever mesh the caller has set.
     with jax.enable_x64(dtype == np.float64), jax.set_mesh(None):
-        layout = _layout(simulation, space, dtype, chunk_size)
+        program = PointProgram.of(simulation)
+        layout, points = _layout(simulation, program, space, dtype, chunk_size)
         writer = InMemory(layout) if store is None else OnDisk(store, layout)
         mine = np.arange(jax.process_index(), layout.blocks, jax.process_count())
         pending = mine[~writer.done[mine]].tolist()
         if pending:
-            run = compile_blocks(simulation, space.axes, math.prod(layout.block_shape), dtype)
+            run = compile_blocks(program, space.axes, points, dtype)
 
     def work(block: Block) -> None:
         writer.write(block, run(block) | ({} if space.mode == "grid" else block.values))
 
     console = Console(stderr=True)
+    if progress and writer.done.any() and jax.process_index() == 0:
+        console.out(_resuming(writer.done, store), highlight=False)
     with Progress(
         console=console, disable=not (progress and console.is_terminal), transient=True
     ) as bar:
@@ -250,19 +254,32 @@ def _as_loading(
 
 
 def _layout(
-    simulation: Simulation, space: Space, dtype: np.dtype, chunk_size: int | None
-) -> ResultsLayout:
-    """Find the shapes of the results without computing them, and choose the shape of a block."""
-    variables = jax.eval_shape(
-        simulation, dict.fromkeys(space.axes, jax.ShapeDtypeStruct((), dtype))
-    )
+    simulation: Simulation,
+    program: PointProgram,
+    space: Space,
+    dtype: np.dtype,
+    chunk_size: int | None,
+) -> tuple[ResultsLayout, int]:
+    """Find the shapes of the results without computing them, and choose the shape of a block.
+
+    The second result is the number of points to compile for. It is at least an eighth of a full
+    block, so that small sweeps of any size share a program.
+    """
+    variables = program.shapes(space.axes, dtype)
     if space.mode != "grid":
-        variables |= dict.fromkeys(space.axes, jax.ShapeDtypeStruct((), np.float64))
+        variables = variables | dict.fromkeys(space.axes, jax.ShapeDtypeStruct((), np.float64))
     bytes_per_point = max(point_bytes(variables), dtype.itemsize * simulation.working_numbers())
     points = chunk_size or max(min(BLOCK_POINTS, BLOCK_BYTES // bytes_per_point), 1)
     block_shape = space.block_shape(int(points))
     attributes = identify(simulation, space, variables, block_shape)
-    return ResultsLayout(space, variables, block_shape, attributes)
+    layout = ResultsLayout(space, variables, block_shape, attributes)
+    return layout, max(math.prod(block_shape), int(points) // 8)
+
+
+def _resuming(done: np.ndarray, store: Any) -> str:
+    if done.all():
+        return f"The sweep in {store} is already finished, so nothing is computed."
+    return f"Resuming the sweep in {store}, which has {done.sum():,} of {done.size:,} blocks."
 
 
 def _any_converged(table: xarray.Dataset, layout: ResultsLayout) -> bool:
