@@ -111,11 +111,11 @@ def scaled_interaction(properties: Properties, size: Array) -> Interaction:
     )
 
 
-def strained(box: Vectors, compression: Array, isostatic: bool) -> Vectors:
+def strained(box: Vectors, compression: Array, isostatic: Array | bool) -> Vectors:
     """The box after its volume has fallen by the factor exp(−`compression`)."""
-    if isostatic:
-        return box * jnp.exp(-compression / 3)
-    return box.replace(z=box.z * jnp.exp(-compression))
+    along_z = jnp.exp(-jnp.where(isostatic, compression / 3, compression))
+    across = jnp.where(isostatic, along_z, 1)
+    return box.stretched(Vectors(across, across, along_z))
 
 
 def motion_of(state: Assembly, strain_rate: Vectors | None = None) -> Motion:

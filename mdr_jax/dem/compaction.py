@@ -10,8 +10,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
-from rich.console import Console
-from rich.progress import track
 
 from mdr_jax.dem import pressing
 from mdr_jax.dem.assembly import (
@@ -39,7 +37,8 @@ from mdr_jax.dem.schedule import BLOCK
 from mdr_jax.mechanics.material import Number
 from mdr_jax.mechanics.packed import PackedSolver
 from mdr_jax.models.blends import Materials
-from mdr_jax.numerics.arithmetic import as_array, as_floats
+from mdr_jax.numerics.arithmetic import as_array, as_floats, with_typed_scalars
+from mdr_jax.numerics.backend import tuning
 from mdr_jax.numerics.checks import is_traced, require
 from mdr_jax.numerics.rules import POSITIVE
 from mdr_jax.numerics.vectors import Vectors
@@ -166,7 +165,8 @@ def press(
     """Run one attempt of `compact`, with `slots` in all, and `slower` times its own time steps."""
     rows = len(density)
     padded = (jnp if is_traced(density) else np).pad(density, (0, -rows % ROWS), "edge")
-    plan, start = pressing.begin(padded, properties, packing, steps, slower, slots, isostatic)
+    settings = with_typed_scalars((properties, steps or 0, slower), like=(padded, packing))
+    plan, start = pressing.begin(padded, packing, *settings, slots, isostatic)
     if is_traced((plan, start)):
         # Rounding can add a block to each stage, and there may be a stage for each row.
         blocks = None if steps is None else steps / BLOCK + rows
@@ -182,10 +182,10 @@ def _run_from_python(
     plan: pressing.Plan, now: pressing.Progress, progress: bool | Callable[[float], None]
 ) -> tuple[pressing.Progress, Readout]:
     """Run one chunk at a time. That shows progress, can be interrupted, and has no limit."""
-    readings = []
+    run_chunk, readings = pressing.chunk_runner(**tuning().loop_options), []
     chunks = math.ceil(int(plan.schedule.total_blocks) / pressing.CHUNK)
     for chunk in _shown(chunks, progress):
-        now, reading = pressing.run_chunk_alone(plan, now, np.int32(chunk))
+        now, reading = run_chunk(plan, now, np.int32(chunk))
         readings.append(jax.device_get(reading))
     padding = [jax.tree.map(np.zeros_like, readings[0])] * (-chunks % pressing.TRACED_CHUNKS)
     return now, jax.tree.map(lambda *x: np.stack(x), *readings, *padding)
@@ -193,13 +193,19 @@ def _run_from_python(
 
 def _shown(chunks: int, progress: bool | Callable[[float], None]) -> Iterable[int]:
     """Count the chunks, and show how many are done."""
-    console = Console(stderr=True)
-    is_hidden = progress is not True or not (console.is_terminal or console.is_jupyter)
-    counted = track(range(chunks), "Pressing", console=console, transient=True, disable=is_hidden)
-    for chunk in counted:
+    for chunk in _with_bar(range(chunks)) if progress is True else range(chunks):
         yield chunk
         if callable(progress):
             progress((chunk + 1) / chunks)
+
+
+def _with_bar(chunks: range) -> Iterable[int]:
+    from rich.console import Console  # so that the mechanics needs no terminal library
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    is_hidden = not (console.is_terminal or console.is_jupyter)
+    return track(chunks, "Pressing", console=console, transient=True, disable=is_hidden)
 
 
 def init(packing: Packing, params: Materials, *, slots: float = USUAL_SLOTS) -> Assembly:
@@ -276,7 +282,7 @@ def step(
     return _step(state, target, properties, loading == "isostatic")
 
 
-@functools.partial(jax.jit, static_argnames="isostatic")
+@jax.jit
 def _step(
     state: Assembly, target: Array, properties: Properties, isostatic: bool
 ) -> tuple[Assembly, PackingCurve]:

@@ -1,7 +1,5 @@
 """All the contacts of a packing: their state, a new list for them, and their sums over spheres."""
 
-import math
-
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -64,20 +62,17 @@ def slots_of(contacts: Contacts) -> Slots:
     return joined(contacts.tiles)
 
 
-def _tiled(slots: Slots, solver: PackedSolver) -> Slots:
-    return in_tiles(slots, 1 if solver.needs_all_sides else tiling(len(slots.weight))[0])
-
-
 def untouched(
     radii: Array, masses: Array, kinds: Array, pairs: int, solver: PackedSolver
 ) -> Contacts:
     """The state of undeformed spheres, with an empty list that has room for this many pairs."""
-    no_pairs = tidied(jnp.zeros((0, 2), jnp.int32), len(radii), math.prod(tiling(pairs)))
+    count, size = tiling(pairs)
+    no_pairs = tidied(jnp.zeros((0, 2), jnp.int32), len(radii), count * size)
     per_side = jnp.zeros(no_pairs.shape, radii.dtype)
     zero, (state, sides) = per_side[0], solver.start(jnp.zeros_like(radii), per_side)
     none, alike = Vectors(zero, zero, zero), Sharing(zero, per_side)
     memory = PairMemory(zero, per_side, alike, sides, none, none, zero, zero, none, zero)
-    tiles = _tiled(Slots(no_pairs, zero, memory), solver)
+    tiles = in_tiles(Slots(no_pairs, zero, memory), 1 if solver.needs_all_sides else count)
     return Contacts(Spheres(radii, masses, kinds, state), tiles, jnp.int32(0), solver)
 
 
@@ -104,7 +99,8 @@ def surveyed(
     state, sides = solver.surveyed(
         spheres.state, memory.sides, shape.side_overlap, shape.normal, shape.sides
     )
-    tiles = _tiled(slots._replace(memory=memory._replace(sides=sides)), solver)
+    slots = slots._replace(memory=memory._replace(sides=sides))
+    tiles = in_tiles(slots, len(contacts.tiles.weight))
     return contacts.replace(spheres=spheres._replace(state=state), tiles=tiles), was_listed
 
 

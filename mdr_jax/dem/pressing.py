@@ -7,7 +7,8 @@ member of a batch needs.
 """
 
 import functools
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +31,7 @@ from mdr_jax.dem.schedule import BLOCK, Schedule, schedule_of
 from mdr_jax.dem.snapshot import Snapshot
 from mdr_jax.numerics.arithmetic import as_floats, where
 from mdr_jax.numerics.control import anywhere, recomputed, varying_together
-from mdr_jax.numerics.pytree import Pytree, static
+from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.numerics.vectors import Vectors
 
 REVISION = 1  # raise it when results change, so that no stored sweep of packings is resumed
@@ -47,7 +48,7 @@ class Plan(Pytree):
     interaction: Interaction
     schedule: Schedule
     first_box: Vectors
-    isostatic: bool = static()
+    isostatic: Array | bool
 
 
 class Progress(NamedTuple):
@@ -59,12 +60,12 @@ class Progress(NamedTuple):
     is_sound: Array
 
 
-@functools.partial(jax.jit, static_argnames=("slots", "isostatic"))
+@functools.partial(jax.jit, static_argnames="slots")
 def begin(
     density: Array,
-    properties: Properties,
     packing: Packing,
-    steps: Array | None,
+    properties: Properties,
+    steps: Array,
     slower: Array | float,
     slots: int,
     isostatic: bool,
@@ -110,8 +111,10 @@ def run_chunk(plan: Plan, progress: Progress, chunk: Array) -> tuple[Progress, R
     return lax.scan(next_block, progress, CHUNK * chunk + jnp.arange(CHUNK, dtype=jnp.int32))
 
 
-# Only the outermost compiled function may set an option. This one saves a sixth with AVX-512.
-run_chunk_alone = jax.jit(run_chunk, compiler_options={"xla_cpu_prefer_vector_width": 512})
+@functools.cache
+def chunk_runner(**options: Any) -> Callable[[Plan, Progress, Any], tuple[Progress, Readout]]:
+    """`run_chunk` with these options of XLA, which only the outermost compiled function may set."""
+    return jax.jit(run_chunk, compiler_options=options)
 
 
 @functools.partial(jax.jit, static_argnames="chunks")

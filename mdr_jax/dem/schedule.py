@@ -48,11 +48,12 @@ class Schedule(NamedTuple):
         return compression, self.path_before[stage] + done * self.path[stage]
 
 
-def schedule_of(compression: Array, slowness: Array, steps: Array | None) -> Schedule:
+def schedule_of(compression: Array, slowness: Array, steps: Array) -> Schedule:
     """Plan the way from zero through each row's `compression`.
 
     A stage takes time steps in proportion to the square root of its length, so that all stages
-    accelerate alike. They add up to about `steps`, or else are `slowness` times the usual number.
+    accelerate alike. They add up to about `steps`, or if that is zero to `slowness` times the usual
+    number.
     """
     changes = jnp.diff(compression, prepend=0.0)
     rows, moves = jnp.arange(len(changes)), abs(changes) > STILL
@@ -64,7 +65,7 @@ def schedule_of(compression: Array, slowness: Array, steps: Array | None) -> Sch
 
     usual = jnp.maximum(STEPS * jnp.sqrt(abs(lax.stop_gradient(path))), LEAST_STEPS)
     usual = jnp.where(rows <= stage[-1], usual, 0)
-    scale = lax.stop_gradient(slowness) if steps is None else steps / usual.sum()
+    scale = jnp.where(steps > 0, steps / usual.sum(), lax.stop_gradient(slowness))
     blocks = jnp.where(usual > 0, jnp.maximum(jnp.round(scale * usual / BLOCK), 1), 0)
     return Schedule(
         start=jnp.cumsum(change) - change,

@@ -84,7 +84,7 @@ class SeparateOutcome(Outcome):
             return unit_of_force * confinement.bulk_load(state, particle)[0]
 
         nodes, weights = np.polynomial.legendre.leggauss(4)
-        mean = weights / 2 @ jax.vmap(bulk_force)((nodes + 1) / 2)
+        mean = jnp.dot(weights / 2, jax.vmap(bulk_force)((nodes + 1) / 2), precision="highest")
         return (history.force[-1] - history.bulk_force[-1] + mean) * history.delta_bulk[-1]
 
 

@@ -109,7 +109,8 @@ class SplineHardening(Storable):
     def __call__(self, overlap: Array) -> Array:
         """The pressure p_Y/Y at the overlap δ_max/R."""
         logs = jnp.log(self.values)
-        offset, slope, *weights = jnp.asarray(_spline_basis(self.knots), logs.dtype) @ logs
+        basis = jnp.asarray(_spline_basis(self.knots), logs.dtype)
+        offset, slope, *weights = jnp.dot(basis, logs, precision="highest")
         bends = (w * abs(overlap - knot) ** 3 for w, knot in zip(weights, self.knots, strict=True))
         return jnp.exp(offset + slope * overlap + sum(bends))
 

@@ -138,8 +138,21 @@ def differentiable(value: Any) -> Any:
 
 def as_floats(tree: T) -> T:
     """Convert every leaf to an array of one floating type, which is the widest among the leaves."""
-    dtype = jnp.result_type(float, *(x for x in jax.tree.leaves(tree) if _is_inexact(x)))
+    dtype = _widest_float(tree)
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), tree)
+
+
+def with_typed_scalars(tree: T, like: Any) -> T:
+    """Give each plain number the floating type that `as_floats` would give it beside `like`.
+
+    JAX otherwise compiles once for a Python float and again for NumPy's.
+    """
+    scalar = _widest_float((tree, like)).type
+    return jax.tree.map(lambda x: scalar(x) if isinstance(x, int | float) else x, tree)
+
+
+def _widest_float(tree: Any) -> np.dtype:
+    return jnp.result_type(float, *(x for x in jax.tree.leaves(tree) if _is_inexact(x)))
 
 
 def _is_inexact(leaf: Any) -> bool:

@@ -42,7 +42,11 @@ def elementwise(function: Function, x: Array) -> Array:
     """
     if isinstance(function, Storable):  # one of this package's own
         return function(x)
-    x = jnp.asarray(x)
+    with jax.default_matmul_precision("highest"):  # a GPU would round a network's weights
+        return _of_each(function, jnp.asarray(x))
+
+
+def _of_each(function: Function, x: Array) -> Array:
     of_scalar = _shape_of_result(function, (), x.dtype)
     holds_a_batch = of_scalar not in (None, (), (1,))  # its own arrays then broadcast with x
     if holds_a_batch or _shape_of_result(function, (2, 3), x.dtype) == (2, 3):

@@ -3,6 +3,7 @@
 An index is trusted to be valid, which saves checking each one.
 """
 
+import math
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -10,9 +11,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-T = TypeVar("T")
+from mdr_jax.numerics.backend import tuning
 
-TILE = 2400  # the most entries whose intermediate arrays all stay in a processor's cache
+T = TypeVar("T")
 
 
 def gather(tree: T, indices: Array) -> T:
@@ -41,7 +42,7 @@ def no_sums(terms: T, groups: int) -> T:
 
 def tiling(entries: int) -> tuple[int, int]:
     """How many tiles hold this many entries, and their common size, a multiple of eight."""
-    tiles = max(-(-entries // TILE), 1)
+    tiles = max(math.ceil(entries / tuning().tile), 1)
     return tiles, 8 * max(-(-entries // (8 * tiles)), 1)
 
 

@@ -202,10 +202,14 @@ def _line(x: Array, y: Array, weight: Array) -> tuple[Array, Array, Array]:
     """
     xp = x.__array_namespace__()
     weight = weight * _inverse(weight.sum())
-    dx, dy = x - weight @ x, y - weight @ y
-    xx, xy, yy = weight @ dx**2, weight @ (dx * dy), weight @ dy**2
+
+    def mean(values: Array) -> Array:
+        return (weight * values).sum()  # a GPU would round the factors of a matrix product
+
+    dx, dy = x - mean(x), y - mean(y)
+    xx, xy, yy = mean(dx**2), mean(dx * dy), mean(dy**2)
     slope = xy * _inverse(xx)
-    line = slope, weight @ (y - slope * x), slope * xy * _inverse(yy)
+    line = slope, mean(y - slope * x), slope * xy * _inverse(yy)
     return jax.tree.map(lambda value: xp.where(xp.sum(weight > 0) >= 3, value, nan), line)
 
 
