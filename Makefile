@@ -1,26 +1,34 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/pytest -n 2
 LOWEST ?= build/venv-lowest
 TESTS ?=
 WORKERS ?= 2
+PYTEST = -m pytest -n $(WORKERS) --dist loadgroup --no-loadscope-reorder
+# The most compiled programs that the tests may need. For a new one, remove an old one.
+BUDGET := 300
+SELECTED = -m 'not manual$(if $(ALL),, and not exhaustive)' --budget $(BUDGET) $(TESTS)
 
-.PHONY: demo test test-exhaustive test-lowest lint bench notebooks docs
+.PHONY: demo test test-manual test-device test-lowest lint bench notebooks docs
 
 demo: $(VENV)/.package
 	$(BIN)/python -m calibration.demo
 
+# ALL=1 adds the exhaustive tests, as CI does. TESTS="tests/files tests/cli" narrows any of these.
 test: $(VENV)/.dev
-	$(PYTEST) --dist loadfile --no-loadscope-reorder -m 'not exhaustive'
+	$(BIN)/python $(PYTEST) $(SELECTED)
 
-test-exhaustive: $(VENV)/.dev
-	$(PYTEST) --dist worksteal -m exhaustive
+# The pages and notebooks that CI leaves out. Run it when they or their code change.
+test-manual: $(VENV)/.dev
+	$(BIN)/python -m pytest -n $(WORKERS) -m manual $(TESTS)
 
-# With each dependency at its lower bound. TESTS="tests/files tests/cli" narrows it.
+# JAX's default device against the CPU. It installs nothing, and uses the JAX that PYTHON has.
+test-device:
+	$(PYTHON) -m pytest -c tests/device/pytest.ini tests/device
+
+# With each dependency at its lower bound.
 test-lowest: $(LOWEST)/.lowest
-	$(LOWEST)/bin/python -m pytest -n $(WORKERS) --dist loadfile --no-loadscope-reorder \
-		-m 'not exhaustive' $(TESTS)
+	$(LOWEST)/bin/python $(PYTEST) $(SELECTED)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -47,11 +55,11 @@ $(VENV)/.package: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ $(VENV)/.package
 
 $(VENV)/.docs: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[docs]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[docs]'
 	touch $@ $(VENV)/.package
 
 # The bounds are resolved alone, since the test tools have none, and then hold the rest in place.

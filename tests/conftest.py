@@ -1,21 +1,19 @@
 import gc
-import os
 from pathlib import Path
 
 import hypothesis
 import jax
 import matplotlib
+import numpy as np
 import pytest
 
 from mdr_jax.cli.main import main
+from mdr_jax.numerics import backend
+from tests.helpers import USERS_GENERATOR
 
-# Compilation is most of the suite's time. The workers and their subprocesses share its results.
-CACHE = Path(__file__).parents[1] / "build" / "jax-cache"
-os.environ["JAX_COMPILATION_CACHE_DIR"] = str(CACHE)
-os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
-jax.config.update("jax_compilation_cache_dir", str(CACHE))
-jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-gc.set_threshold(100_000)  # tracing makes many objects, and collecting them often is slow
+gc.set_threshold(100_000, 50, 1000)  # tracing makes many objects, and collecting them often is slow
+# Packings run for longer than they compile, so their loop keeps the default code generator.
+backend.CPU.loop_options.update(USERS_GENERATOR)
 matplotlib.use("agg")
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None
@@ -24,6 +22,26 @@ hypothesis.settings.load_profile("seeded")
 
 MEMORY_MAPS = Path("/proc/self/maps")
 MAX_MEMORY_MAPS = 35_000
+
+# The tests of a family share programs. One worker runs them all, since tracing cannot be shared.
+FAMILIES = {
+    "fits": ("fitting", "cli", "files/test_lammps", "test_own_model", "test_install"),
+    "pairs": ("model/test_pair", "model/test_unlike_pair", "dem/test_forces"),
+    "powders": ("dem", "powder", "sweeps/test_powder"),
+    "derivatives": tuple(
+        f"model/test_{x}"
+        for x in ("gradients", "second_derivatives", "transformations", "sharding")
+    ),
+    "particles": ("model", "theory", "sweeps", "test_released"),
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        name = item.nodeid.removeprefix("tests/")
+        family = next((x for x, starts in FAMILIES.items() if name.startswith(starts)), None)
+        item.add_marker(pytest.mark.xdist_group(family or item.path.stem))
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -34,7 +52,7 @@ def room_for_compiled_code():
         gc.collect()
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture(autouse=True, scope="module")
 def strict_float64():
     with (
         jax.enable_x64(True),
@@ -54,3 +72,14 @@ def run(capsys):
         return stop.value.code, "".join(capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def uncomputed(monkeypatch):
+    """Sweeps give ones, for a test of their settings or their store that needs no program."""
+
+    def compile_blocks(program, names, points, dtype):
+        shapes = program.shapes(names, dtype).items()
+        return lambda block: {name: np.ones(block.shape + x.shape, x.dtype) for name, x in shapes}
+
+    monkeypatch.setattr("mdr_jax.sweeps.sweep.compile_blocks", compile_blocks)

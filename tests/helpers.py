@@ -1,3 +1,5 @@
+import contextlib
+import os
 from pathlib import Path
 
 import jax
@@ -9,12 +11,32 @@ FEM = ROOT / "calibration" / "data"
 FCC = [[1, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1], [0, 1, 1], [0, 1, -1]]  # a cell's normals
 
 
+# XLA's older code generator optimises as well, in half the time. It is gone from JAX 0.11.
+OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+USERS_GENERATOR = dict.fromkeys(OLDER_GENERATOR, True)
+SOONER = OLDER_GENERATOR | {"xla_cpu_parallel_codegen_split_count": 1}
+LOOP_PASSES = "simplify-while-loops,while-loop-invariant-code-motion,while-loop-constant-sinking"
+
+
 def jit_quickly(function):
     """Compile without optimising, for a large program that runs only a few times."""
-    options = {"xla_backend_optimization_level": 0}
-    if jax.__version_info__ < (0, 11):  # these still have the older, quicker code generator
-        options["xla_cpu_use_fusion_emitters"] = False
+    options = {"xla_backend_optimization_level": 0, "xla_disable_hlo_passes": LOOP_PASSES}
     return jax.jit(function, compiler_options=options)
+
+
+def in_one_program(function):
+    """The results of a function without arguments, each of whose steps would be compiled alone."""
+    return jax.device_get(jit_quickly(function)())
+
+
+def jit_as_users_do(function):
+    """Compile with XLA's default code generator, whatever `budget.py` has set."""
+    return jax.jit(function, compiler_options=USERS_GENERATOR)
+
+
+def users_environment():
+    """For a new process that has XLA's defaults."""
+    return {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
 
 
 def through(*waypoints, steps=20):
@@ -54,3 +76,19 @@ def unit_noise(kind, rows, seed=0):
     if kind == "hum":
         return np.sqrt(2) * np.sin(2 * np.pi * np.arange(rows) / 97 + seed)
     return white[:rows] if kind == "white" else np.convolve(white, np.ones(30), "valid") / 30**0.5
+
+
+@contextlib.contextmanager
+def compilations():
+    """A list of the names of the programs that JAX compiles meanwhile, or finds on disk."""
+    names = []
+
+    def listen(event, duration, fun_name="", **_):
+        if event.endswith("backend_compile_duration"):
+            names.append(fun_name)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        yield names
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)

@@ -85,12 +85,12 @@ def slow_simulate(path, multiplicity, e, nu, y, gamma, stride=2e-5, trigger=None
     at, psi, stiffness = np.zeros(len(flats)), 1.0, 0.0
     for target in path:
         count = max(1, round(abs(target - at).max() / stride))
-        move = (target - at) / count
+        move = ((target - at) / count).tolist()
         for position in np.linspace(at, target, count + 1)[1:].tolist():
             if trigger is not None:
                 if psi < trigger:
                     faces = [n * flat.face for n, flat in zip(multiplicity, flats, strict=True)]
-                    mean = float(np.dot(faces, move)) / sum(faces)
+                    mean = sum(face * dd for face, dd in zip(faces, move, strict=True)) / sum(faces)
                     for flat, d in zip(flats, position, strict=True):
                         flat.bulk = max(flat.bulk + mean * (d + r > 1), 0)
                 psi, stiffness = confine(position, r)

@@ -8,6 +8,7 @@ PROGRAM = """
 import jax, mdr_jax as mdr
 mdr.use_cache()
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+jax.config.update("jax_persistent_cache_min_entry_size_bytes", -1)
 jax.monitoring.register_event_listener(lambda event, **_: print(event))
 jax.jit(lambda x: 2 * x)(1.0)
 """

@@ -5,33 +5,78 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 
-import jax
 import pytest
 
 import mdr_jax as mdr
-from tests.helpers import DATA, FEM, ROOT
+from tests.helpers import DATA, FEM, ROOT, users_environment
 
-PAGES = [ROOT / "README.md", ROOT / "calibration" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, ROOT / "calibration" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 by_name = {"ids": lambda page: str(page.relative_to(ROOT))}
 
 
-@pytest.mark.exhaustive
-@pytest.mark.parametrize("page", [x for x in PAGES if x.stem != "recipes"], **by_name)
-def test_examples_run(page, run, tmp_path, monkeypatch):
-    """`test_recipes.py` runs the one page that is left out here."""
-    monkeypatch.chdir(tmp_path)
-    shutil.copy(DATA / "exports" / "lab_platen.csv", tmp_path)
-    shutil.copytree(FEM, tmp_path / "calibration" / "data")
-    namespace = {}
+WITH_EXAMPLES = [  # `test_recipes.py` runs the recipes
+    page
+    for page in PAGES[1:]
+    if page.stem != "recipes" and re.search("^(```python|mdr-jax )", page.read_text(), re.M)
+]
+README_CHECKS = """
+import numpy as np
+from numpy.testing import assert_allclose
+
+assert 0 < force < 2.75 * 2e7 * 2 * np.pi * radius * 20e-6  # the hardness on the area that is cut
+above, below = (
+    mdr.simulate(path, radius, params.replace(yield_stress=y)).force.max() for y in (2.02e7, 1.98e7)
+)
+assert_allclose(gradient.yield_stress, (above - below) / 4e5, rtol=1e-3)
+
+strain = np.linspace(0.05, 0.4, 36)
+assert result.rms_error < 0.00345
+true = 12.5e6 * (2 - np.exp(-strain / 0.15))
+assert_allclose(mdr.flow_stress(strain, result.params), true, rtol=0.0325)
+
+tablets = mdr.load_fit("out/powder")  # the record is from LAMMPS, for Y = 80 MPa
+errors = [run["error"] for run in tablets.record["packing"]["runs"]]
+assert tablets.record["source"] == "a packing" and min(errors) < min(0.01, errors[0])
+assert_allclose(tablets.params.yield_stress, 8e7, rtol=0.05)
+assert curve.converged.all() and 0.3 < curve.radial_stress.max() / curve.axial_stress.max() < 0.7
+"""
+COMMAND = """
+try:
+    importlib.import_module("mdr_jax.cli.main").main({arguments})
+except SystemExit as stop:
+    assert stop.code == 0
+"""
+
+
+def run_examples(page, folder, checks=""):
+    """Run a page's Python and its commands as a user would: with the defaults of JAX and XLA."""
+    shutil.copy(DATA / "exports" / "lab_platen.csv", folder)
+    shutil.copytree(FEM, folder / "calibration" / "data")
+    program = ["import importlib"]
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
-        if language == "python":
-            with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-                exec(code, namespace)
+        program += [code] * (language == "python")
         for line in code.replace("\\\n", " ").splitlines():
             if line.startswith("mdr-jax "):
-                status, printed = run(*shlex.split(line, comments=True)[1:])
-                assert status == 0, printed
+                program.append(COMMAND.format(arguments=shlex.split(line, comments=True)[1:]))
+    (folder / "page.py").write_text("\n".join([*program, checks]))
+    environment = users_environment() | {"MPLBACKEND": "agg"}
+    command = sys.executable, "-W", "error::RuntimeWarning", "page.py"
+    subprocess.run(command, cwd=folder, env=environment, check=True)
+
+
+@pytest.mark.exhaustive
+def test_the_readme_gives_what_it_says(tmp_path):
+    run_examples(README, tmp_path, README_CHECKS)
+
+
+@pytest.mark.manual
+@pytest.mark.parametrize("page", WITH_EXAMPLES, **by_name)
+def test_examples_run(page, tmp_path):
+    run_examples(page, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, **by_name)

@@ -1,10 +1,9 @@
 """The package as users get it: built, installed elsewhere, and run from another folder."""
 
-import os
 import subprocess
 import sys
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, users_environment
 
 
 def test_the_built_package_fits_its_example(tmp_path):
@@ -21,7 +20,7 @@ def test_the_built_package_fits_its_example(tmp_path):
     subprocess.run([*install, "--target", target, ROOT], check=True)
     assert {path.name.partition("-")[0] for path in target.iterdir()} == {"bin", "mdr_jax"}
     assert (target / "mdr_jax" / "py.typed").is_file()  # pip installs it by way of the wheel
-    environment = os.environ | {"PYTHONPATH": str(target)}
+    environment = users_environment() | {"PYTHONPATH": str(target)}
     where = [sys.executable, "-c", "import mdr_jax; print(mdr_jax.__file__)"]
     assert str(target) in subprocess.check_output(where, cwd=tmp_path, env=environment, text=True)
     fit = [target / "bin" / "mdr-jax", "fit", "--example", "--out", "out"]

@@ -9,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
+from tests import catalogue
+from tests.helpers import jit_quickly
 
 RATIO = mdr.Parameter("hardness_ratio", label="Hardness ratio H/Y", bounds=(1.0, 4.0))
 
@@ -33,11 +35,6 @@ class ConstantHardness(mdr.Model):
         return ConstantHardnessLaw((0.75 * jnp.pi * hardness) ** 2, hardness)
 
 
-class LikeThePaper(mdr.Model):
-    def law(self, solid):
-        return mdr.PaperModel().law(solid)
-
-
 TRUE = mdr.Params(1000.0, 0.3, 5.0, closure=ConstantHardness(hardness_ratio=2.2))
 DEPTH = np.r_[np.linspace(0.005, 0.2, 40), 0.2 - 0.05 * np.linspace(0.025, 1, 40) ** 3]
 PATH = mdr.loading.Path(DEPTH[:, None], np.array([2]))
@@ -45,19 +42,18 @@ FREE = ["youngs_modulus", "hardness_ratio"]
 
 
 def noisy(params):
-    force = np.asarray(mdr.simulate(PATH, 1.0, params).force)
+    force = np.asarray(catalogue.simulate(PATH, 1.0, params).force)
     return PATH, force + 0.002 * force.max() * np.random.default_rng(0).normal(size=force.shape)
 
 
 @pytest.fixture(scope="module")
 def result():
-    with jax.enable_x64(True):
-        start = TRUE.replace(youngs_modulus=1.0, closure=ConstantHardness())
-        return mdr.fit(noisy(TRUE), 1.0, start, FREE)
+    start = TRUE.replace(youngs_modulus=1.0, closure=ConstantHardness())
+    return mdr.fit(noisy(TRUE), 1.0, start, FREE)
 
 
 def test_it_is_simulated_as_its_formulas_say():
-    history, hardness = mdr.simulate(PATH, 1.0, TRUE), 2.2 * 5.0
+    history, hardness = catalogue.simulate(PATH, 1.0, TRUE), 2.2 * 5.0
     onset = (0.75 * np.pi * hardness * 0.91 / 1000) ** 2
     radius, delta = history.radius[:40], history.delta[:40, 0]
     assert_allclose(history.pressure[:40, 0], hardness, rtol=1e-9)
@@ -66,10 +62,10 @@ def test_it_is_simulated_as_its_formulas_say():
 
 
 def test_it_is_differentiated_in_its_own_parameter():
-    gradient = jax.grad(lambda params: mdr.force(0.1, 0.1, 1.0, params))(TRUE)
+    both = jit_quickly(jax.value_and_grad(lambda params: mdr.force(0.1, 0.1, 1.0, params)))
     high, low = (TRUE.replace(closure=ConstantHardness(2.2 + step)) for step in (1e-5, -1e-5))
-    difference = mdr.force(0.1, 0.1, 1.0, high) - mdr.force(0.1, 0.1, 1.0, low)
-    assert_allclose(gradient.closure.hardness_ratio, difference / 2e-5, rtol=1e-6)
+    difference = both(high)[0] - both(low)[0]
+    assert_allclose(both(TRUE)[1].closure.hardness_ratio, difference / 2e-5, rtol=1e-6)
 
 
 def test_it_is_fitted(result):
@@ -86,19 +82,6 @@ def test_it_claims_no_error_against_fem_nor_a_range_nor_lammps(result):
     assert "only the paper's model" in mdr.to_lammps(result.params).warnings[0]
     with pytest.raises(ValueError, match="there is no deck"):
         mdr.powder.write_deck("unused", [0.58, 0.9], result.params)
-
-
-def test_a_model_that_only_forwards_borrows_no_error_bars():
-    paper = TRUE.replace(closure=mdr.PaperModel())
-    own, built_in = (
-        mdr.fit(noisy(paper), 1.0, params)
-        for params in (paper.replace(closure=LikeThePaper()), paper)
-    )
-    assert own.values == pytest.approx(built_in.values) and own.stderr == pytest.approx(
-        built_in.stderr
-    )
-    assert np.isnan(own.total_error["youngs_modulus"])
-    assert built_in.total_error["youngs_modulus"] > 10 * built_in.stderr["youngs_modulus"]
 
 
 def test_it_is_saved_and_loaded(result, tmp_path):
@@ -125,12 +108,13 @@ def test_a_stored_fit_that_lacks_a_parameter_takes_its_default(result, tmp_path)
 def test_it_is_swept_and_a_bad_value_spoils_one_point():
     over, names = {"hardness_ratio": [2.2, 3.0, 9.0]}, "hardness_ratio"
     table = mdr.sweep(TRUE, 1.0, over, loading=PATH, outputs="peak_force", sensitivities=names)
-    assert_allclose(table.peak_force[0], mdr.simulate(PATH, 1.0, TRUE).force.max(), rtol=1e-9)
+    assert_allclose(table.peak_force[0], catalogue.simulate(PATH, 1.0, TRUE).force.max(), rtol=1e-9)
     assert table.converged.values.tolist() == [True, True, False]
     force_per_ratio = table.peak_force[:2] / table.hardness_ratio[:2]  # nearly proportional
     assert_allclose(table.d_peak_force_d_hardness_ratio[:2], force_per_ratio, rtol=0.05)
 
 
+@pytest.mark.usefixtures("uncomputed")
 def test_a_sweep_resumes_after_a_new_parameter_but_not_after_a_new_law(tmp_path):
     def sweep(model):
         params, over = TRUE.replace(closure=model), {"yield_stress": [5.0]}

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import shutil
 from types import SimpleNamespace
 
 import jax
@@ -10,14 +11,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from tests.helpers import ROOT
+from tests.helpers import FEM, ROOT
 
 
-@pytest.mark.exhaustive
-def test_the_recipes():
+@pytest.mark.manual
+def test_the_recipes(tmp_path):
+    shutil.copytree(FEM, tmp_path / "calibration" / "data")
     names, page = {}, (ROOT / "docs" / "recipes.md").read_text()
     with (
-        contextlib.chdir(ROOT),
+        contextlib.chdir(tmp_path),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
     ):

@@ -3,7 +3,6 @@
 import json
 import shutil
 
-import jax
 import numpy as np
 import pytest
 import xarray
@@ -11,8 +10,10 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from mdr_jax.sweeps import identity
+from mdr_jax.sweeps.execution import PointProgram
 from mdr_jax.sweeps.particle import ParticleSimulation, standard_loading
 from mdr_jax.sweeps.space import make_space
+from tests import catalogue
 from tests.data.released import write_confined, write_interface
 from tests.helpers import DATA, peak_error
 
@@ -110,7 +111,9 @@ def test_a_released_fit_opens_whole(kind, writer):
     statuses = {entry["status"] for entry in saved.record["parameters"].values()}
     assert ("undetermined" in statuses) == (kind == "undetermined")
     depth = RADIUS * np.linspace(0.01, 0.3, 8)
-    found, true = (mdr.force(depth, depth, RADIUS, p) for p in (saved.params, TRUE_MATERIALS[kind]))
+    found, true = (
+        catalogue.force(depth, depth, RADIUS, p) for p in (saved.params, TRUE_MATERIALS[kind])
+    )
     assert peak_error(found, true) < 0.005
 
 
@@ -175,6 +178,7 @@ def test_an_unfinished_released_sweep_resumes(release, run, tmp_path, monkeypatc
     assert (store / "peak_force/c/0").stat().st_mtime_ns == finished
 
 
+@pytest.mark.usefixtures("uncomputed")
 def test_a_triaxial_sweep_over_depth_keeps_its_released_fingerprint():
     """The default depth of this loading is not the first release's, but no point here uses it."""
     table = mdr.sweep(PARAMS, RADIUS, {"relative_depth": [0.1, 0.2]}, loading="triaxial")
@@ -197,7 +201,7 @@ def test_a_fingerprint_changes_only_with_the_results(params, loading, released, 
         ("peak_force", "plastic_displacement"),
     )
     experiment = ParticleSimulation(params, RADIUS, path, outputs, (), tuple(space.axes))
-    variables = jax.eval_shape(experiment, {"relative_depth": 0.1})
+    variables = PointProgram.of(experiment).shapes(space.axes, np.dtype(float))
     fingerprint = identity.identify(experiment, space, variables, (2,))["fingerprint"]
     assert fingerprint.startswith(released) == is_kept
 

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
+from tests import catalogue
 
 KNOWN = ("--radius", "1mm", "--poisson-ratio", "0.3")
 TRUE = mdr.Params(1e9, 0.3, 2e7)
@@ -15,7 +16,7 @@ TRUE = mdr.Params(1e9, 0.3, 2e7)
 def die(gap=0.0):
     """The punch's travel, and the forces on it and on a wall."""
     path = mdr.loading.die(0.35e-3, steps=25, unload_to=0.3e-3, gap=gap)
-    return np.c_[path.displacement[:, 0], mdr.simulate(path, 1e-3, TRUE).force]
+    return np.c_[path.displacement[:, 0], catalogue.simulate(path, 1e-3, TRUE).force]
 
 
 @pytest.fixture
@@ -82,7 +83,15 @@ MATERIAL = (*KNOWN, "--youngs-modulus", "1GPa", "--yield-stress", "20MPa")
 
 @pytest.mark.exhaustive
 def test_a_simulated_die_has_its_density_and_stresses(run, tmp_path):
-    options = ("--model", "refined", "--confinement-ratio", "0.3", "--depth", "0.48R")
+    options = (
+        "--model",
+        "refined",
+        "--confinement-ratio",
+        "0.3",
+        "--depth",
+        "0.48R",
+        *catalogue.COMMAND_STEPS,
+    )
     code, printed = run("simulate", *MATERIAL, "--loading", "die", *options, "--out", tmp_path)
     assert code == 0
     assert printed.count("confinement_ratio has no effect") == 1
@@ -91,7 +100,9 @@ def test_a_simulated_die_has_its_density_and_stresses(run, tmp_path):
     assert "outside" not in printed
 
     rows = np.genfromtxt(tmp_path / "history.csv", delimiter=",", names=True)
-    expected = mdr.simulate(mdr.loading.die(0.48e-3, 100, unload_to=0.0), 1e-3, mdr.refined(TRUE))
+    expected = catalogue.simulate(
+        mdr.loading.die(0.48e-3, catalogue.ROWS // 2, unload_to=0.0), 1e-3, mdr.refined(TRUE)
+    )
     punch, wall = np.asarray(expected.force).T
     height = 2 * (1e-3 - rows["displacement_m"])
     assert_allclose(rows["relative_density"], np.pi / 6 * 2e-3 / height, rtol=1e-6)

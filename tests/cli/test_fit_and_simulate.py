@@ -7,10 +7,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
+from tests import catalogue
 from tests.helpers import DATA, FEM
 
 EY50 = FEM / "reference" / "ey50.csv"
 KNOWN = ("--radius", "1mm", "--poisson-ratio", "0.3")
+SIMULATE = "simulate", *catalogue.COMMAND_STEPS
 
 
 def values(folder):
@@ -29,7 +31,7 @@ def test_the_example_is_fitted_and_feeds_simulate(run, tmp_path):
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
     assert mdr.read_curve(tmp_path / "fit.csv").curve.force.max() == 73.82637
 
-    assert run("simulate", tmp_path / "fit.json", "--depth", "0.5R", "--out", tmp_path)[0] == 0
+    assert run(*SIMULATE, tmp_path / "fit.json", "--depth", "0.5R", "--out", tmp_path)[0] == 0
     fitted = np.loadtxt(tmp_path / "fit.csv", delimiter=",", skiprows=1)[:, 2]
     assert_allclose(
         mdr.read_curve(tmp_path / "history.csv").curve.force.max(), fitted.max(), rtol=1e-3
@@ -102,41 +104,38 @@ MATERIAL = (*KNOWN, "--youngs-modulus", "1GPa", "--yield-stress", "20MPa")
 
 def test_simulate_a_die(run, tmp_path):
     assert (
-        run("simulate", *MATERIAL, "--loading", "die", "--depth", "0.2mm", "--out", tmp_path)[0]
-        == 0
+        run(*SIMULATE, *MATERIAL, "--loading", "die", "--depth", "0.2mm", "--out", tmp_path)[0] == 0
     )
     table = np.genfromtxt(tmp_path / "history.csv", delimiter=",", names=True)
-    expected = mdr.simulate(
-        mdr.loading.die(0.2, 100, unload_to=0.0), 1.0, mdr.Params(1000, 0.3, 20)
+    expected = catalogue.simulate(
+        mdr.loading.die(0.2, catalogue.ROWS // 2, unload_to=0.0), 1.0, mdr.Params(1000, 0.3, 20)
     )
     assert_allclose(table["wall_force_N"], expected.force[:, 1], rtol=1e-6)
 
 
 def test_triaxial_loading_has_a_depth_that_works(run, tmp_path):
-    code, printed = run("simulate", *MATERIAL, "--loading", "triaxial", "--out", tmp_path)
+    code, printed = run(*SIMULATE, *MATERIAL, "--loading", "triaxial", "--out", tmp_path)
     assert code == 0
     assert "outside" not in printed
 
 
 @pytest.mark.exhaustive
 def test_the_bulk_response_goes_from_a_curve_to_lammps_and_back(run, tmp_path):
-    triaxial = ("--loading", "triaxial", "--depth", "0.22R")
-    run("simulate", *MATERIAL, "--confinement-ratio", "0.35", *triaxial, "--out", tmp_path / "a")
-    free = ("--free", "youngs_modulus,yield_stress,confinement_ratio", "--force-column", "force")
-    code, printed = run(
-        "fit", tmp_path / "a/history.csv", *KNOWN, "--flats", "6", *free, "--out", tmp_path
-    )
+    in_a_die = ("--loading", "die", "--depth", "0.48R")
+    run(*SIMULATE, *MATERIAL, "--confinement-ratio", "0.35", *in_a_die, "--out", tmp_path / "a")
+    free = ("--free", "youngs_modulus,yield_stress,confinement_ratio")
+    code, printed = run("fit", tmp_path / "a/history.csv", *KNOWN, *free, "--out", tmp_path)
     assert code == 0
     found = values(tmp_path)
     assert_allclose([found[name] for name in free[1].split(",")], [1e9, 2e7, 0.35], rtol=1e-4)
     assert_allclose(float(printed.split("pair_coeff * * mdr ")[1].split()[4]), 0.35, rtol=1e-4)
 
-    assert "bulk response carries" in run("simulate", tmp_path, *triaxial, "--out", tmp_path)[1]
+    assert "bulk response carries" in run(*SIMULATE, tmp_path, *in_a_die, "--out", tmp_path)[1]
     before, after = (
         np.genfromtxt(folder / "history.csv", delimiter=",", names=True)
         for folder in (tmp_path / "a", tmp_path)
     )
-    for column in ("bulk_force_N", "bulk_share", "confinement"):
+    for column in ("punch_bulk_force_N", "punch_bulk_share", "confinement"):
         assert_allclose(after[column], before[column], atol=1e-3 * before[column].max())
 
 

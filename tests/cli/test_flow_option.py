@@ -8,10 +8,11 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from mdr_jax.io.flow_table import read_flow_table
+from tests import catalogue
 from tests.helpers import FEM
 
 GIVEN = ("--radius", "1mm", "--poisson-ratio", "0.3")
-SIMULATE = ("simulate", *GIVEN, "--youngs-modulus", "1GPa")
+SIMULATE = ("simulate", *GIVEN, "--youngs-modulus", "1GPa", *catalogue.COMMAND_STEPS)
 Y = ("--yield-stress", "12.5MPa")
 PARAMS = mdr.Params(1e9, 0.3, 12.5e6)
 
@@ -21,14 +22,14 @@ def peak_in(folder):
 
 
 def peak_of(params):
-    return mdr.simulate(mdr.loading.uniaxial(0.3e-3), 1e-3, params).force.max()
+    return catalogue.simulate(mdr.loading.uniaxial(0.3e-3), 1e-3, params).force.max()
 
 
 @pytest.mark.parametrize(
     "text",
     [
-        "Plastic strain,True stress (MPa)\n0,12.5\n0.5,25\n",
-        "stress (kPa);strain (%)\n12500;0\n13750;5\n18750;25\n25000;50\n",
+        "Plastic strain,True stress (MPa)\n0,12.5\n0.1,15\n0.5,25\n",
+        "stress (kPa);strain (%)\n12500;0\n15000;10\n25000;50\n",
         "time (s),plastic strain (-),stress (N/mm²)\n7,0,12.5\n8,0.1,15\n9,0.5,25\n",
     ],
 )
@@ -81,18 +82,25 @@ def test_options_that_do_not_agree_are_refused(options, message, run, tmp_path):
     assert status == 2 and message in printed
 
 
-@pytest.mark.exhaustive
-@pytest.mark.parametrize("form", ["voce", "spline"])
-def test_a_fitted_curve_is_reported_and_goes_on_to_a_sweep(form, run, tmp_path):
+def fit(run, form, folder):
     free = "--flow", form, "--free", "youngs_modulus,yield_stress,flow"
-    status, printed = run("fit", FEM / "voce/ey80_voce.csv", *GIVEN, *free, "--out", tmp_path)
+    return run("fit", FEM / "voce/ey80_voce.csv", *GIVEN, *free, "--out", folder)
+
+
+@pytest.mark.parametrize("form", [pytest.param("voce", marks=pytest.mark.exhaustive), "spline"])
+def test_a_fitted_curve_is_reported(form, run, tmp_path):
+    status, printed = fit(run, form, tmp_path)
     assert status == 0 and "Flow stress, ε = 0.2" in printed and "rises" not in printed
     assert json.loads((tmp_path / "fit.json").read_text())["settings"]["model"] == "refined"
     params = mdr.load_fit(tmp_path).params
     assert_allclose(mdr.flow_stress(0.2, params), 12.5e6 * (2 - np.exp(-0.2 / 0.15)), 0.05)
 
+
+@pytest.mark.exhaustive
+def test_a_fitted_spline_goes_on_to_a_sweep(run, tmp_path):
+    fit(run, "spline", tmp_path)
     vary = "--vary", "radius=1mm,2mm", "--relative-depth", "0.3", "--outputs", "peak_force"
     status, printed = run("sweep", tmp_path / "fit.json", *vary, "--out", tmp_path)
     assert status == 0, printed
     peaks = mdr.open_sweep(tmp_path / "sweep.zarr").peak_force
-    assert_allclose(peaks, np.array([1.0, 4.0]) * peak_of(params), 1e-6)
+    assert_allclose(peaks, np.array([1.0, 4.0]) * peak_of(mdr.load_fit(tmp_path).params), 1e-6)

@@ -91,7 +91,7 @@ def test_the_cache_of_compiled_code_is_bounded(tmp_path):
     (folder / "old-atime").write_bytes(bytes(8))
     with (folder / "old-cache").open("wb") as large:
         large.truncate(200 * 2**20)
-    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")}
     command = [sys.executable, "-m", "mdr_jax", "fit", "--example", "--out", tmp_path]
     subprocess.run(command, cwd=ROOT, env=environment | {"XDG_CACHE_HOME": tmp_path}, check=True)
     entries = [path.name for path in folder.glob("*-cache")]

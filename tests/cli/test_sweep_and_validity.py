@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
+from tests import catalogue
 
 MATERIAL = ("--radius", "1mm", "--poisson-ratio", "0.3", "--youngs-modulus", "1GPa")
 
@@ -24,7 +25,7 @@ def test_sweep_writes_a_store_a_table_and_a_map(run, tmp_path):
         == 0
     )
     rows = np.genfromtxt(tmp_path / "sweep.csv", delimiter=",", names=True)
-    expected = mdr.simulate(mdr.loading.uniaxial(3e-4, 4), 1e-3, mdr.Params(1e9, 0.3, 8e7))
+    expected = catalogue.simulate(mdr.loading.uniaxial(3e-4, 4), 1e-3, mdr.Params(1e9, 0.3, 8e7))
     assert len(rows) == 5 * 2 * 4
     assert_allclose(rows["area_m2"][-4:], expected.area[:, 0], rtol=1e-8)
     assert_allclose(

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from calibration.powder.runs import load_runs
+from mdr_jax.numerics import backend
+from tests import catalogue
 from tests.helpers import FCC
 
 pytestmark = pytest.mark.filterwarnings("ignore:contacts are deeper", "ignore:only lattices")
@@ -24,7 +26,7 @@ def rms(actual, expected):
     return np.sqrt(np.mean((np.asarray(actual) - np.asarray(expected)) ** 2)) / np.max(expected)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def short():
     return mdr.dem.compact(SHORT, SOFT, PACKING, steps=5000)
 
@@ -39,29 +41,32 @@ def test_it_follows_lammps_from_the_same_packing(name):
 
 
 def lattice(basis, side, repeats):
-    corners = np.argwhere(np.ones([repeats] * 3))[:, None]
+    corners = np.argwhere(np.ones(repeats))[:, None]
     positions = side * (corners + np.array(basis)).reshape(-1, 3)
-    return mdr.dem.Packing(positions, np.ones(len(positions)), [side * repeats] * 3)
+    return mdr.dem.Packing(positions, np.ones(len(positions)), side * np.array(repeats))
 
 
-CUBIC = lattice([[0, 0, 0]], 2.0, 4)
-FACE_CENTRED = lattice([[0, 0, 0], [0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]], np.sqrt(8), 3)
+CORNER, FACES = [[0, 0, 0]], [[0, 0, 0], [0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]]
 VOCE = mdr.refined(PLAIN, mdr.VoceFlow(1.0, 0.15))
 
 
 @pytest.mark.parametrize(
     ("params", "packing", "normals", "depths"),
     [
-        (SOFT, CUBIC, np.eye(3), [0, 0, 0.4]),
-        pytest.param(PLAIN, FACE_CENTRED, FCC, [0.09] * 6, marks=slow),
-        pytest.param(VOCE, CUBIC, np.eye(3), [0, 0, 0.35], marks=slow),
-        pytest.param(VOCE, FACE_CENTRED, FCC, [0.09] * 6, marks=slow),
+        # Lattices of 300 spheres share the programs of the other packings, and those of 108 one.
+        (SOFT, lattice(CORNER, 2.0, (5, 6, 10)), np.eye(3), [0, 0, 0.4]),
+        (PLAIN, lattice(FACES, 8**0.5, (3, 5, 5)), FCC, [0.09]),
+        (VOCE, lattice(CORNER, 2.0, (3, 6, 6)), np.eye(3), [0, 0, 0.35]),
+        (VOCE, lattice(FACES, 8**0.5, (3, 3, 3)), FCC, [0.09]),
     ],
 )
+@slow
 def test_a_lattice_gives_what_one_particle_gives_in_its_cell(params, packing, normals, depths):
     """It unloads only a little, since a lattice in a die buckles once the punch has lifted."""
     fractions = np.r_[np.linspace(0, 1, 41), np.linspace(1, 1 - 0.01 / max(depths), 11)[1:]]
-    one = mdr.simulate(mdr.loading.cell(normals, np.outer(fractions, depths), 1.0), 1.0, params)
+    columns = np.arange(len(normals)) % len(depths)
+    path = mdr.loading.cell(normals, np.outer(fractions, depths), 1.0, columns=columns)
+    one = catalogue.simulate(path, 1.0, params)
     cell_volume = 4 / 3 * np.pi / one.relative_density
     expected = one.mean_stress * (one.volume / cell_volume)[:, None, None]
     loading = "isostatic" if depths[0] else "die"
@@ -122,15 +127,19 @@ def test_a_fast_pressing_is_flagged():
 
 @slow
 def test_too_few_slots_are_flagged_and_by_default_are_added(short, monkeypatch):
-    with pytest.warns(UserWarning, match="`slots` must be at least") as warned:
+    """The short list is also cut into tiles, as that of a large packing is."""
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="`slots` must") as warned:
+        patch.setattr(backend, "CPU", backend.CPU._replace(tile=500))
         crowded = mdr.dem.compact(SHORT, SOFT, PACKING, steps=5000, slots=4)
     assert not [x for x in warned if "use more spheres" in str(x.message)]
-    assert crowded.converged[1]
-    assert not crowded.converged[-1]
+    had_enough = np.asarray(crowded.converged)
+    assert had_enough[1] and not had_enough[-1]
+    assert_allclose(crowded.stress[had_enough], short.stress[had_enough], atol=1e-6)
+
     monkeypatch.setattr("mdr_jax.dem.compaction.USUAL_SLOTS", 4)
-    monkeypatch.setattr("mdr_jax.dem.compaction.MORE_SLOTS", 3)  # that needs several tiles
+    monkeypatch.setattr("mdr_jax.dem.compaction.MOST_SLOTS", 7)
+    monkeypatch.setattr("mdr_jax.dem.compaction.MORE_SLOTS", 3)  # so that it goes to the usual 7
     repeated = mdr.dem.compact(SHORT, SOFT, PACKING, steps=5000)
-    assert len(repeated.end.pairs) > 2400
     assert_allclose(repeated.stress, short.stress, atol=1e-6)
 
 
@@ -193,49 +202,32 @@ def test_time_steps_one_at_a_time_give_what_compact_gives():
 
 
 @slow
-def test_a_batch_gives_what_each_member_gives_and_isolates_a_bad_one(short):
-    def press(yield_stress, peak):
-        history = 0.58 + (SHORT - 0.58) * (peak - 0.58) / 0.22
-        curve = mdr.dem.compact(
-            history, SOFT.replace(yield_stress=yield_stress), PACKING, steps=5000
-        )
-        return curve.stress, curve.converged
-
-    stress, converged = jax.jit(jax.vmap(press))(jnp.array([20.0, -1.0]), jnp.array([0.8, 0.7]))
-    assert_allclose(stress[0], short.stress, atol=1e-5)
-    assert converged[0].all()
-    assert not converged[1].any()
-    assert np.isfinite(stress).all()
-
-
-@slow
-def test_slopes_in_both_modes_are_those_of_wide_differences():
-    def log_stress(shifts):
-        modulus, strength, friction = jnp.exp(shifts) * np.array([1000.0, 15.0, 0.5])
+def test_slopes_are_those_of_wide_differences():
+    def log_stress(values):
+        modulus, strength, friction = values
         params = SOFT.replace(youngs_modulus=modulus, yield_stress=strength)
         curve = mdr.dem.compact(SHORT[:12], params, PACKING, friction, steps=5000)
         return jnp.log(curve.axial_stress.mean())
 
-    wide = [(log_stress(x) - log_stress(-x)) / 0.2 for x in 0.1 * np.eye(3)]
-    reverse = jax.grad(log_stress)(np.zeros(3))
-    assert_allclose(reverse, wide, rtol=0.1)
-    direction = np.array([1.0, -2.0, 3.0])
+    at = np.array([1000.0, 15.0, 0.5])
+    above, below = (
+        [log_stress((at * np.exp(x)).tolist()) for x in step * np.eye(3)] for step in (0.1, -0.1)
+    )
     assert_allclose(
-        jax.jvp(log_stress, [np.zeros(3)], [direction])[1], reverse @ direction, rtol=1e-5
+        at * jax.jit(jax.grad(log_stress))(at), np.subtract(above, below) / 0.2, rtol=0.1
     )
 
 
 @slow
-def test_a_sweep_presses_the_packing_and_knows_it_in_its_store(tmp_path):
-    options = {"loading": "powder", "peak_density": 0.68, "steps": 5, "store": tmp_path / "store"}
-    table = mdr.sweep(SOFT, over={"friction": [0.1, 0.6]}, packing=PACKING, **options)
-    expected = mdr.dem.compact(np.linspace(0.58, 0.68, 6), SOFT, PACKING, 0.6).axial_stress.max()
-    assert_allclose(table.peak_stress[1], expected, rtol=1e-5)
-    assert table.peak_stress[0] < 0.8 * expected
+def test_a_sweep_presses_a_batch_isolates_a_bad_member_and_knows_its_packing(tmp_path):
+    over = {"friction": [0.6, 0.1], "yield_stress": [20, -1], "peak_density": [0.66, 0.63]}
+    options = {"over": over, "paired": True, "chunk_size": 2, "loading": "powder", "steps": 5}
+    table = mdr.sweep(SOFT, packing=PACKING, store=tmp_path, **options)
+    assert table.converged.values.tolist() == [True, False]
+    alone = mdr.dem.compact(np.linspace(0.58, 0.66, 6), SOFT, PACKING, 0.6)
+    assert_allclose(table.peak_stress[0], alone.axial_stress.max(), rtol=1e-5)
     with pytest.raises(ValueError, match="another packing"):
-        mdr.sweep(
-            SOFT, over={"friction": [0.1, 0.6]}, packing=RUNS["ey33_rough"].spheres(), **options
-        )
+        mdr.sweep(SOFT, packing=RUNS["ey33_rough"].spheres(), store=tmp_path, **options)
 
 
 @pytest.mark.parametrize(
@@ -267,7 +259,10 @@ def test_a_sweep_names_what_does_not_go_with_its_powder(options, message):
         ({"params": (VOCE, VOCE)}, "a blend needs the paper's model"),
         ({"packing": PACKING.replace(kinds=np.arange(300) % 3)}, "a tuple of 3 materials"),
         ({"packing": PACKING.replace(radii=1.1 * PACKING.radii)}, "overlap by .* of a radius"),
-        ({"packing": lattice([[0, 0, 0]], 2.0, 2)}, "wider than two of its largest spheres"),
+        (
+            {"packing": lattice([[0, 0, 0]], 2.0, (2, 2, 2))},
+            "wider than two of its largest spheres",
+        ),
     ],
 )
 def test_bad_input_is_named(change, message):

@@ -7,14 +7,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from tests.helpers import peak_error, through
+from tests import catalogue
+from tests.helpers import jit_quickly, peak_error, through
 
 SOFT, HARD = mdr.Params(1000.0, 0.3, 20.0), mdr.Params(4000.0, 0.2, 200.0)
 STEPS, RADII, ALONG = 6000, np.array([1.0, 1.5]), np.array([2.0, 1.0, -2.0]) / 3
 ACROSS = np.array([1.0, 0.0, 1.0]) / np.sqrt(2)
 
 
-@jax.jit
+@jit_quickly
 def driven(params, path, spins, friction, rolling, damping):
     """The `Forces` at each step, while the first sphere follows a path around the second."""
     kinds = np.arange(2) if isinstance(params, tuple) else None
@@ -33,7 +34,8 @@ def driven(params, path, spins, friction, rolling, damping):
 
 def pressed(params, approach, spins=None, friction=0.0, rolling=0.0, damping=0.0):
     path = (RADII.sum() - np.reshape(approach, (-1, 1))) * ALONG
-    return driven(params, path, 0 * path if spins is None else spins, friction, rolling, damping)
+    spins = 0 * path if spins is None else spins
+    return jax.device_get(driven(params, path, spins, friction, rolling, damping))
 
 
 @pytest.mark.parametrize(
@@ -47,7 +49,10 @@ def pressed(params, approach, spins=None, friction=0.0, rolling=0.0, damping=0.0
 )
 def test_a_pair_follows_simulate_pair(params):
     approach = through(0.3, 0.285, 0.4, 0.36, steps=STEPS // 4)[:, 0]
-    forces, expected = pressed(params, approach), mdr.simulate_pair(approach[14::15], RADII, params)
+    forces, expected = (
+        pressed(params, approach),
+        catalogue.simulate_pair(approach[14::15], RADII, params),
+    )
     assert peak_error(forces.force[14::15, 0] @ ALONG, expected.force) < 0.005
     # The pair divides the volume as it does at the end, and the packing as it does at each step.
     tolerance = 1e-3 if isinstance(params, tuple) else 5e-4
@@ -70,7 +75,7 @@ def test_a_contact_that_opens_forgets_its_depth():
     approach = through(0.2, -0.05, 0.1, steps=STEPS // 3)[:, 0]
     forces = pressed(SOFT, approach)
     grown = forces.snapshot.radii[2 * STEPS // 3]
-    anew = mdr.simulate_pair([0.1 + (grown - RADII).sum()], grown, SOFT).force
+    anew = catalogue.simulate_pair([0.1 + (grown - RADII).sum()], grown, SOFT).force
     assert_allclose(forces.force[-1, 0] @ ALONG, anew[0], rtol=5e-3)
 
 
@@ -98,7 +103,7 @@ def test_a_closed_cycle_gives_no_energy_back(seed):
     path += 0.1 * ALONG * np.exp(-3 * time)  # it begins by pressing in
     spins = np.diff(wave(1), axis=0, prepend=0) * (time > time[0])
     params = SOFT.replace(surface_energy=0.3 * (seed % 2))
-    forces = driven(params, path, spins, 0.5, 0.3 * (seed % 3), 0.2 * (seed > 3))
+    forces = jax.device_get(driven(params, path, spins, 0.5, 0.3 * (seed % 3), 0.2 * (seed > 3)))
     mean_force, mean_torque = ((x[1:, 0] + x[:-1, 0]) / 2 for x in (forces.force, forces.torque))
     power = np.sum(mean_force * np.diff(path, axis=0) + mean_torque * spins[1:], axis=1)
     last_cycle = power[-STEPS // 3 :]
@@ -134,7 +139,7 @@ def test_a_collision_conserves_momentum_and_loses_energy():
         return np.r_[(masses * velocities).sum(axis=0), turning.sum(axis=0)], energy
 
     start = mdr.dem.init_contacts(radii, masses[:, 0], params, 160, kinds=kinds)
-    (contacts, end), _ = jax.lax.scan(step, (start, motion), length=2000)
+    (contacts, end), _ = jit_quickly(lambda x: jax.lax.scan(step, x, length=2000))((start, motion))
     (before, energy_before), (after, energy_after) = totals(*motion), totals(*end)
     assert_allclose(after, before, atol=1e-10)
     assert energy_after < 0.5 * energy_before

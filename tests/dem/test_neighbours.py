@@ -1,5 +1,6 @@
 """Packings, lists of neighbours, screening and polyhedra, against SciPy and closed forms."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -35,12 +36,15 @@ def test_a_list_that_is_too_short_is_an_error():
         mdr.dem.find_neighbours(np.eye(3), np.ones(3), 2)
 
 
+screened = jax.jit(screening)
+
+
 @pytest.mark.parametrize("degrees", [70, 88, 90, 93, 150])
 def test_only_the_longest_side_of_a_triangle_is_screened(degrees):
     angle = np.radians(degrees)
     positions = Vectors.of(jnp.array([[1, 0, 0], [0, 0, 0], [np.cos(angle), np.sin(angle), 0]]))
     pairs = tidied(jnp.array([[0, 1], [0, 2], [1, 2]]), 3, 3)
-    weights = screening(pairs, branch_vectors(positions, pairs, None), jnp.ones(3))
+    weights = screened(pairs, branch_vectors(positions, pairs, None), jnp.ones(3))
     assert_allclose(weights, [1, 1 - 1 / (1 + np.exp(-50 * (degrees / 180 - 0.5))), 1], atol=1e-12)
 
 
@@ -50,7 +54,9 @@ def test_faces_of_polyhedra_are_those_of_qhull():
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     distance = generator.uniform(0.8, 1.4, len(group))
     members = Members.of(jnp.asarray(group), jnp.ones(len(group), bool), 3)
-    areas = np.asarray(face_areas(Vectors.of(jnp.asarray(normals)), jnp.asarray(distance), members))
+    areas = np.asarray(
+        jax.jit(face_areas)(Vectors.of(jnp.asarray(normals)), jnp.asarray(distance), members)
+    )
     for own in (group == number for number in range(3)):
         corners = HalfspaceIntersection(np.c_[normals, -distance][own], np.zeros(3)).intersections
         hull = ConvexHull(corners)

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 import mdr_jax as mdr
 from benchmarks.lammps_sphere import compress
+from tests import catalogue
 from tests.helpers import FEM, ROOT, peak_error
 
 PARAMS = mdr.Params(1e9, 0.3, 2e7)
@@ -66,7 +67,7 @@ def lattice_stress(commands, steps_a_row=2000):
 
 
 def simulated_stress(params):
-    force = mdr.simulate(PATH[:, None], RADIUS, params, 6).force[:, 0]
+    force = catalogue.simulate(np.tile(PATH[:, None], 3), RADIUS, params, 2).force[:, 0]
     return np.asarray(force) / (2 * (RADIUS - PATH)) ** 2
 
 
@@ -141,7 +142,7 @@ def test_lammps_reproduces_a_fitted_curve():
 def test_lammps_reproduces_the_bulk_response_from_our_line():
     """Two flats bring ψ down to about 0.5, so only a high ψ_b sets it off."""
     params, path = PARAMS.replace(confinement_ratio=0.6), np.linspace(0, 0.48e-3, 25)[1:]
-    history = mdr.simulate(path[:, None], 1e-3, params, 2)
+    history = catalogue.simulate(path[:, None], 1e-3, params, 2)
     found = compress(mdr.to_lammps(params).line, 1e-3, path, np.full(24, 4000))
     assert history.bulk_share[-1, 0] > 0.5
     assert peak_error(found, history.force[:, 0]) < 1e-3

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
+from tests import catalogue
 from tests.files.curves import CONTROL, CYCLIC, LOADING, RECORDS, assert_holds
 
 
@@ -155,5 +156,5 @@ def test_awkward_headings_keep_their_units(name):
     curve = read(name).curve
     assert len(curve.force) == 121
     assert_allclose(curve.displacement.max(), 125e-6)
-    expected = mdr.simulate(curve.displacement[:, None], 5e-4, mdr.Params(2e9, 0.3, 4e7), 2)
+    expected = catalogue.simulate(curve.displacement[:, None], 5e-4, mdr.Params(2e9, 0.3, 4e7), 2)
     assert_allclose(curve.force, expected.force[:, 0], atol=1e-3)

@@ -1,6 +1,5 @@
-"""Curves of several flats. The quick fits are all in a box, and so share a compilation."""
+"""Curves of several flats. Most are in a box, and so share a program."""
 
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -8,9 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mdr_jax as mdr
 from mdr_jax.experiments.particle.data import from_curves
 from mdr_jax.experiments.particle.events.cleaning import clean
-from mdr_jax.experiments.particle.experiment import Compression
 from mdr_jax.experiments.particle.starts import estimate
-from mdr_jax.particle import stepping
+from mdr_jax.particle.stepping import solver_for
+from tests import catalogue
 from tests.helpers import FEM, through
 
 TRUE, UNKNOWN = mdr.Params(1000.0, 0.3, 20.0), mdr.Params(1.0, 0.3, 1.0)
@@ -18,12 +17,11 @@ BOTH = ["youngs_modulus", "yield_stress"]
 RUNS = sorted([*FEM.glob("cells/reference/*.csv"), *FEM.glob("cells/training/*.csv")])
 PRESSED = through((0, 0, 0.3), (0, 0, 0.27), (0, 0, 0.4), (0, 0, 0.36))
 IN_TURN = through((0.15, 0, 0), (0.13, 0, 0), (0.13, 0.15, 0), (0.13, 0.15, 0.2))
-BCC = [(1, 1, 1), (1, 1, -1), (1, -1, 1), (1, -1, -1), *np.eye(3)], [0, 0, 0, 0, 1, 2, 3]
 
 
 def in_a_box(displacement):
     path = mdr.loading.cell(np.eye(3), displacement)
-    return mdr.Curve(path, mdr.simulate(path, 1.0, TRUE).force)
+    return mdr.Curve(path, catalogue.simulate(path, 1.0, TRUE).force)
 
 
 def assert_recovers(result, rtol=1e-6):
@@ -137,28 +135,17 @@ def test_the_papers_model_stops_before_the_pores_close():
 @pytest.mark.parametrize(
     ("counts", "interact"), [([2], False), ([1, 2], False), ([2, 6], True)], ids=str
 )
-def test_contacts_interact_only_between_more_than_two_flats(counts, interact, monkeypatch):
-    calls, compiled = [], stepping._compiled
-    monkeypatch.setattr(stepping, "_compiled", lambda *x: calls.append(x[0]) or compiled(*x))
+def test_contacts_interact_only_between_more_than_two_flats(counts, interact):
     ramp = np.linspace(0, 0.1, 10)
     data = from_curves([mdr.Curve(ramp, ramp, multiplicity=n) for n in counts], 1.0, 0)
-    residual = jax.vmap(lambda one: Compression.residual(mdr.refined(TRUE), one.machine, one))
-    jax.eval_shape(residual, data)
-    assert any(solver.couples_contacts for solver in calls) == interact
+    known_flats = [layout.like_flats or np.inf for layout in data.layouts]
+    solvers = [solver_for(mdr.refined(TRUE), 1, flats) for flats in known_flats]
+    assert any(solver.couples_contacts for solver in solvers) == interact
 
 
 def test_the_refined_model_has_no_confinement_ratio_to_fit():
     with pytest.raises(ValueError, match="no effect under the refined model"):
         mdr.fit(in_a_box(PRESSED), 1.0, mdr.refined(UNKNOWN), ["confinement_ratio"])
-
-
-@pytest.mark.exhaustive
-def test_the_refined_model_is_recovered_from_a_die_past_full_density():
-    path = mdr.loading.die(0.49, steps=25, unload_to=0.44)
-    force = mdr.simulate(path, 1.0, mdr.refined(TRUE)).force
-    result = mdr.fit((path, force), 1.0, mdr.refined(UNKNOWN))
-    assert_recovers(result)
-    assert result.curves[0].relative_density.max() > 1
 
 
 def assert_good_starts(curve, radius, params):
@@ -181,23 +168,19 @@ def test_fem_runs_have_good_starts_and_no_events(path):
 
 @pytest.mark.exhaustive
 def test_curves_in_different_cells_share_a_material():
-    sunk = through(0.15, 0.14, steps=30) * np.array([[1 / 3, 0, 0, 1]])
-    paths = [
-        mdr.loading.cell(BCC[0], sunk, columns=BCC[1]),
-        mdr.loading.uniaxial(0.3, steps=20, unload_to=0.25),
-        mdr.loading.die(0.3, steps=20, unload_to=0.27, gap=0.02),
-    ]
-    curves = [(path, np.array(mdr.simulate(path, 1.0, TRUE).force)) for path in paths]
-    assert_good_starts(mdr.Curve(*curves[0]), 1.0, TRUE)
-    result = mdr.fit(curves, 1.0, UNKNOWN)
+    paths = [mdr.loading.cell(np.eye(3), PRESSED), mdr.loading.uniaxial(0.3, 20, unload_to=0.25)]
+    curves = [(path, catalogue.simulate(path, 1.0, TRUE).force) for path in paths]
+    early = paths[1].displacement + 0.1, curves[1][1]
+    result = mdr.fit([curves[0], early], 1.0, UNKNOWN, [*BOTH, "contact_point"])
     assert_recovers(result)
+    assert_allclose([fit.curve.contact_point for fit in result.curves], [0, 0.1], 1e-6, 1e-9)
     for fit, (_, force) in zip(result.curves, curves, strict=True):
         assert_allclose(fit.force, force, atol=1e-4)
 
 
 def test_each_takes_a_path_with_the_forces_of_many_particles():
     path, force = mdr.loading.cell(np.eye(3), PRESSED), in_a_box(PRESSED).force
-    factors = np.linspace(1, 2, 8)  # as many as a fit has starts, for which the code is compiled
+    factors = np.linspace(1, 2, 11)
     table = mdr.fit_each((path, factors[:, None, None] * force[None]), 1.0, UNKNOWN)
     assert_allclose(table.yield_stress, 20 * factors, rtol=1e-5)
     assert table.describes_data.all()

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from mdr_jax.experiments.particle.events.cleaning import clean
-from tests.helpers import FEM, held, through
+from tests import catalogue
+from tests.helpers import FEM, through
 
 TRUE, UNKNOWN = mdr.Params(1000.0, 0.3, 20.0), mdr.Params(1.0, 0.3, 1.0)
 RUNS = {
@@ -18,7 +19,7 @@ PERFECT = ["reference/ey25", "reference/ey50", "reference/ey100", "test/ey40_nu0
 
 
 def force_on(path, params=TRUE):
-    return np.array(mdr.simulate(held(path, 1024)[:, None], 1.0, params, 2).force[: len(path), 0])
+    return catalogue.between_platens(path, params)
 
 
 def events_of(displacement, force):
@@ -81,7 +82,7 @@ def test_noise_unloading_and_pull_off_are_no_breaks():
 
 
 @pytest.mark.exhaustive
-def test_broken_curves_give_the_yield_stress_of_whole_ones():
+def test_broken_curves_give_the_yield_stress_of_whole_ones(monkeypatch):
     whole, broken, places = [], [], []
     for seed in range(240):
         random = np.random.default_rng(seed)
@@ -91,6 +92,7 @@ def test_broken_curves_give_the_yield_stress_of_whole_ones():
         whole.append(with_noise(x, force, np.random.default_rng(seed)))
         broken.append(with_noise(x, force * (1 - (1 - kept) * fallen), np.random.default_rng(seed)))
         places.append(x[row - 1])
+    monkeypatch.setattr("mdr_jax.experiments.particle.fit.LARGE_BATCH", 1000)  # no new program
     table = mdr.fit_each(whole + broken, 1.0, mdr.refined(UNKNOWN))
     unbroken, found = np.split(table.yield_stress.values, 2)
     assert table.break_force[:240].isnull().all()

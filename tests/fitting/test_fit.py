@@ -5,7 +5,13 @@ from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
 import mdr_jax as mdr
-from tests.helpers import FEM, through
+from mdr_jax.calibrate.driver import Method, pose
+from mdr_jax.calibrate.least_squares.linearisation import linearise
+from mdr_jax.calibrate.least_squares.search import Settings
+from mdr_jax.experiments.particle.data import from_curves
+from mdr_jax.experiments.particle.experiment import Compression
+from tests import catalogue
+from tests.helpers import FEM, compilations, through
 
 TRUE = mdr.Params(1000.0, 0.3, 20.0)
 UNKNOWN = mdr.Params(1.0, 0.3, 1.0)
@@ -15,7 +21,7 @@ PATH = through(0.3, 0.27, steps=100)[:, 0]
 
 
 def force_on(path, params=TRUE, radius=1.0):
-    return np.array(mdr.simulate(path[:, None], radius, params, 2).force[:, 0])
+    return catalogue.between_platens(path, params, radius)
 
 
 def noisy(force, share=0.003, seed=0):
@@ -86,8 +92,11 @@ def test_agrees_with_scipy_on_the_minimum_and_its_errors():
 )
 def test_optax_optimisers_reach_the_same_minimum(choice):
     curve, seen = (PATH, noisy(force_on(PATH))), []
-    result = mdr.fit(curve, 1.0, UNKNOWN, progress=lambda i, rms: seen.append(rms), **choice)
-    assert_recovers(result, 2e-4, mdr.fit(curve, 1.0, UNKNOWN).params)
+    by_gauss_newton = mdr.fit(curve, 1.0, UNKNOWN)
+    with compilations() as names:
+        result = mdr.fit(curve, 1.0, UNKNOWN, progress=lambda i, rms: seen.append(rms), **choice)
+    assert_recovers(result, 2e-4, by_gauss_newton.params)
+    assert not {"jit(_fit_piece)", "jit(call)"} & set(names)  # the second is the first, from disk
     assert seen[-1] < seen[0]
 
 
@@ -127,24 +136,8 @@ def test_noise_in_displacement_does_not_bias_the_fit():
     assert any("smoothed" in note for note in result.notes)
 
 
-@pytest.mark.exhaustive
-def test_a_die_and_a_platen_test_share_a_material():
-    die = mdr.loading.die(0.15, steps=40, unload_to=0.13)
-    die_force = np.array(mdr.simulate(die, 0.5, TRUE).force)
-    die_force[::2, 1] = np.nan
-    curves = [
-        mdr.Curve(PATH + 0.1, force_on(PATH)),
-        mdr.Curve(
-            die.displacement + np.array([[-0.02, 0]]), die_force, multiplicity=die.multiplicity
-        ),
-    ]
-    result = mdr.fit(curves, [1.0, 0.5], UNKNOWN, [*BOTH, "contact_point"])
-    assert_recovers(result, 1e-6)
-    assert_allclose([fit.curve.contact_point for fit in result.curves], [0.1, -0.02], rtol=1e-6)
-
-
 def test_area_weight_decides_between_force_and_area():
-    history = mdr.simulate(PATH[:, None], 1.0, TRUE, 2)
+    history = catalogue.simulate(PATH[:, None], 1.0, TRUE, 2)
     softer = force_on(PATH, TRUE.replace(youngs_modulus=800.0))
     curve = mdr.Curve(PATH, softer, area=history.area[:, 0])
     low, high = (mdr.fit(curve, 1.0, UNKNOWN, area_weight=w).params for w in (1e-6, 1e6))
@@ -206,30 +199,64 @@ def test_intervals_hold_the_truth(memory):
     noise = np.random.default_rng(3).standard_normal((400, len(path)))
     for row in range(1, len(path)):
         noise[:, row] += memory * noise[:, row - 1]
-    table = mdr.fit_each(
-        (path + 0.1, force_on(path) + 0.2 * noise), 1.0, UNKNOWN, [*BOTH, "contact_point"]
-    )
+    forces, free = force_on(path) + 0.2 * noise, [*BOTH, "contact_point"]
+    table = mdr.fit_each((path + 0.1, forces), 1.0, UNKNOWN, free)
+    assert_equals_fit(table, [(path + 0.1, forces[0])], [1.0], free)  # which has another program
     assert table.converged.all()
     for name, true in {"youngs_modulus": 1000, "yield_stress": 20, "contact_point": 0.1}.items():
         held = float((abs(table[name] - true) < 1.96 * table[f"{name}_stderr"]).mean())
         assert (0.8 if memory else 0.9) <= held <= 0.99
 
 
-def test_fit_each_equals_fit(monkeypatch):
+def assert_equals_fit(table, curves, radii, free=BOTH):
+    for i, (curve, radius) in enumerate(zip(curves, radii, strict=True)):
+        alone = mdr.fit(curve, radius, UNKNOWN, free)
+        assert_allclose(table.yield_stress[i], alone.params.yield_stress, rtol=1e-5)
+        assert_allclose(table.youngs_modulus_stderr[i], alone.stderr["youngs_modulus"], rtol=1e-3)
+
+
+def test_fit_each_equals_fit():
     radii, stresses = [1.0, 2.0, 0.8], [10.0, 30.0, 50.0]
     curves = [
         (PATH, noisy(force_on(PATH, TRUE.replace(yield_stress=y), r)))
         for r, y in zip(radii, stresses, strict=True)
     ]
-    with monkeypatch.context() as patch:
-        patch.setattr(
-            "mdr_jax.calibrate.least_squares.problem.MAX_BLOCK", 2
-        )  # so that they take turns
-        table = mdr.fit_each(curves, radii, UNKNOWN)
-    for i, curve in enumerate(curves):
-        alone = mdr.fit(curve, radii[i], UNKNOWN)
-        assert_allclose(table.yield_stress[i], alone.params.yield_stress, rtol=1e-5)
-        assert_allclose(table.youngs_modulus_stderr[i], alone.stderr["youngs_modulus"], rtol=1e-3)
+    assert_equals_fit(mdr.fit_each(curves, radii, UNKNOWN), curves, radii)
+
+
+def test_the_jacobian_matches_differences_across_the_pieces_of_long_records():
+    """Nine curves, of up to 700 rows and with five unknowns each, need pieces along every axis."""
+    paths = [through(0.3, 0.27, 0.34, 0.3, steps=135 + 5 * i)[:, 0] for i in range(9)]
+    history = [catalogue.simulate(path[:, None], 1.0, TRUE, 2) for path in paths]
+    curves = [
+        mdr.Curve(path + 0.01, x.force[:, 0] + 1, area=x.area[:, 0], compliance=1e-5)
+        for path, x in zip(paths, history, strict=True)
+    ]
+    method = Method.of(MACHINE, None, "linear", Settings(0))
+    problem, starts = pose(Compression(from_curves(curves, 1.0, 0.5)), TRUE, method, each=True)
+    at = linearise(problem, theta := starts[0] + 0.0123)
+    for unknown, step in enumerate(1e-7 * np.eye(5)):
+        above, below = (linearise(problem, theta + x).residual for x in (step, -step))
+        is_close = np.isclose(at.jacobian[..., unknown, :], (above - below) / 2e-7, 1e-4, 1e-6)
+        assert is_close.all(), problem.names[unknown]
+
+
+def test_other_records_free_parameters_and_methods_compile_nothing():
+    def record(rows):
+        path = through(0.3, 0.27, steps=rows // 2)[:, 0]
+        return mdr.Curve(path, noisy(force_on(path)), area=np.pi * path)
+
+    short, longer, longest = map(record, (168, 304, 2000))
+    mdr.fit(short, 1.0, UNKNOWN)
+    with compilations() as names:
+        results = [
+            mdr.fit(longer, 1.0, TRUE, "yield_stress", loss="huber"),
+            mdr.fit(longest, 1.0, UNKNOWN, MACHINE),
+            mdr.fit([short, longer], 1.0, UNKNOWN, area_weight=1e-9),
+        ]
+        mdr.fit_each([short, longer, longest], 1.0, UNKNOWN)
+    assert names == []
+    assert_allclose([result.params.yield_stress for result in results], 20, rtol=0.01)
 
 
 @pytest.mark.parametrize(

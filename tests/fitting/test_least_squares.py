@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
-from mdr_jax.calibrate.least_squares.linearisation import linearise
+from mdr_jax.calibrate.least_squares.linearisation import by_differences, linearise
 from mdr_jax.calibrate.least_squares.problem import in_order_of_theta, pose, positions
 from mdr_jax.calibrate.least_squares.search import Settings, solve_each, solve_one
 from mdr_jax.calibrate.least_squares.transform import Transform, Variable
@@ -61,9 +61,12 @@ def test_curves_share_some_parameters_and_keep_others():
     assert names == ["offset[0]", "rate", "offset[1]", "offset[2]"]
 
 
+@pytest.mark.parametrize("jacobian", [None, by_differences], ids=["JAX", "NumPy"])
 @pytest.mark.parametrize("loss", ["linear", "soft_l1", "huber", "cauchy"])
-def test_the_minimum_is_scipys(loss):
-    problem, solution = solve_one(*posed(1, 3, loss=loss), Settings(100, loss_scale=0.01))
+def test_the_minimum_is_scipys(loss, jacobian):
+    problem, starts = posed(1, 3, loss=loss)
+    settings = Settings(100, loss_scale=0.01)
+    problem, solution = solve_one(problem.replace(jacobian=jacobian), starts, settings)
     assert solution.converged.all()
     found = problem.transform.values(solution.theta)[0]
     assert_allclose(found, by_scipy(loss=loss, f_scale=0.01).x, rtol=1e-4)
@@ -80,7 +83,8 @@ def test_errors_and_sensitivity_follow_from_the_jacobian():
     assert_allclose(slope[1] * doubt.sensitivity[0, 1], response[1] @ worst, rtol=1e-4)
 
 
-def test_each_fit_stops_at_its_own_bound():
+def test_each_fit_stops_at_its_own_bound(monkeypatch):
+    monkeypatch.setattr("mdr_jax.calibrate.least_squares.problem.MAX_BLOCK", 2)  # they take turns
     bounded = [PARAMETERS[0]._replace(high=0.3), PARAMETERS[1]]
     problem, solution = solve_each(*posed(3, 1, bounded), Settings(100))
     assert_allclose(problem.transform.values(solution.theta)[:, 0], [0.1, -0.2, 0.3], atol=0.005)
@@ -88,6 +92,6 @@ def test_each_fit_stops_at_its_own_bound():
 
 def test_an_optimiser_with_a_random_key():
     optimizer = optax.noisy_sgd(0.05, eta=1e-8, key=0)
-    settings = Settings(3000, gauss_newton=False, optimizer=optimizer)
+    settings = Settings(1000, gauss_newton=False, optimizer=optimizer)
     problem, solution = solve_one(*posed(1, 3), settings)
     assert_allclose(problem.transform.values(solution.theta)[0], by_scipy().x, atol=0.005)

@@ -16,6 +16,7 @@ from mdr_jax.io.specimens.columns import picked_columns
 from mdr_jax.io.specimens.parts import Chosen
 from mdr_jax.io.tables.labels import parse_label
 from mdr_jax.io.tables.vocabulary import SPECIMENS
+from tests import catalogue
 
 RADIUS, TRUE = 1e-4, mdr.Params(1e9, 0.3, 2e7, surface_energy=0.1)
 TARE = mdr.Parameter("tare", label="Tare of the balance", quantity="force", scale=1.0)
@@ -74,7 +75,7 @@ class PullOffFit(mdr.FitResult):
 
 def test_it_is_read_fitted_and_saved(tmp_path):
     depth = np.linspace(2e-6, 3e-5, 12)
-    tension = mdr.pull_off(depth, RADIUS, TRUE).force + 2e-5
+    tension = np.array([catalogue.pull_off(x, RADIUS, TRUE).force for x in depth]) + 2e-5
     header = "Depth (µm);Tension (mN)"
     np.savetxt(tmp_path / "a.csv", np.c_[depth * 1e6, tension * 1e3], "%.9g", ";", header=header)
 

@@ -5,16 +5,15 @@ import pytest
 
 import mdr_jax as mdr
 from calibration.runs import load_run, load_runs
-from tests.helpers import FEM, held
+from tests import catalogue
+from tests.helpers import FEM
 
 BOTH = ["youngs_modulus", "yield_stress"]
 RUNS = load_runs("test")
 
 
-def fitted(run, params, free=BOTH):
-    rows = np.arange(512) < len(run.force)  # one size, so one compilation
-    curve = mdr.Curve(held(run.displacement, 512), held(run.force, 512), weight=rows)
-    return mdr.fit(curve, 1.0, params, free)
+def fitted(run, params):
+    return mdr.fit(run.curve, 1.0, params)
 
 
 @pytest.mark.parametrize("model", [lambda params: params, mdr.refined], ids=["paper", "refined"])
@@ -47,7 +46,7 @@ def test_the_papers_model_passes_on_strong_hardening_with_advice():
 def test_noise_and_outliers_are_no_misfit():
     path = np.r_[np.linspace(0, 0.3, 200), np.linspace(0.3, 0.27, 50)]
     true = mdr.Params(1000.0, 0.3, 20.0)
-    force = np.array(mdr.simulate(path[:, None], 1.0, true, 2).force[:, 0])
+    force = catalogue.between_platens(path, true)
     force += 0.02 * force.max() * np.random.default_rng(0).standard_normal(len(force))
     assert mdr.fit((path, force), 1.0, true).misfit < 0.01
     force[10:190:9] += 30
@@ -58,7 +57,7 @@ def test_noise_and_outliers_are_no_misfit():
 
 
 @pytest.mark.parametrize("depth", [0.04, 0.08, 0.2])
-def test_they_hold_the_truth_after_an_early_break(depth):
+def test_they_hold_the_truth_for_a_shallow_and_noisy_loading(depth):
     x, random, held_count, count = np.linspace(0, depth, 300), np.random.default_rng(0), 0, 0
     for run in RUNS[:4]:
         is_new = run.displacement >= np.maximum.accumulate(run.displacement)

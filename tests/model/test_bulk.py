@@ -6,11 +6,11 @@ from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from tests.helpers import DATA, held, jit_quickly, lammps_curve, peak_error, through
+from tests import catalogue
+from tests.helpers import DATA, jit_quickly, lammps_curve, peak_error, through
 from tests.reference import slow_simulate
 
 PARAMS = mdr.Params(1000.0, 0.3, 50.0, confinement_ratio=0.3)
-ROWS = 300
 PATHS = {
     "triaxial": [[0.25] * 3, [0.2] * 3, [0.26] * 3],
     "uneven": [[0.1, 0.2, 0.35], [0.05, 0.2, 0.3]],
@@ -22,8 +22,7 @@ PATHS = {
 
 
 def in_a_box(path, params=PARAMS):
-    history = mdr.simulate(held(path, ROWS), 1.0, params, 2)
-    return jax.tree.map(lambda x: np.asarray(x)[: len(path)], history)
+    return catalogue.simulate(path, 1.0, params, 2)
 
 
 def error_of_peak(actual, expected):
@@ -94,9 +93,10 @@ def test_a_loose_particle_has_no_bulk_response():
 
 
 def test_the_refined_model_ignores_the_ratio():
-    path = mdr.loading.triaxial(0.2, steps=5)
+    path = mdr.loading.triaxial([0.2] * 3, steps=5)
+    refined = mdr.refined(PARAMS, mdr.PowerLawFlow(0.0))
     given, left_out = (
-        mdr.simulate(path, 1.0, mdr.refined(PARAMS).replace(confinement_ratio=ratio))
+        catalogue.simulate(path, 1.0, refined.replace(confinement_ratio=ratio))
         for ratio in (0.9, None)
     )
     assert given == left_out
@@ -104,7 +104,7 @@ def test_the_refined_model_ignores_the_ratio():
 
 def test_the_reported_parts_add_up():
     history = in_a_box(through([0, 0.1, 0.45], [0, 0.1, 0.44]))
-    own = mdr.force(
+    own = catalogue.force(
         history.delta - history.delta_bulk,
         history.delta_max,
         history.radius[:, None],
@@ -125,47 +125,43 @@ def test_a_particle_without_volume_is_flagged():
     assert np.isfinite(history.force).all()
 
 
-@pytest.mark.exhaustive
-def test_step_is_one_row_of_simulate():
+def test_the_state_carries_a_history_on_from_any_row():
     path, state, rows = through([0, 0, 0.5], [0, 0, 0.45], steps=5), mdr.init(1.0, 3), []
     for row in path:
-        state, now = mdr.step(state, row, PARAMS, 2)
-        rows.append(now.force)
+        state, now = catalogue.follow(state, [row], PARAMS, 2)
+        rows.append(now.force[0])
     assert_allclose(rows, in_a_box(path).force, rtol=1e-10)
-
-
-@pytest.mark.exhaustive
-def test_a_batch_equals_its_members():
-    path = through([0, 0, 0.5], [0, 0, 0.4], [0.1, 0, 0.4], steps=50)
-    materials = np.array([[50, 0.3], [5, 0.125], [100, 0.55], [20, 0.0]])
-
-    def material(row):
-        return PARAMS.replace(yield_stress=row[0], confinement_ratio=row[1])
-
-    batch = jax.vmap(lambda row: mdr.simulate(path, 1.0, material(row), 2).force)(materials)
-    for row, force in zip(materials.tolist(), batch, strict=True):
-        assert error_of_peak(force, in_a_box(path, material(row)).force) < 1e-6
 
 
 @jit_quickly
 @jax.value_and_grad
-def log_peak(params, path):
+def log_peak(inputs):
+    """A path has too many numbers for forward mode, so this is differentiated in reverse."""
+    params, path = inputs
     return jnp.log(mdr.simulate(path, 1.0, params, 6).force.max())
 
 
 @pytest.mark.exhaustive
 def test_gradients_follow_the_trigger():
     """The slopes are those of LAMMPS's equations in small steps, by wide differences."""
-    _, slopes = log_peak(PARAMS.replace(confinement_ratio=0.125), through(0.25, steps=40))
+    _, (slopes, _) = log_peak((PARAMS.replace(confinement_ratio=0.125), through(0.25, steps=40)))
     assert_allclose(slopes.yield_stress * 50, -0.27, atol=0.02)
     assert_allclose(slopes.confinement_ratio * 0.125, 0.66, atol=0.02)
 
 
+@pytest.mark.exhaustive
+def test_the_gradient_in_the_path_matches_differences():
+    params, path = PARAMS.replace(confinement_ratio=0.2), through(0.22, 0.19)
+    above, below = (log_peak((params, factor * path))[0] for factor in (1 + 1e-5, 1 - 1e-5))
+    assert_allclose(np.vdot(log_peak((params, path))[1][1], path), (above - below) / 2e-5, 1e-5)
+
+
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("ratio", [0.0, 0.1, 0.125, 0.3, 0.6, 1.0])
 def test_gradients_are_finite_through_the_trigger_and_back(ratio):
     path = through(0.0, 0.23, 0.23, 0.15, -0.2, 0.2, 0.24, 0.0, steps=5)
     params = PARAMS.replace(confinement_ratio=ratio, surface_energy=0.1)
-    assert np.isfinite(ravel_pytree(log_peak(params, path))[0]).all()
+    assert np.isfinite(ravel_pytree(log_peak((params, path)))[0]).all()
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,13 @@
 import pickle
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 import mdr_jax as mdr
+from tests import catalogue
 
 PARAMS = mdr.Params(1000.0, 0.3, 20.0)
 FCC = [(1, 1, 0), (1, -1, 0), (1, 0, 1), (1, 0, -1), (0, 1, 1), (0, 1, -1)]
@@ -22,36 +22,41 @@ def hull_volume(cell, distance):
     return ConvexHull(HalfspaceIntersection(planes, np.zeros(3)).intersections).volume
 
 
+@jax.jit
+def volume_faces_and_gradient(cell, distance):
+    return cell.volume_and_faces(distance), jax.grad(cell.volume)(distance)
+
+
 @pytest.mark.parametrize("name", CELLS)
 @pytest.mark.parametrize("unevenness", [0, 0.1, 0.6])
 def test_volume_and_faces_are_those_of_the_convex_hull(name, unevenness):
     cell = mdr.loading.Cell.of(CELLS[name])
     distance = 1 + unevenness * np.random.default_rng(1).uniform(-1, 1, len(cell.normals))
-    volume, faces = jax.jit(cell.volume_and_faces)(distance)
+    (volume, faces), gradient = volume_faces_and_gradient(cell, distance)
     assert_allclose(volume, hull_volume(cell, distance), rtol=1e-10)
     slopes = [
         (hull_volume(cell, distance + step) - hull_volume(cell, distance - step)) / 2e-5
         for step in 1e-5 * np.eye(len(distance))
     ]
     assert_allclose(2 * faces, slopes, atol=1e-7)
-    assert_allclose(jax.jit(jax.grad(cell.volume))(distance), slopes, atol=1e-7)
+    assert_allclose(gradient, slopes, atol=1e-7)
 
 
 def test_a_die_reports_its_density_and_mean_stress():
     path = mdr.loading.die(0.6, steps=10, gap=0.02)
-    history = mdr.simulate(path, 2.0, PARAMS)
+    history = catalogue.simulate(path, 2.0, PARAMS)
     height, width = 2 * (2 - path.displacement.T)
     assert_allclose(history.relative_density, 32 * np.pi / 3 / (height * width**2))
-    punch, wall = history.force.T * jnp.stack([height, width]) / history.volume[None]
+    punch, wall = history.force.T * np.stack([height, width]) / history.volume[None]
     assert_allclose(history.mean_stress[-1], np.diag([wall[-1], wall[-1], punch[-1]]), atol=1e-12)
-    bare = mdr.simulate(path.displacement, 2.0, PARAMS, path.multiplicity)
+    bare = catalogue.simulate(path.displacement, 2.0, PARAMS, path.multiplicity)
     assert bare.relative_density is None and bare.mean_stress is None
     assert_allclose(bare.force, history.force)
 
 
 def test_an_open_cell_has_no_density_but_a_stress_along_its_normal():
     depth = np.linspace(0, 0.2, 5)[:, None]
-    history = mdr.simulate(mdr.loading.cell([(3, 4, 0)], depth, 1.0), 1.0, PARAMS)
+    history = catalogue.simulate(mdr.loading.cell([(3, 4, 0)], depth, 1.0), 1.0, PARAMS)
     assert not history.relative_density.any()
     size = 2 * history.force[-1, 0] * 0.8 / history.volume[-1]
     assert_allclose(history.mean_stress[-1], size * np.outer([0.6, 0.8, 0], [0.6, 0.8, 0]))

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
+from tests import catalogue
 from tests.helpers import through
 
 PARAMS = mdr.Params(1000.0, 0.3, 20.0, surface_energy=0.3)
@@ -13,11 +14,8 @@ AWAY = -0.5
 
 
 def along(state, path, params):
-    forces = []
-    for row in path:
-        state, now = mdr.step(state, row, params, 2)
-        forces.append(now.force)
-    return state, np.array(forces)
+    state, history = catalogue.follow(state, path, params, 2, mdr.loading.Cell.of(np.eye(3)))
+    return state, history.force
 
 
 def used_state(params):
@@ -38,7 +36,9 @@ def test_a_cleared_column_is_as_good_as_a_spare_one(columns):
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("params", [PARAMS.replace(confinement_ratio=0.3), mdr.refined(PARAMS)])
+@pytest.mark.parametrize(
+    "params", [PARAMS.replace(confinement_ratio=0.3), mdr.refined(PARAMS, mdr.PowerLawFlow(0.0))]
+)
 def test_a_new_neighbour_feels_a_force_under_every_solver(params):
     used = used_state(params)
     _, reused = along(used.cleared(0), [[0.15, 0.1, AWAY]], params)

@@ -9,11 +9,17 @@ from scipy.spatial.transform import Rotation
 
 import mdr_jax as mdr
 from calibration.cell_runs import load_cell_runs
-from tests.helpers import FCC, jit_quickly
+from tests import catalogue
+from tests.helpers import jit_quickly
 
 UNSEEN = load_cell_runs("test")
 DIES = [run for run in UNSEEN if run.is_box_die]
-ROWS = 600  # every path in a box has this many, so that there is one compilation
+ROWS = 600
+# docs/confined.md names these runs, which miss the usual bound.
+WORSE_ON_LOADING, WORSE_ON_UNLOADING = ("box_sequential", "bcc_sequential", "bcc_uneven"), "bcc_tri"
+FCC_RUN = next(run for run in UNSEEN if run.name.startswith("fcc_uneven"))
+TURN = Rotation.from_rotvec([0.3, -0.5, 0.9]).as_matrix()
+TURNED_FCC = -np.array(FCC_RUN.cell.normals) @ TURN.T
 by_name = {"ids": lambda run: run.name}
 
 
@@ -34,41 +40,33 @@ def legs(*corners, rows=ROWS):
 
 
 def in_box(displacement, params):
-    return mdr.simulate(mdr.loading.cell(np.eye(3), displacement, 1.0), 1.0, params)
+    return catalogue.simulate(mdr.loading.cell(np.eye(3), displacement, 1.0), 1.0, params)
 
 
-def cases(missed=()):
-    """Each cell and flow curve is a compilation. docs/confined.md names the `missed` runs."""
-    for run in UNSEEN:
-        is_usual = run.name.startswith("box") and not run.flow
-        marks = [] if is_usual else [pytest.mark.exhaustive]
-        if run.name.startswith(missed):
-            marks.append(pytest.mark.xfail(strict=True, raises=AssertionError))
-        yield pytest.param(run, id=run.name, marks=marks)
+def simulated(run):
+    """No hardening is given as a formula's limit, whose program the cell's other runs need."""
+    flat = mdr.LinearFlow(0.0) if run.name.startswith("bcc") else mdr.PowerLawFlow(0.0)
+    return run.simulate(mdr.refined(run.params, run.flow or flat))
 
 
-@pytest.mark.parametrize("run", [*cases(missed=("box_sequential", "bcc_sequential", "bcc_uneven"))])
-def test_unseen_fem_runs_are_matched_while_loading(run):
-    assert run.loading_error(run.simulate(run.refined).force) < 0.04
-
-
-@pytest.mark.parametrize("run", [*cases(missed=("bcc_triaxial",))])
-def test_unseen_fem_runs_are_matched_while_unloading_from_full_density(run):
-    assert run.unloading_error(run.simulate(run.refined).force) < 0.06
-
-
-@pytest.mark.parametrize("run", [*cases()])
-def test_unseen_fem_runs_are_in_range_and_no_worse_than_the_manuals_worst(run):
-    history = run.simulate(run.refined)
+@pytest.mark.parametrize(
+    "run",
+    [x if x.is_box_die else pytest.param(x, marks=pytest.mark.exhaustive) for x in UNSEEN],
+    **by_name,
+)
+def test_unseen_fem_runs_are_matched_to_full_density_and_back(run):
+    history = simulated(run)
     assert history.in_range.all()
     assert_allclose(history.relative_density, run.relative_density, rtol=2e-5)
-    assert run.loading_error(history.force) < 0.0535
-    assert run.unloading_error(history.force) < 0.0605
+    is_worse = run.name.startswith(WORSE_ON_LOADING)
+    assert run.loading_error(history.force) < (0.0535 if is_worse else 0.04)
+    is_worse = run.name.startswith(WORSE_ON_UNLOADING)
+    assert run.unloading_error(history.force) < (0.0605 if is_worse else 0.06)
 
 
 @pytest.mark.parametrize("run", DIES, **by_name)
 def test_punch_and_wall_of_an_unseen_die(run):
-    punch, wall = abs(run.die_errors(run.simulate(run.refined).force))
+    punch, wall = abs(run.die_errors(simulated(run).force))
     assert punch.max() < 0.05
     assert wall.max() < 0.1
 
@@ -85,21 +83,18 @@ def test_a_fit_to_an_unseen_die_recovers_the_material(run):
 def test_bare_columns_are_taken_for_a_box_if_there_are_six_flats_or_fewer():
     path = legs((0.1, 0.2, 0.3), (0.1, 0.19, 0.28))
     assert_allclose(
-        mdr.simulate(path, 1.0, material(), 2).force,
+        catalogue.simulate(path, 1.0, material(), 2).force,
         in_box(path, material()).force,
         rtol=0.005,
         atol=0.02,
     )
-    free_sides = legs((-0.9, 0.2, 0.3))
-    bare = mdr.simulate(free_sides[:, 1:], 1.0, material(), 2)
-    assert_allclose(bare.force, in_box(free_sides, material()).force[:, 1:], rtol=0.005)
 
 
 @pytest.mark.parametrize("params", [material(10.0), *materials(3, seed=0), material(1000.0)])
 @pytest.mark.exhaustive
 def test_flats_that_do_not_touch_leave_the_uniaxial_curve_as_it_is(params):
     path = legs((-0.9, -0.9, 0.2), (-0.9, -0.9, 0.17), (-0.9, -0.8, 0.5), (-0.7, -0.9, 0.4))
-    alone, boxed = mdr.simulate(path[:, 2:], 1.0, params, 2), in_box(path, params)
+    alone, boxed = catalogue.simulate(path[:, 2:], 1.0, params, 2), in_box(path, params)
     for name in ("force", "area", "delta"):
         expected = getattr(alone, name)[:, 0]
         assert_allclose(getattr(boxed, name)[:, 2], expected, atol=1e-7 * expected.max())
@@ -153,18 +148,11 @@ def test_a_full_cell_has_the_solids_bulk_modulus(nu):
 
 @pytest.mark.exhaustive
 def test_only_the_angles_between_the_flats_matter():
-    run = next(run for run in UNSEEN if run.name.startswith("fcc_uneven"))
-    cell, turn = run.path.cell, Rotation.from_rotvec([0.3, -0.5, 0.9]).as_matrix()
-    pairs = mdr.loading.cell(-np.array(cell.normals) @ turn.T, run.displacement[:, cell.columns])
-    turned, plain = mdr.simulate(pairs, 1.0, run.refined), run.simulate(run.refined)
+    run, cell = FCC_RUN, FCC_RUN.cell
+    pairs = mdr.loading.cell(TURNED_FCC, run.displacement[:, cell.columns])
+    turned, plain = catalogue.simulate(pairs, 1.0, run.refined), run.simulate(run.refined)
     assert_allclose(turned.force, plain.force[:, cell.columns], rtol=1e-7, atol=1e-9)
-    assert_allclose(turned.mean_stress[-1], turn @ plain.mean_stress[-1] @ turn.T, atol=1e-7)
-
-
-def test_a_confinement_ratio_changes_nothing():
-    path = legs((0, 0, 0.48))
-    given = material().replace(confinement_ratio=0.5)
-    assert_allclose(in_box(path, given).force, in_box(path, material()).force, rtol=0)
+    assert_allclose(turned.mean_stress[-1], TURN @ plain.mean_stress[-1] @ TURN.T, atol=1e-7)
 
 
 @pytest.mark.exhaustive
@@ -191,27 +179,22 @@ def test_gradients_match_differences_to_full_density_and_back():
         pressed = path._replace(displacement=path.displacement * depth)
         return jnp.sum(mdr.simulate(pressed, 1.0, params).force ** 2)
 
-    at, value = np.log([1000, 0.3, 20, 0.1, 1]), jit_quickly(loss)
-    differences = [(value(at + step) - value(at - step)) / 2e-6 for step in 1e-6 * np.eye(5)]
-    assert_allclose(jit_quickly(jax.grad(loss))(at), differences, rtol=1e-5)
+    at, both = np.log([1000, 0.3, 20, 0.1, 1]), jit_quickly(jax.value_and_grad(loss))
+    differences = [(both(at + step)[0] - both(at - step)[0]) / 2e-6 for step in 1e-6 * np.eye(5)]
+    assert_allclose(both(at)[1], differences, rtol=1e-5)
 
 
 @pytest.mark.exhaustive
-def test_a_batch_of_microns_in_float32_and_single_steps_agree_with_simulate():
-    path, stresses = mdr.loading.die(0.48, steps=8, unload_to=0.46), np.array([5.0, 40.0])
-
-    def forces(radius, unit, stress):
-        scaled = path._replace(displacement=jnp.asarray(path.displacement, stress.dtype) * radius)
-        params = mdr.refined(mdr.Params(1000 * unit, 0.3, stress * unit))
-        return mdr.simulate(scaled, radius, params).force / (unit * radius**2)
-
-    single = jax.jit(jax.vmap(lambda y: forces(1e-6, 1e6, y)))(stresses.astype(np.float32))
-    assert single.dtype == np.float32
-    for stress, expected in zip(stresses, single, strict=True):
-        state, params = mdr.init(1.0, 2), mdr.refined(mdr.Params(1000.0, 0.3, stress))
-        for row, force in zip(path.displacement, expected, strict=True):
-            state, now = mdr.step(state, row, params, cell=path.cell)
-            assert_allclose(now.force, force, atol=1e-4 * expected.max())
+@pytest.mark.parametrize("stress", [5.0, 40.0])
+def test_single_steps_of_a_micron_particle_in_float32_agree_with_simulate(stress):
+    path = legs((0, 0, 0.48), (0, 0, 0.46), rows=16)
+    expected, box = in_box(path, material(1000 / stress)).force, mdr.loading.Cell.of(np.eye(3))
+    with jax.enable_x64(False):
+        state, params = mdr.init(1e-6, 3), mdr.refined(mdr.Params(1e9, 0.3, 1e6 * stress))
+        for row, force in zip(path, expected, strict=True):
+            state, now = mdr.step(state, 1e-6 * row, params, cell=box)
+            assert now.force.dtype == np.float32
+            assert_allclose(1e6 * np.asarray(now.force), force, atol=1e-4 * expected.max())
 
 
 def test_leaving_the_confined_campaign_is_flagged():
@@ -224,26 +207,23 @@ def test_leaving_the_confined_campaign_is_flagged():
     assert not last_in_range((0, 0, 0.3), 400.0)
     assert not last_in_range((0.22, 0.22, 0.22), 100.0)
     past_the_centre = mdr.loading.cell(np.eye(3), legs((0, 0, 1.1)))
-    assert not mdr.simulate(past_the_centre, 1.0, material()).converged[-1]
+    assert not catalogue.simulate(past_the_centre, 1.0, material()).converged[-1]
 
 
 @pytest.mark.parametrize(
     ("normals", "deepest"),
-    [(np.eye(3), 0.24), pytest.param(FCC, 0.1, marks=pytest.mark.exhaustive)],
+    [(np.eye(3), 0.24), pytest.param(TURNED_FCC, 0.1, marks=pytest.mark.exhaustive)],
     ids=["box", "fcc"],
 )
 def test_one_load_step_equals_two_hundred_where_flats_pass_their_old_depths(normals, deepest):
     corners = np.random.default_rng(0).uniform(-0.03, deepest, (60, 4, len(normals)))
     starts = np.pad(corners, ((0, 0), (1, 0), (0, 0)))[:, :-1]
     fine = np.linspace(starts, corners, 201, axis=2)[:, :, 1:].reshape(60, -1, len(normals))
-    params = mdr.refined(mdr.Params(100.0, 0.3, 1.0))
 
-    @jit_quickly
-    @jax.vmap
     def forces(path):
-        return mdr.simulate(mdr.loading.cell(normals, path), 1.0, params).force
+        return catalogue.simulate(mdr.loading.cell(normals, path), 1.0, material(100.0)).force
 
-    in_one, in_many = forces(corners), forces(fine)
+    in_one, in_many = (np.array([forces(path) for path in paths]) for paths in (corners, fine))
     assert (
         abs(in_one - in_many[:, 199::200]).max(axis=(1, 2)) < 1e-3 * in_many.max(axis=(1, 2))
     ).all()

@@ -1,5 +1,7 @@
 """Flow curves of every kind, against closed forms, SciPy and FEM."""
 
+import functools
+
 import equinox
 import jax
 import jax.numpy as jnp
@@ -13,6 +15,7 @@ from scipy.interpolate import PchipInterpolator
 import mdr_jax as mdr
 from calibration.cell_runs import load_cell_runs
 from calibration.runs import load_runs
+from tests import catalogue
 from tests.helpers import jit_quickly
 
 PARAMS = mdr.Params(1000.0, 0.3, 12.5)
@@ -23,15 +26,30 @@ OVERLAPS = np.linspace(0.01, 0.55, 28)
 
 
 def forces(params):
-    return mdr.force(0.99 * OVERLAPS, OVERLAPS, 1.0, params)
+    return catalogue.force(0.99 * OVERLAPS, OVERLAPS, 1.0, params)
 
 
-def network(size="scalar", last=lambda x: 1 + jax.nn.softplus(x)):
-    return equinox.nn.MLP(size, size, 4, 1, jnp.tanh, last, key=jax.random.key(0))
+def blend(start, rise, exponent, slope, strain):
+    saturating = rise * (1 - jnp.exp(-strain / 0.15))
+    return start * ((1 + 80 * strain) ** exponent + saturating + slope * strain)
+
+
+def own_curve(start=1.0, rise=0.0, exponent=0.0, slope=0.0):
+    """A user's function. It is always the same one, and so is compiled once."""
+    return jax.tree_util.Partial(blend, start, rise, exponent, slope)
+
+
+def network(size):
+    def last(x):
+        return 1 + jax.nn.softplus(x)
+
+    return equinox.filter_jit(equinox.nn.MLP)(
+        size, size, 4, 1, jnp.tanh, last, key=jax.random.key(0)
+    )
 
 
 def by_hand(mlp):
-    (w1, b1), (w2, b2) = ((np.ravel(x.weight), np.ravel(x.bias)) for x in mlp.layers)
+    (w1, b1), (w2, b2) = ((x.weight.ravel(), x.bias.ravel()) for x in mlp.layers)
 
     def function(x):
         hidden = (w * jnp.tanh(v * x + b) for v, b, w in zip(w1, b1, w2, strict=True))
@@ -57,13 +75,13 @@ def test_the_flow_stress_of_each_formula():
 @pytest.mark.parametrize(
     ("built_in", "own"),
     [
-        (VOCE, lambda strain: 2 - jnp.exp(-strain / 0.15)),
-        (mdr.PowerLawFlow(0.2), lambda strain: (1 + 80 * strain) ** 0.2),
+        (VOCE, own_curve(rise=1.0)),
+        (mdr.PowerLawFlow(0.2), own_curve(exponent=0.2)),
         (mdr.LinearFlow(25.0), mdr.SplineFlow([0, 0.1, 0.3], [1, 1.2, 1.6])),
+        (mdr.LinearFlow(25.0), [[0, 0.1, 0.3], [12.5, 15, 20]]),
+        (mdr.LinearFlow(25.0), np.array([[0, 1], [0.1, 1.2], [0.3, 1.6]])),
         (mdr.LinearFlow(25.0), ([0, 1], [12.5, 37.5])),
         (mdr.LinearFlow(25.0), ((0, 12.5), (1, 37.5))),
-        (mdr.LinearFlow(25.0), [[0, 0.5, 1], [12.5, 25, 37.5]]),
-        (mdr.LinearFlow(25.0), np.array([[0, 1], [0.1, 1.2], [0.2, 1.4]])),
     ],
 )
 def test_the_force_depends_on_the_curve_and_not_on_its_form(built_in, own):
@@ -83,7 +101,7 @@ def test_a_curve_that_starts_with_an_infinite_slope_has_finite_derivatives():
 
 
 def test_a_function_that_starts_above_one_yields_there():
-    doubled = mdr.refined(PARAMS.replace(yield_stress=6.25), lambda strain: 2 * VOCE(strain))
+    doubled = mdr.refined(PARAMS.replace(yield_stress=6.25), own_curve(start=2.0, rise=1.0))
     assert_allclose(forces(doubled), forces(mdr.refined(PARAMS, VOCE)), 1e-10)
     assert_allclose(mdr.flow_stress(0.0, doubled), 12.5)
 
@@ -145,63 +163,64 @@ def test_a_bad_flow_curve_is_refused(flow, message):
 
 def test_a_traced_curve_that_starts_below_zero_is_flagged():
     def converged(start):
-        flow = jax.tree_util.Partial(jnp.add, start)
-        return mdr.contact(0.1, 0.1, 1.0, mdr.refined(PARAMS, flow)).converged
+        return mdr.contact(0.1, 0.1, 1.0, mdr.refined(PARAMS, own_curve(start))).converged
 
-    assert jax.vmap(converged)(jnp.array([1.0, -1.0])).tolist() == [True, False]
+    assert jit_quickly(jax.vmap(converged))(jnp.array([1.0, -1.0])).tolist() == [True, False]
 
 
 @pytest.mark.parametrize(
     ("flow", "expected"),
     [
-        (mdr.VoceFlow(np.array([0.0, 1.0, 4.0]), 0.15), [True, True, False]),
-        (lambda strain: (1 + 80 * strain) ** 0.29, True),
-        (lambda strain: (1 + 80 * strain) ** 0.31, False),
-        (lambda strain: 1 + 4.9 * strain, True),
-        (lambda strain: 1 + 5.1 * strain, False),
-        (lambda strain: 1 - 0.3 * strain, False),
+        (mdr.VoceFlow(0.0, 0.15), True),
+        (VOCE, True),
+        (mdr.VoceFlow(4.0, 0.15), False),
+        (own_curve(exponent=0.29), True),
+        (own_curve(exponent=0.31), False),
+        (own_curve(slope=4.9), True),
+        (own_curve(slope=5.1), False),
+        (own_curve(slope=-0.3), False),
     ],
 )
 def test_the_range_is_that_of_the_fems_hardening(flow, expected):
-    assert mdr.contact(0.1, 0.1, 1.0, mdr.refined(PARAMS, flow)).in_range.tolist() == expected
-
-
-@pytest.mark.parametrize("size", ["scalar", 1])
-@pytest.mark.parametrize(
-    "using", [mdr.refined, lambda params, curve: params.replace(hardening=curve)]
-)
-def test_a_stock_network_is_a_flow_curve_and_a_hardening_curve(size, using):
-    mlp = network(size)
-    assert_allclose(forces(using(PARAMS, mlp)), forces(using(PARAMS, by_hand(mlp))), 1e-10)
-
-    def peak(mlp):
-        return mdr.force(0.3, 0.3, 1.0, using(PARAMS, mlp))
-
-    def with_bias(change):
-        return equinox.tree_at(lambda x: x.layers[0].bias, mlp, mlp.layers[0].bias + change)
-
-    slope = equinox.filter_grad(peak)(mlp).layers[0].bias.sum()
-    assert_allclose(slope, (peak(with_bias(1e-6)) - peak(with_bias(-1e-6))) / 2e-6, 1e-6)
+    assert catalogue.contact(0.1, 0.1, 1.0, mdr.refined(PARAMS, flow)).in_range.tolist() == expected
 
 
 @pytest.mark.exhaustive
-def test_every_kind_of_curve_works_in_a_cell_and_in_float32():
-    path = mdr.loading.die(0.45, steps=12, unload_to=0.42)
-    expected = mdr.simulate(path, 1.0, mdr.refined(PARAMS, VOCE)).force
-    spline = mdr.SplineFlow.like(VOCE, np.append(0, np.geomspace(0.002, 1, 30)))
-    assert_allclose(mdr.simulate(path, 1.0, mdr.refined(PARAMS, spline)).force, expected, 2e-3)
+@pytest.mark.parametrize(
+    ("size", "using"),
+    [("scalar", mdr.refined), (1, lambda params, curve: params.replace(hardening=curve))],
+)
+def test_a_stock_network_is_a_flow_curve_and_a_hardening_curve(size, using):
+    mlp = network(size)
 
-    mlp = jax.tree.map(lambda x: np.asarray(x) if equinox.is_array(x) else x, network())
-    expected = mdr.simulate(path, 1.0, mdr.refined(PARAMS, by_hand(mlp))).force
-    with jax.enable_x64(False):
-        single = jax.tree.map(np.float32, mdr.refined(PARAMS, mlp))
-        found = mdr.simulate(mdr.loading.die(0.45, steps=12, unload_to=0.42), 1.0, single).force
-    assert found.dtype == np.float32
-    assert_allclose(found, expected, atol=1e-4 * expected.max())
+    @jit_quickly
+    @functools.partial(jax.value_and_grad, has_aux=True)
+    def peak(change):
+        moved = equinox.tree_at(lambda x: x.layers[0].bias, mlp, mlp.layers[0].bias + change)
+        curves = moved, by_hand(mlp)
+        found, expected = (
+            mdr.force(0.99 * OVERLAPS, OVERLAPS, 1.0, using(PARAMS, x)) for x in curves
+        )
+        return found.max(), (found, expected)
+
+    (_, both), slope = peak(0.0)
+    assert_allclose(*both, 1e-10)
+    assert_allclose(slope, (peak(1e-6)[0][0] - peak(-1e-6)[0][0]) / 2e-6, 1e-6)
+
+
+@pytest.mark.exhaustive
+def test_a_spline_works_in_a_cell():
+    die = np.asarray(mdr.loading.die(0.45, steps=12, unload_to=0.42).displacement)
+    path = mdr.loading.cell(np.eye(3), die[:, [1, 1, 0]])
+    spline = mdr.SplineFlow.like(VOCE, np.append(0, np.geomspace(0.002, 1, 30)))
+    found = jit_quickly(lambda x: mdr.simulate(path, 1.0, x).force)(mdr.refined(PARAMS, spline))
+    assert_allclose(found, catalogue.simulate(path, 1.0, mdr.refined(PARAMS, VOCE)).force, 2e-3)
 
 
 def test_the_true_voce_material_is_within_two_per_cent_of_fem():
-    runs = [run for run in load_runs("voce") if mdr.contact(0.1, 0.1, 1, run.refined).in_range]
+    runs = [
+        run for run in load_runs("voce") if catalogue.contact(0.1, 0.1, 1, run.refined).in_range
+    ]
     assert len(runs) >= 9
     assert max(run.errors(run.refined)[0] for run in runs) < 0.02
 

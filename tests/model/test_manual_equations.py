@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
+from tests import catalogue
 from tests.helpers import ROOT
 
 NU, EXPONENT = 0.35, 0.15
@@ -118,19 +119,19 @@ def in_a_box(d, R, z):
 def test_the_equations_between_two_flats():
     m = np.geomspace(1.5 * M0, 0.5, 12)
     force, area, spring_back, submersion = between_two_flats(m)
-    assert_allclose(mdr.contact(m, m, 1.0, PARAMS).area, area, rtol=1e-9)
+    assert_allclose(catalogue.contact(m, m, 1.0, PARAMS).area, area, rtol=1e-9)
     for retreat in (0 * m, 0.4 * spring_back):
         expected = unloaded(force, submersion, spring_back, retreat)
-        assert_allclose(mdr.contact(m - retreat, m, 1.0, PARAMS).force, expected, rtol=1e-8)
+        assert_allclose(catalogue.contact(m - retreat, m, 1.0, PARAMS).force, expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize("depths", [(0.03, 0.06, 0.1), (0.1, 0.17, 0.27)], ids=["porous", "dense"])
 def test_the_equations_under_confinement(depths):
     d, retreat = np.array(depths), np.array([0.0, 0.001, 0.004])
-    history = mdr.simulate(mdr.loading.cell(np.eye(3), [d, d - retreat]), 1.0, PARAMS)
+    history = catalogue.simulate(mdr.loading.cell(np.eye(3), [d, d - retreat]), 1.0, PARAMS)
     radius = float(history.radius[0])
     uniaxial = np.linspace(0, 0.4, 4001)
-    radii = mdr.simulate(uniaxial[:, None], 1.0, PARAMS, 2).radius
+    radii = catalogue.simulate(uniaxial[:, None], 1.0, PARAMS, 2).radius
     onset = uniaxial[radii == 1].max()
     assert_allclose(radius, np.interp(onset + np.linalg.norm(d - onset), uniaxial, radii), 1e-4)
     # The code adds 1e-6 to H where it divides by it, which the manual leaves out.

@@ -4,16 +4,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from tests.helpers import DATA, held, jit_quickly, lammps_curve, peak_error, through
+from tests import catalogue
+from tests.helpers import DATA, jit_quickly, lammps_curve, peak_error, through
 
 PARAMS = mdr.Params(1000.0, 0.3, 20.0)
 PAIR_MODULUS = 1000 / (1 - 0.3**2) / 2
-ROWS = 400
 
 
 def pair(approach, radii, params=PARAMS):
-    history = mdr.simulate_pair(held(np.ravel(approach), ROWS), radii, params)
-    return jax.tree.map(lambda x: np.asarray(x)[: np.size(approach)], history)
+    return catalogue.simulate_pair(approach, radii, params)
 
 
 @pytest.mark.parametrize("every", [1, 4])
@@ -31,7 +30,7 @@ def test_matches_lammps(path, every):
 def test_equal_spheres_are_one_sphere_on_a_flat(gamma):
     approach, params = through(0.4, 0.3, 0.6, 0.5, steps=60), PARAMS.replace(surface_energy=gamma)
     displacement, halved = mdr.loading.sphere_pair(approach, params)
-    one, two = mdr.simulate(displacement, 1.5, halved), pair(approach, (1.5, 1.5), params)
+    one, two = catalogue.simulate(displacement, 1.5, halved), pair(approach, (1.5, 1.5), params)
     assert peak_error(two.force, one.force[:, 0]) < 1e-7
     assert peak_error(two.radius[:, 1], one.radius) < 1e-8
     assert (two.force.min() < 0) == (gamma > 0)
@@ -133,10 +132,12 @@ def test_an_elastic_collision_lasts_as_long_as_hertzs_and_its_slope_is_his():
 
         return jax.lax.scan(leapfrog, (mdr.init_pair((1.0, 3.0)), 0.0, speed), length=steps)[1]
 
-    found = np.asarray(approaches(1000.0))
+    def peak(youngs_modulus):
+        return (found := approaches(youngs_modulus)).max(), found
+
+    slope, found = jax.device_get(jit_quickly(jax.grad(peak, has_aux=True))(1000.0))
     assert_allclose(found.max(), deepest, 1e-3)
     assert_allclose((found > 0).sum() * time_step, 2.943 * deepest / speed, 3e-3)
-    slope = jit_quickly(jax.grad(lambda x: approaches(x).max()))(1000.0)
     assert_allclose(slope, -0.4 * deepest / 1000, 1e-2)
 
 

@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
 
 import mdr_jax as mdr
+from tests import catalogue
+from tests.helpers import compilations, jit_quickly
 
 PARAMS = mdr.Params(1000, 0.3, 20)
 PATH = np.linspace(0, 0.3, 7)[:, None]
@@ -67,7 +69,7 @@ def test_traced_values_are_flagged():
             [history.in_range[-1], history.converged[-1], alone.in_range, alone.converged]
         )
 
-    flags = jax.jit(flags)
+    flags = jit_quickly(flags)
     assert flags(100.0, 0.45, 0.5).all()
     for outside in [(200.0, 0.3, 0.3), (20.0, 0.5, 0.3), (20.0, 0.3, 0.6)]:
         assert flags(*outside).tolist() == [False, True] * 2
@@ -77,7 +79,7 @@ def test_traced_values_are_flagged():
 
 @pytest.mark.parametrize("path", [mdr.loading.die, mdr.loading.triaxial, mdr.loading.uniaxial])
 def test_crushing_a_particle_is_flagged_and_finite(path):
-    history = mdr.simulate(path(1.2), 1.0, PARAMS)
+    history = catalogue.simulate(path(1.2), 1.0, PARAMS)
     assert not history.in_range[-1]
     assert not history.converged[-1]
     assert np.isfinite(history.force).all()
@@ -97,11 +99,12 @@ def test_users_bring_their_own_hardening():
             return 2 + self.slope * overlap
 
     params = PARAMS.replace(hardening=Rising(3.0))
-    assert_allclose(mdr.contact(0.2, 0.2, 1.0, params).pressure, 20 * 2.6)
-    gradient = jax.grad(lambda p: mdr.contact(0.2, 0.2, 1.0, p).pressure)(params)
+    both = jit_quickly(jax.value_and_grad(lambda p: mdr.contact(0.2, 0.2, 1.0, p).pressure))
+    pressure, gradient = both(params)
+    assert_allclose(pressure, 20 * 2.6)
     assert_allclose(gradient.hardening.slope, 20 * 0.2)
     plain = PARAMS.replace(hardening=lambda overlap: 2.8)
-    assert_allclose(mdr.simulate(PATH, 1.0, plain).pressure[-1], 20 * 2.8)
+    assert_allclose(jit_quickly(lambda x: mdr.simulate(x, 1.0, plain))(PATH).pressure[-1], 20 * 2.8)
 
 
 def with_spline(knots=(0, 0.2, 0.6), values=(2.8, 1.7, 1.1)):
@@ -168,3 +171,12 @@ assert all(jax.config.values[name] == value for name, value in before.items())
 assert not {"optax", "matplotlib", "pint", "xarray", "typer", "zarr"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_history_is_compiled_once_however_its_numbers_are_written():
+    path = mdr.loading.uniaxial(0.3, catalogue.ROWS)
+    expected = mdr.simulate(path, 1.0, PARAMS)
+    as_numpy = jax.tree.map(np.float64, PARAMS)
+    with compilations() as names:
+        found = mdr.simulate(np.asarray(path.displacement), 1.0, as_numpy, multiplicity=2)
+    assert found == expected and "jit(scan_with)" not in names

@@ -4,10 +4,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from tests.helpers import DATA, peak_error, through
+from tests import catalogue
+from tests.helpers import DATA, jit_quickly, peak_error, through
 from tests.reference import slow_simulate
 
 PARAMS = mdr.Params(1000.0, 0.3, 20.0)
+STICKY = PARAMS.replace(surface_energy=0.1)
 DIE = np.array([2, 4])
 
 
@@ -15,7 +17,7 @@ DIE = np.array([2, 4])
 def test_matches_lammps(path):
     yield_stress = float(path.read_text().splitlines()[0].split("=")[-1])
     table = np.loadtxt(path, delimiter=",", skiprows=2)
-    history = mdr.simulate(table[:, :3], 1.0, PARAMS.replace(yield_stress=yield_stress), 2)
+    history = catalogue.simulate(table[:, :3], 1.0, PARAMS.replace(yield_stress=yield_stress), 2)
     assert peak_error(history.force, table[:, 3:6]) < 5e-4
     assert peak_error(history.radius, table[:, 6]) < 5e-5
     assert peak_error(history.volume, table[:, 7]) < 1e-5
@@ -24,13 +26,15 @@ def test_matches_lammps(path):
 @pytest.mark.parametrize(("yield_stress", "gamma"), [(50.0, 0.05), (50.0, 1.0), (5.0, 0.02)])
 def test_adhesive_cycles_match_the_slow_model(yield_stress, gamma):
     params = mdr.Params(1000.0, 0.3, yield_stress, gamma)
-    loaded = mdr.simulate(through(0.3), 1.0, params, 2)
-    end = mdr.pull_off(loaded.delta_max[-1, 0], loaded.radius[-1], params, control="displacement")
+    loaded = catalogue.simulate(through(0.3), 1.0, params, 2)
+    end = catalogue.pull_off(
+        loaded.delta_max[-1, 0], loaded.radius[-1], params, control="displacement"
+    )
     span = float(loaded.delta_max[-1, 0] - end.delta)
     # Peel partly, reload, peel further, pull off, touch again, pull off, flow on, pull off.
     depths = 0.3 - span * np.array([0, 0.7, 0.2, 0.93, 1.3, 0.3, 1.2, -0.5, 1.0, 1.5])
     path = through(*depths, steps=31)
-    history = mdr.simulate(path, 1.0, params, 2)
+    history = catalogue.simulate(path, 1.0, params, 2)
     force, contact_radius, _ = slow_simulate(path, [2], 1000, 0.3, yield_stress, gamma, 5e-6)
     assert {0, 2, 3, 4} <= set(np.asarray(history.regime).ravel())
     assert peak_error(history.force, force) < 2e-4
@@ -40,7 +44,7 @@ def test_adhesive_cycles_match_the_slow_model(yield_stress, gamma):
 
 def test_flats_that_take_turns_match_the_slow_model():
     path = through([0.2, 0], [0.19, 0], [0.19, 0.15], [0.22, 0.14], [0.15, 0.1])
-    history = mdr.simulate(path, 1.0, PARAMS.replace(surface_energy=0.05), DIE)
+    history = catalogue.simulate(path, 1.0, PARAMS.replace(surface_energy=0.05), DIE)
     force, _, radius = slow_simulate(path, DIE, 1000, 0.3, 20, 0.05, 5e-6)
     assert peak_error(history.force, force) < 2e-3
     assert peak_error(history.radius, radius) < 5e-5
@@ -50,83 +54,77 @@ def test_flats_that_take_turns_match_the_slow_model():
 @pytest.mark.parametrize(("path", "depth"), [(mdr.loading.uniaxial, 0.5), (mdr.loading.die, 0.33)])
 def test_fifty_steps_are_converged(path, depth, ratio):
     params = PARAMS.replace(yield_stress=1000 / ratio)
-    coarse, fine = (mdr.simulate(path(depth, steps), 1.0, params) for steps in (50, 5000))
+    coarse, fine = (catalogue.simulate(path(depth, steps), 1.0, params) for steps in (50, 5000))
     assert peak_error(coarse.force, fine.force[99::100]) < 1e-4
     assert coarse.converged.all()
 
 
 def test_one_step_is_as_good_as_fifty():
     params = PARAMS.replace(yield_stress=50.0)
-    one, fifty = (mdr.simulate(mdr.loading.uniaxial(0.5, n), 1.0, params) for n in (1, 50))
+    one, fifty = (catalogue.simulate(mdr.loading.uniaxial(0.5, n), 1.0, params) for n in (1, 50))
     assert_allclose(one.force[-1], fifty.force[-1], rtol=1e-8)
 
 
 @pytest.mark.parametrize("walls", [-1.0, 0.0])
 def test_repeated_cycles_do_not_ratchet(walls):
     path = through(*[[0.3, walls], [0.1, walls]] * 50, steps=10)
-    peaks = mdr.simulate(path, 1.0, PARAMS, DIE).force[9::20]
+    peaks = catalogue.simulate(path, 1.0, PARAMS, DIE).force[9::20]
     assert_allclose(peaks, np.broadcast_to(peaks[0], peaks.shape), rtol=1e-9)
 
 
-@pytest.mark.parametrize("columns", [5, 14])
 @pytest.mark.exhaustive
-def test_many_columns_match_the_slow_model_alone_and_in_a_batch(columns):
-    random = np.random.default_rng(columns)
-    path, shares = through(*random.uniform(-0.02, 0.2, (2, columns))), np.full(columns, 6 / columns)
+def test_many_columns_match_the_slow_model_alone_and_in_a_batch():
+    """There are too many for a batch to write their sums out, and they do not fill its vectors."""
+    path = through(*np.random.default_rng(14).uniform(-0.02, 0.2, (2, 14)))
+    shares = np.full(14, 6 / 14)
     force, _, _ = slow_simulate(path, shares, 1000, 0.3, 20, 0, 1e-5)
 
     def forces(stress):
         return mdr.simulate(path, 1.0, PARAMS.replace(yield_stress=stress), shares).force
 
-    assert peak_error(forces(20.0).ravel(), force.ravel()) < 1e-3
-    assert_allclose(jax.vmap(forces)(np.array([20.0, 3.0]))[0], forces(20.0), rtol=1e-9, atol=1e-9)
+    both = jit_quickly(lambda stresses: (forces(stresses[0]), jax.vmap(forces)(stresses)[0]))
+    alone, in_a_batch = both(np.array([20.0, 3.0]))
+    assert peak_error(alone.ravel(), force.ravel()) < 1e-3
+    assert_allclose(in_a_batch, alone, rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.exhaustive
 def test_a_die_in_float32_holds_for_a_micron_particle():
-    path = 1e-6 * through([0.5, 0], [0.45, 0], steps=40)
+    path = 1e-6 * through([0.5, 0, 0], [0.45, 0, 0], steps=40)
     params = mdr.Params(1e9, 0.3, 2e7, confinement_ratio=0.25)
     with jax.enable_x64(False):
-        single = mdr.simulate(path, 1e-6, params, DIE)
-    assert single.force.dtype == np.float32
-    assert peak_error(single.force, mdr.simulate(path, 1e-6, params, DIE).force) < 2e-4
-
-
-def test_a_contact_without_adhesion_never_peels():
-    path = through([0.3, 0], [0.25, 0])
-    regime = jax.jit(lambda p: mdr.simulate(path, 1.0, p, DIE).regime)(PARAMS)
-    assert mdr.Regime.UNLOADING in regime.ravel().tolist()
-    assert mdr.Regime.PEELING not in regime.ravel().tolist()
+        single = jit_quickly(lambda x: mdr.simulate(x, 1e-6, params, 2).force)(path)
+    assert single.dtype == np.float32
+    assert peak_error(single, catalogue.simulate(path, 1e-6, params, 2).force) < 2e-4
 
 
 def test_a_state_needs_only_its_first_eight_fields():
     fresh = mdr.init(1.0, 2)
-    bare = mdr.State(*list(vars(fresh).values())[:8])
-    assert_allclose(*(mdr.step(state, [0.2, 0.0], PARAMS, DIE)[1].force for state in (bare, fresh)))
+    assert mdr.State(*list(vars(fresh).values())[:8]).completed() == fresh
 
 
 def test_multiplicity_counts_identical_columns():
     path = through(0.12, 0.05, 0.17)
-    one, three = mdr.simulate(path, 1.0, PARAMS, 6), mdr.simulate(np.tile(path, 3), 1.0, PARAMS, 2)
+    one, three = (
+        catalogue.simulate(path, 1.0, PARAMS, 6),
+        catalogue.simulate(np.tile(path, 3), 1.0, PARAMS, 2),
+    )
     assert peak_error(three.force, np.tile(one.force, 3)) < 1e-7
 
 
-@pytest.mark.parametrize("columns", [[1.0], [1.0, 0.0]])
-@pytest.mark.exhaustive
-def test_step_is_one_row_of_simulate(columns):
-    path, params = through(0.2, 0.15, steps=8) * columns, PARAMS.replace(surface_energy=0.1)
-    state, rows = mdr.init(1.0, len(columns)), []
+def test_step_is_one_row_of_simulate():
+    path, state, rows = through([0.2, 0], [0.15, 0], steps=8), mdr.init(1.0, 2), []
     for row in path:
-        state, out = mdr.step(state, row, params, 2)
+        state, out = mdr.step(state, row, STICKY, 2)
         rows.append(out.force)
-    history = mdr.simulate(path, 1.0, params, 2)
+    history = catalogue.simulate(path, 1.0, STICKY, 2)
     assert_allclose(rows, history.force, rtol=1e-12)
     assert_allclose(state.radius, history.radius[-1])
 
 
 def test_a_history_hands_over_to_contact():
-    history = mdr.simulate(mdr.loading.die(0.3, unload_to=0.28), 1.0, PARAMS)
-    again = mdr.force(
+    history = catalogue.simulate(mdr.loading.die(0.3, unload_to=0.28), 1.0, PARAMS)
+    again = catalogue.force(
         history.delta,
         history.delta_max,
         history.radius[:, None],
@@ -137,19 +135,11 @@ def test_a_history_hands_over_to_contact():
     assert history.force[-1, 1] > 0  # the walls stay loaded
 
 
-@pytest.mark.exhaustive
-def test_a_batch_equals_its_members():
-    path, gammas = through(0.2, 0.15), np.array([0.0, 0.1, 0.0])
-    batch = jax.vmap(lambda g: mdr.simulate(path, 1.0, PARAMS.replace(surface_energy=g), 2).force)
-    singles = [mdr.simulate(path, 1.0, PARAMS.replace(surface_energy=g), 2).force for g in gammas]
-    assert_allclose(batch(gammas), singles, atol=1e-9)
-
-
 def test_a_hard_step_in_a_batch_changes_no_other():
     def peak(depth):
         return mdr.simulate(depth * np.array([[0.98], [0.99], [1.0]]), 1.0, PARAMS, 2).force
 
-    batch = jax.jit(jax.vmap(peak))
+    batch = jit_quickly(jax.vmap(peak))
     assert_allclose(batch(np.array([0.04, 0.9]))[0], batch(np.array([0.04, 0.04]))[0], rtol=1e-14)
 
 

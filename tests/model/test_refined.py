@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +6,8 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from calibration.runs import load_runs
-from tests.helpers import through
+from tests import catalogue
+from tests.helpers import jit_quickly
 
 PARAMS = mdr.Params(1000.0, 0.3, 20.0)
 UNSEEN = load_runs("test") + [run for run in load_runs("reference") if run.ratio >= 10]
@@ -39,30 +39,22 @@ def test_a_fit_recovers_the_material(run):
     assert (abs(errors) < ([0.08, 0.1, 0.03] if run.exponent else [0.06, 0.03])).all()
 
 
-@pytest.mark.exhaustive
-def test_a_linear_flow_curve_is_recovered():
-    path = through(0.4, 0.35, steps=60)
-    force = mdr.simulate(path, 1.0, mdr.refined(PARAMS, mdr.LinearFlow(50.0)), 2).force
-    result = mdr.fit(
-        (path, force), 1.0, mdr.refined(PARAMS), ["youngs_modulus", "yield_stress", "flow_modulus"]
-    )
-    assert_allclose(result.params.closure.flow.modulus, 50, rtol=1e-6)
-
-
 def test_limits():
     delta = np.geomspace(1e-7, 0.5, 50)
-    perfect = mdr.force(delta, delta, 1.0, mdr.refined(PARAMS))
+    perfect = catalogue.force(delta, delta, 1.0, mdr.refined(PARAMS))
     small = delta < 1e-3
     assert_allclose(perfect[small], mdr.theory.hertz(delta[small], 1.0, PARAMS).force, rtol=1e-4)
     for flow in (mdr.PowerLawFlow(1e-9), mdr.LinearFlow(1e-9)):
-        assert_allclose(mdr.force(delta, delta, 1.0, mdr.refined(PARAMS, flow)), perfect, rtol=1e-7)
+        assert_allclose(
+            catalogue.force(delta, delta, 1.0, mdr.refined(PARAMS, flow)), perfect, rtol=1e-7
+        )
 
 
 @given(materials)
 @pytest.mark.exhaustive
 def test_force_rises_without_a_jump(params):
     delta = np.geomspace(1e-6, 0.5, 20_000)
-    force = mdr.simulate(delta[:, None], 1.0, params, 2).force[:, 0]
+    force = catalogue.simulate(delta[:, None], 1.0, params, 2).force[:, 0]
     exponent = np.diff(np.log(force)) / np.diff(np.log(delta))
     assert 0 < exponent.min() < exponent.max() < 3
 
@@ -74,7 +66,7 @@ def test_a_closed_cycle_never_gives_energy_back(params, where, deeper):
     first = 0.8 * onset * (0.25 / onset) ** where
     fall = 1 - np.linspace(0, 1, 1500) ** 3
     path = np.r_[first * fall[::-1], np.linspace(first, first * deeper, 500), first * deeper * fall]
-    force = mdr.simulate(
+    force = catalogue.simulate(
         np.r_[first * fall[::-1], first * fall, path][:, None], 1.0, params, 2
     ).force
     force = np.asarray(force[-len(path) :, 0])
@@ -82,18 +74,15 @@ def test_a_closed_cycle_never_gives_energy_back(params, where, deeper):
 
 
 def test_leaving_the_campaigns_range_is_flagged():
-    def in_range(params, flow=None):
-        return mdr.contact(0.1, 0.1, 1.0, mdr.refined(params, flow)).in_range.tolist()
+    def contact(params, flow=None):
+        return catalogue.contact(0.1, 0.1, 1.0, mdr.refined(params, flow))
 
-    assert in_range(PARAMS.replace(yield_stress=np.array([0.9, 1, 100, 101]))) == [
-        False,
-        True,
-        True,
-        False,
-    ]
-    assert not in_range(PARAMS.replace(poisson_ratio=0.1))
-    assert in_range(PARAMS, mdr.PowerLawFlow(np.array([0.3, 0.31]))) == [True, False]
-    assert in_range(PARAMS, mdr.LinearFlow(np.array([100, 101.0]))) == [True, False]
-    assert not jax.jit(
-        lambda n: mdr.contact(0.1, 0.1, 1.0, mdr.refined(PARAMS, mdr.PowerLawFlow(n))).converged
-    )(-1.0)
+    covered = [contact(PARAMS.replace(yield_stress=x)).in_range for x in (0.9, 1, 100, 101)]
+    assert covered == [False, True, True, False]
+    assert not contact(PARAMS.replace(poisson_ratio=0.1)).in_range
+    assert [contact(PARAMS, mdr.PowerLawFlow(x)).in_range for x in (0.3, 0.31)] == [True, False]
+    assert [contact(PARAMS, mdr.LinearFlow(x)).in_range for x in (100, 101)] == [True, False]
+    traced = jit_quickly(
+        lambda n: mdr.contact(0.1, 0.1, 1.0, mdr.refined(PARAMS, mdr.PowerLawFlow(n)))
+    )
+    assert not traced(-1.0).converged

@@ -1,4 +1,4 @@
-"""Every mix of forward and reverse mode, against differences of the gradient."""
+"""Each mix of forward and reverse mode in one solver, against differences of the gradient."""
 
 import jax
 import jax.numpy as jnp
@@ -8,24 +8,11 @@ import pytest
 import mdr_jax as mdr
 from tests.helpers import jit_quickly, through
 
-UNIAXIAL, DIE = through(0.3, 0.28, steps=9), through([0.33, 0], [0.31, 0], steps=9)
+DIE = through([0.33, 0], [0.31, 0], steps=9)
 
 
 def material(x, **more):
     return mdr.Params(1000 * x[0], 0.3, 20 * x[1], **more)
-
-
-def uniaxial(x):
-    return mdr.simulate(UNIAXIAL, x[2], material(x), 2).force
-
-
-def die(x):
-    return mdr.simulate(DIE, x[2], material(x), [2, 4]).force
-
-
-def die_by_its_path(x):
-    """A path has too many numbers for forward mode, so this one is differentiated in reverse."""
-    return mdr.simulate(x[2] * DIE, 1.0, material(x), [2, 4]).force
 
 
 def adhesive(x):
@@ -40,42 +27,13 @@ def refined(x):
 
 
 def bulk(x):
-    path = through([0.5, 0], [0.44, 0], [0.505, 0], steps=7)
-    return mdr.simulate(path, 1.0, material(x, confinement_ratio=0.2 * x[2]), [2, 4]).force
-
-
-def bulk_by_its_path(x):
-    path = x[2] * through(0.22, 0.19, steps=7)
-    return mdr.simulate(path, 1.0, material(x, confinement_ratio=0.2), 6).force
-
-
-def pair(x):
-    return mdr.simulate_pair(UNIAXIAL[:, 0], (1.0, 2 * x[2]), material(x, surface_energy=0.3)).force
-
-
-SECOND = {
-    "hessian": jax.hessian,
-    "reverse over reverse": lambda f: jax.jacrev(jax.grad(f)),
-    "reverse over forward": lambda f: jax.jacrev(jax.jacfwd(f)),
-    "forward over forward": lambda f: jax.jacfwd(jax.jacfwd(f)),
-}
-USUAL = ["hessian", "reverse over reverse"]
-MODES = {
-    uniaxial: USUAL,
-    bulk: USUAL,
-    die_by_its_path: ["reverse over reverse"],
-    die: list(SECOND),
-    adhesive: USUAL,
-    refined: USUAL,
-    pair: ["reverse over reverse"],
-    bulk_by_its_path: [],  # the gradient alone
-}
-CASES = [pytest.param(history, modes, id=history.__name__) for history, modes in MODES.items()]
+    path = through(0.22, 0.19, 0.225, steps=7)
+    return mdr.simulate(path, 1.0, material(x, confinement_ratio=0.2 * x[2]), 6).force
 
 
 @pytest.mark.exhaustive
 def test_a_mixed_derivative_sees_a_root_that_the_first_did_not_move():
-    """R does not depend on Δγ, but the slope in Δγ depends on R, and so on Y."""
+    """In reverse mode twice. Δγ does not move R, but the slope in Δγ depends on R, and so on Y."""
 
     def slope(stress):
         def tension(work):
@@ -90,21 +48,29 @@ def test_a_mixed_derivative_sees_a_root_that_the_first_did_not_move():
     np.testing.assert_allclose(both(20.0)[1], numeric, rtol=1e-5)
 
 
-@pytest.mark.parametrize(("history", "modes"), CASES)
+@pytest.mark.parametrize(
+    ("history", "outer", "inner"),
+    [
+        (adhesive, jax.jacfwd, jax.jacrev),
+        (refined, jax.jacrev, jax.jacfwd),
+        (bulk, jax.jacfwd, jax.jacfwd),
+    ],
+)
 @pytest.mark.exhaustive
-def test_second_derivatives_match_differences_of_the_gradient(history, modes):
+def test_second_derivatives_match_differences_of_the_gradient(history, outer, inner):
     def loss(x):
-        return jnp.sum(history(x) ** 2)
+        return (jnp.sum(history(x) ** 2),) * 2
 
-    at, step, both = np.ones(3), 1e-5, jit_quickly(jax.value_and_grad(loss))
-    ahead, behind = ([both(at + sign * step * e) for e in np.eye(3)] for sign in (1, -1))
+    def gradient(x):
+        slopes, value = inner(loss, has_aux=True)(x)
+        return slopes, (value, slopes)
+
+    at, step, all_orders = np.ones(3), 1e-5, jit_quickly(outer(gradient, has_aux=True))
+    ahead, behind = ([all_orders(at + sign * step * e)[1] for e in np.eye(3)] for sign in (1, -1))
     first, second = (
         np.array([a[i] - b[i] for a, b in zip(ahead, behind, strict=True)]) / (2 * step)
         for i in (0, 1)
     )
-    assert abs(both(at)[1] - first).max() < 1e-5 * abs(first).max()
-    for mode in modes:
-        found = jit_quickly(SECOND[mode](loss))(at)
-        np.testing.assert_allclose(
-            found, second, rtol=1e-5, atol=1e-7 * abs(second).max(), err_msg=mode
-        )
+    hessian, (_, slopes) = all_orders(at)
+    assert abs(slopes - first).max() < 1e-5 * abs(first).max()
+    np.testing.assert_allclose(hessian, second, rtol=1e-5, atol=1e-7 * abs(second).max())

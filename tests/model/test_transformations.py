@@ -1,7 +1,6 @@
-"""JAX's transformations in every order, and large batches against their parts."""
+"""Each pair of JAX's transformations in both orders, and large batches against their parts."""
 
 import itertools
-import json
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +10,9 @@ from jax import lax
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from tests.helpers import FCC, jit_quickly
+from mdr_jax.sweeps.particle import ParticleSimulation
+from tests import catalogue
+from tests.helpers import jit_as_users_do, jit_quickly
 
 PAPER = mdr.Params(1000.0, 0.3, 20.0)
 REFINED = mdr.refined(PAPER, mdr.SplineFlow())
@@ -72,56 +73,61 @@ def composed(function, params, varied, order):
     return result
 
 
-def orders(*transformations):
-    return list(itertools.permutations(transformations))
-
-
 def name_of(order):
     return "-".join(each.__name__ for each in order)
 
 
-STAGED = [order for outer in (jit, scan, checkpoint) for order in orders(vmap, outer, reverse)]
-STAGED += [order for outer in (jit, scan, checkpoint) for order in orders(vmap, outer, forward)]
+CASES = [
+    (step, PAPER, "displacement", (vmap, jit, reverse)),
+    (simulate, PAPER, "radius", (vmap, reverse, scan)),
+    (step, PAPER, "multiplicity", (checkpoint, vmap, reverse)),
+    (force, PAPER, "yield_stress", (reverse, vmap, checkpoint, jit)),
+    (simulate, PAPER, "displacement", (scan, reverse, vmap)),
+    (step, PAPER, "yield_stress", (reverse, jit, scan, vmap)),
+    (simulate, PAPER, "multiplicity", (vmap, checkpoint, scan, forward)),
+    (force, REFINED, "radius", (forward, scan, checkpoint, vmap)),
+    (simulate, PAPER, "yield_stress", (jit, forward, vmap)),
+    (force, PAPER, "displacement", (forward, jit, checkpoint)),
+    (step, PAPER, "radius", (vmap, vmap, checkpoint, scan, jit, reverse)),
+    (step, REFINED, "displacement", (vmap, vmap, checkpoint, scan, jit, forward)),
+]
+
+
+def test_the_cases_have_each_pair_in_both_orders():
+    """`test_second_derivatives.py` has the pairs of two derivatives."""
+    covered = {pair for *_, order in CASES for pair in itertools.combinations(order, 2)}
+    every_pair = set(itertools.permutations([vmap, scan, jit, checkpoint, reverse, forward], 2))
+    assert every_pair - covered == {(reverse, forward), (forward, reverse)}
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("function", [force, step, simulate])
-def test_every_order_lowers(function):
-    """Each order takes the next argument in turn. Lowering checks the shape of every result."""
-    for order, varied in zip(STAGED, itertools.cycle([*ARGUMENTS, "displacement"])):
-        transformed, x = composed(function, PAPER, varied, order)
-        try:
-            jax.jit(transformed).lower(x)
-        except Exception as error:
-            raise AssertionError(f"{name_of(order)} in {varied}") from error
-
-
-@pytest.mark.exhaustive
-@pytest.mark.parametrize("varied", ARGUMENTS)
-@pytest.mark.parametrize("params", [PAPER, REFINED], ids=["paper", "refined"])
-def test_each_argument_of_step_can_be_batched_inside_all_the_rest(params, varied):
-    mode = reverse if params is PAPER else forward
-    transformed, x = composed(step, params, varied, (vmap, vmap, checkpoint, scan, jit, mode))
-    assert jax.jit(transformed).lower(x).out_info.shape[:3] == (5, 3, 3)
-
-
 @pytest.mark.parametrize(
-    "params", [PAPER, pytest.param(REFINED, marks=pytest.mark.exhaustive)], ids=["paper", "refined"]
+    ("function", "params", "varied", "order"),
+    CASES,
+    ids=[f"{function.__name__}-{name_of(order)}" for function, *_, order in CASES],
 )
-def test_the_gradient_of_a_scan_over_batched_steps_is_that_of_batched_histories(params):
+def test_transformations_compose(function, params, varied, order):
+    """Lowering checks the shape of every value within. Each batch and scan leads with its axis."""
+    transformed, x = composed(function, params, varied, order)
+    axes = tuple({vmap: 3, scan: 5}[each] for each in reversed(order) if each in (vmap, scan))
+    assert jax.jit(transformed).lower(x).out_info.shape[: len(axes)] == axes
+
+
+@pytest.mark.exhaustive
+def test_the_gradient_of_a_scan_over_batched_steps_is_that_of_batched_histories():
     """There are as many particles as rows, so an exchange of those axes raises no error."""
     generator = np.random.default_rng(0)
     paths, weights = generator.uniform(0.05, 0.25, (2, 3, 3, 2))
 
     def by_steps(paths):
-        steps = jax.vmap(lambda state, row: mdr.step(state, row, params, 2))
+        steps = jax.vmap(lambda state, row: mdr.step(state, row, PAPER, 2))
         start = jax.vmap(lambda radius: mdr.init(radius, 2))(jnp.ones(3))
         return (
             weights * lax.scan(steps, start, paths.swapaxes(0, 1))[1].force.swapaxes(0, 1)
         ).sum()
 
     def at_once(paths):
-        return (weights * jax.vmap(lambda x: mdr.simulate(x, 1.0, params, 2).force)(paths)).sum()
+        return (weights * jax.vmap(lambda x: mdr.simulate(x, 1.0, PAPER, 2).force)(paths)).sum()
 
     both, direction = jit_quickly(jax.value_and_grad(at_once)), generator.normal(size=paths.shape)
     _, gradient = both(paths)
@@ -132,28 +138,32 @@ def test_the_gradient_of_a_scan_over_batched_steps_is_that_of_batched_histories(
 
 @pytest.mark.exhaustive
 @pytest.mark.parametrize(
-    ("params", "options", "tolerance"),
+    ("params", "stresses", "slopes", "tolerance"),
     [
-        (
-            mdr.refined(PAPER),
-            {"loading": mdr.loading.cell(FCC, np.linspace(0.05, 0.09, 12).reshape(2, 6))},
-            1e-9,
-        ),
-        (PAPER, {"loading": "die", "steps": 2, "sensitivities": "youngs_modulus"}, 1e-7),
-        (PAPER, {"loading": "die", "steps": 2, "dtype": "float32"}, 1e-4),
+        (mdr.refined(PAPER, mdr.PowerLawFlow(0.0)), np.geomspace(5, 50, 16_500), (), 1e-9),
+        (PAPER, np.geomspace(5, 50, 33_000, dtype=np.float32), ("yield_stress",), 1e-4),
     ],
-    ids=["cell", "sensitivities", "float32"],
+    ids=["interacting contacts", "sensitivities in float32"],
 )
-def test_a_large_batch_equals_its_parts(params, options, tolerance):
-    """JAX 0.10.2 miscompiles some batched products on the CPU above 16,384 rows."""
-    rows = 33_000 if "dtype" in options else 16_500  # in float32 the limit is twice as high
-    over = {"yield_stress": np.geomspace(5, 50, rows)}
-    outputs = ["force", "mean_stress_zz", "relative_density"]
-    whole, parts = (
-        mdr.sweep(params, 1.0, over, outputs=outputs, chunk_size=size, **options)
-        for size in (rows, 5500)
-    )
-    assert json.loads(whole.attrs["settings"])["block_shape"] == [rows]
-    assert whole.converged.all()
-    for name in whole:
-        assert_allclose(whole[name], parts[name], tolerance, err_msg=name)
+def test_a_large_block_of_a_sweep_equals_its_points(params, stresses, slopes, tolerance):
+    """JAX 0.10.2 miscompiles some batched products above 16,384 rows, or 32,768 in float32."""
+    path = mdr.loading.cell(np.eye(3), [[0.05, 0.1, 0.15], [0.1, 0.15, 0.2]])
+    names = ("force", "mean_stress_zz", "relative_density"), slopes, ("yield_stress",)
+    simulation = ParticleSimulation(params, 1.0, lambda: path, *names)
+    with jax.enable_x64(stresses.dtype == np.float64):
+        block = jit_as_users_do(jax.vmap(lambda y: simulation({"yield_stress": y})))(stresses)
+    block = jax.device_get(block)
+    assert block["converged"].all() and block["force"].dtype == stresses.dtype
+
+    def alone(stress):
+        return catalogue.simulate(path, 1.0, params.replace(yield_stress=stress))
+
+    for point in np.linspace(0, len(stresses) - 1, 40, dtype=int):
+        found, stress = {name: x[point] for name, x in block.items()}, float(stresses[point])
+        expected = alone(stress)
+        assert_allclose(found["force"], expected.force, tolerance)
+        assert_allclose(found["mean_stress_zz"], expected.mean_stress[:, 2, 2], tolerance)
+        assert_allclose(found["relative_density"], expected.relative_density, tolerance)
+        if slopes:
+            slope = (alone(stress + 1e-4).force - alone(stress - 1e-4).force) / 2e-4
+            assert_allclose(found["d_force_d_yield_stress"], slope, tolerance)

@@ -6,18 +6,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from calibration.pairs import ROWS, load_pairs
+from calibration.pairs import load_pairs
 from calibration.runs import DATA
-from tests.helpers import held, jit_quickly, peak_error, through
+from tests.catalogue import simulate_pair as pair
+from tests.helpers import jit_quickly, peak_error, through
 
 SOFT, HARD = mdr.Params(1000.0, 0.3, 20.0), mdr.Params(4000.0, 0.2, 200.0)
 PAIR_MODULUS = 1 / ((1 - 0.3**2) / 1000 + (1 - 0.2**2) / 4000)
 CYCLE = through(0.4, 0.37, steps=30)
-
-
-def pair(approach, radii, materials):
-    history = mdr.simulate_pair(held(np.ravel(approach), ROWS), radii, materials)
-    return jax.tree.map(lambda x: np.asarray(x)[: np.size(approach)], history)
 
 
 def test_an_elastic_pair_is_hertz():
@@ -31,7 +27,7 @@ def test_an_elastic_pair_pulls_off_as_jkr_says():
     materials = [
         x.replace(yield_stress=300.0, surface_energy=y) for x, y in [(SOFT, 1e-4), (HARD, 4e-4)]
     ]
-    force = pair(np.r_[2e-3, np.linspace(0, -1e-4, ROWS - 1)], (1.0, 3.0), materials).force
+    force = pair(np.r_[2e-3, np.linspace(0, -1e-4, 127)], (1.0, 3.0), materials).force
     assert_allclose(-force.min(), 1.5 * np.pi * 2e-4 * 0.75, rtol=2e-3)
 
 

@@ -9,10 +9,11 @@ from numpy.testing import assert_allclose
 import mdr_jax as mdr
 from calibration.cell_runs import CELL_DATA, load_cell_run
 from calibration.powder.plan import campaign
-from calibration.powder.runs import DATA, ROWS, load_run, load_runs, stress_error
+from calibration.powder.runs import DATA, load_run, load_runs, stress_error
 from mdr_jax.surrogate.constants import FITTED
 from mdr_jax.surrogate.neighbours import mean_cell
-from tests.helpers import ROOT, held, jit_quickly
+from tests import catalogue
+from tests.helpers import ROOT, jit_quickly
 
 MATERIAL = mdr.Params(1000.0, 0.3, 15.0, confinement_ratio=0.35)
 CYCLE = np.r_[np.linspace(0.58, 0.97, 60), np.linspace(0.97, 0.85, 31)[1:]]
@@ -21,9 +22,7 @@ DRY_DIES = [run for run in UNSEEN if run.loading == "die" and not run.adheres]
 
 
 def press(density=CYCLE, params=MATERIAL, friction=0.3, **keywords):
-    """With the shapes and types of `PowderRun.simulate`, whose compilation it shares."""
-    curve = mdr.powder.compact(held(np.array(density), ROWS), params, friction, **keywords)
-    return jax.tree.map(lambda column: np.asarray(column)[: len(density)], curve)
+    return catalogue.compact(density, params, friction, **keywords)
 
 
 # Isostatic pressing and adhesion are compilations of their own.
@@ -195,26 +194,26 @@ def test_the_refined_closure_runs_to_full_density_and_says_that_it_is_unchecked(
 
 
 @pytest.mark.exhaustive
-def test_gradients_of_a_batch_match_differences():
+def test_gradients_match_differences():
     def work(logs):
         modulus, stress, trigger, friction, peak = jnp.exp(logs)
         params = mdr.Params(modulus, 0.3, stress, confinement_ratio=trigger)
         curve = mdr.powder.compact(mdr.powder.cycle(peak, steps=12), params, friction)
         return jnp.sum(curve.axial_stress + curve.radial_stress)
 
-    at = np.log([[1000, 15, 0.35, 0.3, 0.965], [1000, 6, 0.5, 0.55, 0.905]])
-    steps = 1e-6 * np.r_[np.zeros((1, 5)), np.eye(5), -np.eye(5)]
-    points = (at[:, None] + steps[None]).reshape(-1, 5)
-    values, gradients = jit_quickly(jax.vmap(jax.value_and_grad(work)))(points)
-    values = np.reshape(values, (2, 11))
-    assert_allclose(gradients[::11], (values[:, 1:6] - values[:, 6:]) / 2e-6, rtol=1e-3)
+    both = jit_quickly(jax.value_and_grad(work))
+    for at in np.log([[1000, 15, 0.35, 0.3, 0.965], [1000, 6, 0.5, 0.55, 0.905]]):
+        differences = [
+            (both(at + step)[0] - both(at - step)[0]) / 2e-6 for step in 1e-6 * np.eye(5)
+        ]
+        assert_allclose(both(at)[1], differences, rtol=1e-3)
 
 
 @pytest.mark.exhaustive
 def test_float32_agrees():
     params = mdr.Params(1e9, 0.3, 1.5e7, confinement_ratio=0.35)
     with jax.enable_x64(False):
-        single = mdr.powder.compact(CYCLE, params)
+        single = jit_quickly(lambda x: mdr.powder.compact(CYCLE, x))(params)
     assert single.axial_stress.dtype == np.float32
     expected = 1e6 * press().axial_stress
     assert_allclose(single.axial_stress, expected, atol=2e-3 * expected.max())

@@ -1,5 +1,7 @@
-"""Fits to tablets. Each set of free parameters, and each number of tablets, is a compilation."""
+"""Fits to tablets. Each one that finishes on a packing runs it several times, so few do."""
 
+import dataclasses
+import functools
 import json
 import shutil
 
@@ -19,12 +21,14 @@ from mdr_jax.lammps.deck import Sample
 from mdr_jax.lammps.runner import ChanceFailure, find_command, run_deck
 from mdr_jax.lammps.turns import along
 from mdr_jax.powder import Tablet
+from tests import catalogue
 
 UNKNOWN = mdr.Params(1.0, 0.3, 1.0)
 USUAL = load_run(DATA / "reference" / "ey67.csv")
 GIVEN = "--poisson-ratio", 0.3, "--friction", 0.3
 FAINT_PEAK = 0.91
-exhaustive = pytest.mark.exhaustive
+exhaustive, pytestmark = pytest.mark.exhaustive, pytest.mark.usefixtures("without_drift")
+usual_fit = functools.cache(lambda: USUAL.fit())
 
 
 def errors_of(result, true):
@@ -38,8 +42,7 @@ def holds_the_truth(result, true):
 
 
 @exhaustive
-def test_nine_unseen_runs_in_ten_give_their_material_back(monkeypatch):
-    monkeypatch.setattr(drift, "PARTS", ())  # they take most of the time, and only widen errors
+def test_nine_unseen_runs_in_ten_give_their_material_back():
     runs = [run for run in load_runs("test") if run.loading == "die" and not run.adheres]
     fits = [(run.fit(), run.values) for run in runs]
     assert not [fit.failure for fit, _ in fits if fit.failure]
@@ -52,7 +55,7 @@ def test_nine_unseen_runs_in_ten_give_their_material_back(monkeypatch):
 
 @exhaustive
 def test_no_nearby_material_is_closer_than_the_fitted_one():
-    result = USUAL.fit()
+    result = usual_fit()
     weight = result.tablets[0].tablet.weight / error_scale(USUAL.stress[0]) ** 2
 
     def cost(params):
@@ -78,7 +81,7 @@ def test_a_curve_short_of_the_bulk_response_leaves_its_trigger_undetermined():
 @pytest.mark.parametrize("peak", [0.95, FAINT_PEAK])
 def test_the_models_own_curve_gives_its_material_exactly(peak):
     """Also with a bulk response that is faint, but real."""
-    model = mdr.powder.compact(mdr.powder.cycle(peak, release=0.12), USUAL.params, 0.3)
+    model = catalogue.compact(mdr.powder.cycle(peak, release=0.12), USUAL.params, 0.3)
     assert peak > FAINT_PEAK or 0.02 < model.bulk_share[50] < 0.07
     tablet = Tablet(model.relative_density, model.axial_stress, model.radial_stress)
     result = mdr.powder.fit(tablet, UNKNOWN, friction=0.3)
@@ -86,10 +89,26 @@ def test_the_models_own_curve_gives_its_material_exactly(peak):
 
 
 @exhaustive
+def test_only_a_change_beyond_two_total_errors_is_drift():
+    whole = usual_fit()
+    found = whole.estimates["yield_stress"]
+
+    def part(errors):
+        moved = dataclasses.replace(found, value=found.value + errors * found.total_error)
+        params = whole.params.replace(yield_stress=moved.value)
+        return whole.replace(params=params, estimates=whole.estimates | {"yield_stress": moved})
+
+    assert drift.drift_of(whole, [part(1.9), part(-1.9)]) == ()
+    (greatest,) = drift.drift_of(whole, [part(2.1), part(-3)])
+    assert greatest.name == "yield_stress"
+    assert_allclose(greatest.change, -3 * found.total_error)
+
+
+@exhaustive
 def test_the_closest_adhesion_is_the_true_one_for_a_press_whose_punch_cannot_pull():
     """Synthetic: the surrogate's own curve, held as it is once the punch has left the tablet."""
     true = USUAL.params.replace(surface_energy=0.06)
-    model = mdr.powder.compact(mdr.powder.cycle(0.93), true, 0.3, radius=1.0)
+    model = catalogue.compact(mdr.powder.cycle(0.93), true, 0.3, radius=1.0)
     assert model.axial_stress.min() < 0
     wall = mdr.powder.measures(model).residual_wall_stress
     has_lifted = (np.arange(101) > 50) & (model.axial_stress < 0)
@@ -126,7 +145,9 @@ def test_tablets_share_a_material_and_the_wall_gives_the_friction():
 @exhaustive
 def test_the_command_writes_a_fit_that_other_commands_take(run, tmp_path):
     out = tmp_path / "out"
-    status, printed = run("powder", "fit", DATA / "reference" / "ey67.csv", *GIVEN, "--out", out)
+    status, printed = run(
+        "powder", "fit", DATA / "reference" / "ey67.csv", *GIVEN, "--no-packing", "--out", out
+    )
     assert status == 0, printed
     written = {"fit.json", "fit.csv", "fit.png", "report.html", "measures.csv"}
     written |= {"in.powder", "packing.data"}
@@ -134,8 +155,7 @@ def test_the_command_writes_a_fit_that_other_commands_take(run, tmp_path):
     record = json.loads((out / "fit.json").read_text())
     assert_allclose(record["parameters"]["yield_stress"]["value"], 15e6, rtol=0.05)
     assert record["parameters"]["friction"]["status"] == "fixed"
-    runs = [run["error"] for run in record["packing"]["runs"]]
-    assert record["source"] == "a packing" and min(runs) < min(0.01, runs[0])
+    assert "on a packing" not in printed
     data, model = (record["measures"][0][x]["heckel"]["yield_pressure"] for x in ("data", "fit"))
     assert_allclose(model, data, rtol=0.1)
     assert "Heckel yield pressure" in (out / "report.html").read_text()
@@ -171,19 +191,15 @@ def test_a_deck_from_a_packing_follows_an_unseen_run_with_rolling_friction(tmp_p
 
 
 @exhaustive
-def test_the_packing_can_be_skipped_and_its_failure_loses_nothing(run, tmp_path, monkeypatch):
+def test_a_failure_of_the_packing_loses_nothing(monkeypatch):
     def no_packing(*_):
         raise ValueError("300 spheres do not pack")
 
     monkeypatch.setattr(Sample, "packing", no_packing)
-    first = USUAL.fit()
+    first = usual_fit()
     kept = mdr.powder.correct_with_packing(first)
     assert kept.values == first.values and kept.source == "the surrogate"
     assert "do not pack. These values are the surrogate's alone." in kept.notes[0]
-
-    data = DATA / "reference" / "ey67.csv"
-    status, printed = run("powder", "fit", data, *GIVEN, "--no-packing", "--out", tmp_path)
-    assert status == 0 and "on a packing" not in printed
 
 
 @exhaustive
@@ -282,11 +298,11 @@ def test_a_run_that_lammps_loses_by_chance_is_tried_again(monkeypatch, tmp_path)
         return np.c_[USUAL.relative_density, USUAL.stress.T]
 
     monkeypatch.setattr(correction, "run_deck", flaky)
-    result = mdr.powder.correct_with_lammps(USUAL.fit(), tmp_path, rolling_friction=0.5)
+    result = mdr.powder.correct_with_lammps(usual_fit(), tmp_path, rolling_friction=0.5)
     assert result.reproduced and len(result.lammps_runs) == 1 and len(set(decks)) == 3
     assert "variable rolling_friction index 0.5\n" in decks[-1]
     with pytest.warns(UserWarning, match="rolling friction of 0.5"):
-        result.compact(mdr.powder.cycle())
+        result.compact(mdr.powder.cycle(steps=100))
 
 
 @pytest.mark.parametrize(

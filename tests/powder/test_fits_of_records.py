@@ -1,19 +1,19 @@
 """Fits to faulty records give what the fit of a sound one gives, and all share one program."""
 
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from mdr_jax.powder import Tablet
-from tests.helpers import unit_noise
+from tests import catalogue
+from tests.helpers import compilations, unit_noise
 from tests.powder.presses import SIZES, SOLID_HEIGHT, kilonewtons, table
 from tests.powder.test_records import RECORDS, record
 
 UNKNOWN = mdr.Params(1.0, 0.3, 1.0)
 POWDER = mdr.Params(4e9, 0.3, 6e7, confinement_ratio=0.35)
-pytestmark = pytest.mark.exhaustive
+pytestmark = [pytest.mark.exhaustive, pytest.mark.usefixtures("without_drift")]
 
 
 def fit_of(name, **options):
@@ -27,7 +27,7 @@ def assert_agree(result, control, rtol):
 
 
 @pytest.fixture(scope="module")
-def control():
+def control(without_drift):
     return fit_of("press_control.csv")
 
 
@@ -58,7 +58,7 @@ def test_masked_rows_are_not_fitted(control):
 
 def test_a_long_record_with_filtered_noise_hum_and_spikes_gives_the_clean_ones_fit(read):
     rows, history = 100_000, np.r_[np.linspace(0.58, 0.95, 90), np.linspace(0.95, 0.88, 39)[1:]]
-    curve = mdr.powder.compact(history, POWDER)
+    curve = catalogue.compact(history, POWDER)
     place = np.linspace(-10, len(history) - 1, rows)
     gap = SOLID_HEIGHT / np.interp(place, [-10, 89, 127], [0.54, 0.95, 0.88])
     force = kilonewtons(np.interp(place, np.arange(128), np.maximum(curve.axial_stress, 0) / 1e6))
@@ -74,15 +74,9 @@ def test_a_long_record_with_filtered_noise_hum_and_spikes_gives_the_clean_ones_f
     assert_allclose(found.fitted_range.peak_stress, clean.fitted_range.peak_stress, rtol=0.01)
 
 
-def test_other_values_lengths_and_tablets_do_not_compile_the_surrogate_again(control):
-    compiled = []
-
-    def listen(event, duration, fun_name="", **_):
-        if event.endswith("backend_compile_duration"):
-            compiled.append(fun_name)
-
+def test_other_values_lengths_and_tablets_compile_nothing(control):
     tablets = [record(name).tablet for name in ("logged_control.csv", "hum.csv")]
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    mdr.powder.fit([*tablets, tablets[0].take(slice(150))], UNKNOWN.replace(poisson_ratio=0.25))
-    jax.monitoring.unregister_event_duration_listener(listen)
-    assert compiled and not [name for name in compiled if "press" in name or "compact" in name]
+    with compilations() as names:
+        three = [*tablets, tablets[0].take(slice(150))]
+        assert not mdr.powder.fit(three, UNKNOWN.replace(poisson_ratio=0.25)).failure
+    assert names == []

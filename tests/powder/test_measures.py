@@ -81,7 +81,7 @@ def test_measures_can_be_differentiated():
         curve = Compaction(heckel(STRESS), scale * STRESS, *[STRESS] * 6)
         return measures(curve).heckel.yield_pressure
 
-    assert_allclose(jax.grad(yield_pressure)(2.0), 110)
+    assert_allclose(jax.jit(jax.grad(yield_pressure))(2.0), 110)
 
 
 def test_a_cycle_needs_a_peak_above_its_fill():

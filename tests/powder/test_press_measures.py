@@ -2,12 +2,12 @@
 
 import csv
 
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from mdr_jax.powder import measures
+from tests.helpers import compilations
 from tests.powder.presses import (
     AREA,
     DENSITY,
@@ -95,16 +95,10 @@ def test_the_command_measures_tablets_of_any_length_and_compiles_nothing(run, tm
     files = [tmp_path / f"{number}.csv" for number in range(1, 6)]
     for number, file in enumerate(files, 1):
         file.write_text(table("Gap (mm),Force (kN)", GAP[number:], number * FORCE[number:]))
-    events = []
-
-    def listen(event, duration, **_):
-        events.append(event)
-
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    status, printed = run("powder", "measures", *files, *OPTIONS, "--out", tmp_path / "out")
-    jax.monitoring.unregister_event_duration_listener(listen)
+    with compilations() as names:
+        status, printed = run("powder", "measures", *files, *OPTIONS, "--out", tmp_path / "out")
     assert status == 0, printed
-    assert not [event for event in events if "compile" in event]
+    assert names == []
     with (tmp_path / "out" / "measures.csv").open() as file:
         rows = list(csv.DictReader(file))
     heckel = [float(row["heckel_yield_pressure (Pa)"]) for row in rows]

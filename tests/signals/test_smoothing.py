@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 import mdr_jax as mdr
 from mdr_jax.signals.noise import noise_of
 from mdr_jax.signals.smoothing import denoise, is_jittery, turning_points
+from tests import catalogue
 from tests.helpers import FEM, through
 
 
@@ -31,7 +32,7 @@ def test_uneven_steps_are_not_taken_for_noise():
 def test_a_long_noisy_record_keeps_its_reversals_and_pull_off():
     true = mdr.Params(1000.0, 0.3, 10.0, 0.05)
     path = through(0.1, 0.05, 0.3, 0.2, steps=50_000)[:, 0]
-    clean = np.asarray(mdr.simulate(path[:, None], 1.0, true, 2).force[:, 0])
+    clean = np.asarray(catalogue.simulate(path[:, None], 1.0, true, 2).force[:, 0])
     noise = np.random.default_rng(0).standard_normal((2, len(path)))
     curve = mdr.Curve(path + 1e-4 * noise[0], clean + 0.05 * noise[1])
     result = mdr.fit(

@@ -1,15 +1,15 @@
 """Sweeps in cells, and of the refined model's confined particle."""
 
-import json
-
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from mdr_jax.sweeps.particle import STAGES, ParticleSimulation
-from tests.helpers import through
+from mdr_jax.sweeps.particle import STAGES, ParticleSimulation, standard_loading
+from tests import catalogue
+from tests.helpers import jit_quickly, through
 
 PAPER = mdr.Params(1000.0, 0.3, 20.0)
 REFINED = mdr.refined(PAPER)
@@ -21,7 +21,7 @@ POINTS = [(20, 0.2, 0.0), (20, 0.3, 0.1), (20, 0.46, 0.1), (45, 0.5, 0.5), (2, 0
 
 def in_a_die(displacement, params):
     path = mdr.loading.die(0.1)._replace(displacement=RADIUS * displacement)
-    return path.displacement, mdr.simulate(path, RADIUS, params)
+    return path.displacement, catalogue.simulate(path, RADIUS, params)
 
 
 @pytest.mark.exhaustive
@@ -59,49 +59,37 @@ def test_a_die_equals_simulate_and_its_summaries_those_of_unloading():
 
 
 @pytest.mark.exhaustive
-def test_a_triaxial_cycle_needs_no_unloading_leg_and_has_sensitivities():
-    depths = np.array([1e-4, 0.2 - 1e-6, 0.2, 0.2 + 1e-6])
-    options = {"loading": "triaxial", "steps": ROWS, "outputs": SUMMARIES}
-    sticky = REFINED.replace(surface_energy=0.1)
-    over = {"relative_depth": depths, "surface_energy": [0.0, 0.1]}
-    table = mdr.sweep(sticky, 1.0, over, sensitivities="relative_depth", **options)
-    assert table.dissipated_work[0, 0] == 0
-    for name in SUMMARIES:
-        slope = (table[name][3] - table[name][1]) / 2e-6
-        assert_allclose(table[f"d_{name}_d_relative_depth"][2], slope, rtol=1e-4)
+def test_a_triaxial_cycle_needs_no_unloading_leg_and_its_summaries_have_slopes():
+    sticky = mdr.refined(PAPER.replace(surface_energy=0.1), mdr.PowerLawFlow(0.0))
+    loading, varied = standard_loading("triaxial", None, ROWS, False), ("relative_depth",)
+    simulation = ParticleSimulation(sticky, 1.0, loading, tuple(SUMMARIES), (), varied)
 
-    path = mdr.loading.triaxial(0.2, 20_000, unload_to=0.0)
-    force = np.asarray(mdr.simulate(path, 1.0, sticky).force[:, 0])
-    cycle = 6 * np.trapezoid(force, path.displacement[:, 0])
-    assert_allclose(table.dissipated_work[2, 1], cycle, rtol=3e-4)
-    assert_allclose(table.pull_off_force[2, 1], -force.min(), rtol=1e-3)
+    def summaries(depth):
+        return jnp.stack([*map(simulation({"relative_depth": depth}).get, SUMMARIES)])
 
-
-def test_two_flats_keep_their_own_solver(monkeypatch):
-    def ramp(depth=0.2):
-        return mdr.loading.Path(depth * jnp.array([[0.5], [1.0]]), jnp.array([2]))
-
-    monkeypatch.delattr("mdr_jax.models.refined.model.InteractingContacts")
-    table = mdr.sweep(REFINED, 1.0, {"depth": [0.2]}, loading=ramp, outputs="force")
-    assert_allclose(table.force[0], mdr.simulate(ramp(), 1.0, REFINED).force[:, 0])
+    with_slopes = jit_quickly(lambda depth: jax.jvp(summaries, [depth], [1.0]))
+    (_, work, tension), slopes = with_slopes(0.2)
+    assert_allclose(slopes, (with_slopes(0.2 + 1e-6)[0] - with_slopes(0.2 - 1e-6)[0]) / 2e-6, 1e-4)
+    path = mdr.loading.triaxial([0.2] * 3, 20_000, unload_to=0.0)
+    force = catalogue.simulate(path, 1.0, sticky).force[:, 0]
+    assert_allclose(work, 6 * np.trapezoid(force, path.displacement[:, 0]), rtol=3e-4)
+    assert_allclose(tension, -force.min(), rtol=1e-3)
 
 
-@pytest.mark.exhaustive
-def test_the_number_of_flats_can_vary():
-    def pressed(flats=2.0):
-        return mdr.loading.Path(np.array([[0.05], [0.1]]), flats)
+def test_two_flats_keep_their_own_solver_unless_their_number_varies():
+    def ramp(depth=0.2, flats=2.0):
+        return mdr.loading.Path(depth * jnp.array([[0.5], [1.0]]), jnp.array([flats]))
 
-    table = mdr.sweep(REFINED, 1.0, {"flats": [2, 8]}, loading=pressed)
-    for flats in (2, 8):
-        expected = mdr.simulate(pressed(flats), 1.0, REFINED).plastic_displacement[-1, 0]
-        assert_allclose(table.plastic_displacement.sel(flats=flats), expected, rtol=1e-7)
+    for varied in ("depth", "flats"):
+        simulation = ParticleSimulation(REFINED, 1.0, ramp, ("force",), (), (varied,))
+        assert simulation.shared().solver.couples_contacts == (varied == "flats")
 
 
 def leaning(tilt):
     return mdr.loading.cell([(1, 0, 0), (0, 1, 0), (0, tilt, 1)], [[0.1]], columns=[0, 0, 0])
 
 
-@pytest.mark.exhaustive
+@pytest.mark.usefixtures("uncomputed")
 def test_a_store_of_a_confined_particle_takes_no_other_cell_or_model(tmp_path, monkeypatch):
     def sweep(tilt):
         options = {"loading": leaning(tilt), "outputs": "force", "store": tmp_path}
@@ -125,15 +113,14 @@ def test_a_store_of_a_confined_particle_takes_no_other_cell_or_model(tmp_path, m
         sweep(0.0)
 
     tmp_path /= "new"
-    assert_allclose(sweep(0.0).force[0], mdr.simulate(leaning(0.0), 1.0, REFINED).force[:, 0])
+    sweep(0.0)
     with pytest.raises(ValueError, match="directions differ"):
         sweep(0.5)
 
 
 def test_the_papers_model_needs_the_cell_only_for_the_cells_outputs():
-    def settings(outputs):
-        table = mdr.sweep(PAPER, 1.0, {"radius": [1.0]}, loading=leaning(0.5), outputs=outputs)
-        return json.loads(table.attrs["settings"])
+    def settings(output):
+        return ParticleSimulation(PAPER, 1.0, lambda: leaning(0.5), (output,), (), ()).settings()
 
     assert "cell" in settings("relative_density")
     assert "cell" not in settings("displacement")

@@ -1,4 +1,4 @@
-"""Sweeps of the real surrogate. It is slow to compile, so most tests share one sweep."""
+"""One sweep of the real surrogate. `test_powder_options.py` has the rest, with a toy model."""
 
 import numpy as np
 import pytest
@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from mdr_jax.sweeps.outputs import POWDER_HISTORIES, POWDER_OUTPUTS
+from tests import catalogue
 from tests.sweeps.powders import PARAMS, summaries, sweep
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = [pytest.mark.exhaustive, pytest.mark.filterwarnings("error::UserWarning")]
 
 MATERIAL = ("--youngs-modulus", "1GPa", "--poisson-ratio", "0.3", "--confinement-ratio", "0.35")
 STEPS = 20
@@ -29,11 +30,10 @@ def table():
 
 
 @pytest.mark.parametrize("point", [0, 1, 2])
-@pytest.mark.exhaustive
 def test_a_point_equals_compact_and_its_measures(table, point):
     stress, friction, spread, fill, peak = (values[point] for values in POINTS.values())
     density, params = mdr.powder.cycle(peak, fill, STEPS), PARAMS.replace(yield_stress=stress)
-    curve = mdr.powder.compact(density, params, friction, spread=spread)
+    curve = catalogue.compact(density, params, friction, spread=spread)
     histories = {name: getattr(curve, name)[: STEPS + 1] for name in POWDER_HISTORIES}
     expected = summaries(curve) | histories
     for name in POWDER_OUTPUTS:
@@ -49,7 +49,6 @@ def test_a_bad_point_is_flagged_and_spoils_no_other(table):
         assert table[name][3:].isnull().all()
 
 
-@pytest.mark.exhaustive
 def test_the_command_gives_the_same_with_units_and_a_map(table, run, tmp_path):
     points = POINTS | {"yield_stress": [f"{x}Pa" for x in POINTS["yield_stress"]]}
     vary = [f"--vary={name}={','.join(map(str, values))}" for name, values in points.items()]
@@ -63,43 +62,3 @@ def test_the_command_gives_the_same_with_units_and_a_map(table, run, tmp_path):
     assert expected <= set(heading.split(","))
     assert len(rows) == 6 * (STEPS + 1)
     assert (tmp_path / "sweep.png").read_bytes().startswith(b"\x89PNG")
-
-
-@pytest.mark.exhaustive
-def test_sensitivities_match_differences_beside_a_measure_that_is_not_shown():
-    step = 1e-6
-    over = {"friction": 0.3 + step * np.array([0, -1, 1, 0, 0])}
-    over["peak_density"] = 0.9 + step * np.array([0, 0, 0, -1, 1])
-    outputs = ["peak_stress", "work", "elastic_recovery"]
-    options = {"paired": True, "steps": STEPS, "stress_range": (1e11, 1e12)}
-    found = sweep(over, outputs=[*outputs, "kawakita_a"], sensitivities=list(over), **options)
-    assert found.d_kawakita_a_d_friction.isnull().all()
-    for output in outputs:
-        differences = np.diff(found[output].values[1:])[::2] / (2 * step)
-        slopes = [found[f"d_{output}_d_{name}"][0] for name in over]
-        assert_allclose(slopes, differences, rtol=1e-3, equal_nan=False, err_msg=output)
-
-
-@pytest.mark.exhaustive
-def test_an_isostatic_powder_with_adhesion_equals_compact_in_float32():
-    sticky, radii = PARAMS.replace(surface_energy=2.0), [1e-6, 1e-4]
-    options = {"steps": STEPS, "unload": True, "outputs": "axial_stress", "dtype": "float32"}
-    found = sweep({"radius": radii}, sticky, loading="powder-isostatic", **options).axial_stress
-    assert found.dtype == np.float32
-    for radius, stress in zip(radii, found, strict=True):
-        density = mdr.powder.cycle(steps=STEPS)
-        expected = mdr.powder.compact(density, sticky, loading="isostatic", radius=radius)
-        assert_allclose(stress, expected.axial_stress, atol=1e-3 * expected.axial_stress.max())
-    assert found[0].min() < found[1].min()
-
-
-@pytest.mark.exhaustive
-def test_a_refined_powder_equals_compact_and_warns_once():
-    params = mdr.refined(mdr.Params(1e9, 0.3, 2e7))
-    with pytest.warns(UserWarning, match=mdr.RefinedModel.powder_caveat) as caught:
-        found = sweep(params=params, steps=STEPS, outputs="axial_stress")
-    assert len(caught) == 1
-    with pytest.warns(UserWarning, match=mdr.RefinedModel.powder_caveat):
-        expected = mdr.powder.compact(mdr.powder.cycle(steps=STEPS, release=None), params)
-    assert_allclose(found.axial_stress[1], expected.axial_stress, 1e-6, 1.0, equal_nan=False)
-    assert not found.in_range.any()

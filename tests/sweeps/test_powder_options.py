@@ -121,6 +121,7 @@ class TestOptions:
             ),
         ],
     )
+    @pytest.mark.usefixtures("uncomputed")
     def test_one_warning_names_the_cause(self, options, message):
         with pytest.warns(UserWarning, match=message) as caught:
             sweep(**options)
@@ -147,6 +148,7 @@ class TestOptions:
         with pytest.raises(ValueError, match="not from this release's surrogate of a powder"):
             sweep(**base)
 
+    @pytest.mark.usefixtures("uncomputed")
     def test_ones_own_histories_have_their_own_fingerprints(self):
         histories = (
             lambda peak=0.9: jnp.array([0.6, peak]),
@@ -193,7 +195,7 @@ def test_values_in_the_place_of_the_radius_are_explained():
         mdr.sweep(PARAMS, {"friction": [0.2]}, loading="powder")
 
 
-@pytest.mark.usefixtures("toy_model")
+@pytest.mark.usefixtures("toy_model", "uncomputed")
 class TestCommand:
     @pytest.fixture
     def record(self, monkeypatch):

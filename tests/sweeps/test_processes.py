@@ -59,7 +59,7 @@ def test_several_devices_give_the_same_result(plain, tmp_path):
     finish(
         start(
             tmp_path / "s.zarr",
-            after="assert jax.local_device_count() == 4",
+            before="jax.set_mesh(jax.make_mesh((4,), ('theirs',)))  # a sweep has its own",
             JAX_NUM_CPU_DEVICES="4",
         )
     )

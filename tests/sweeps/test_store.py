@@ -123,3 +123,13 @@ def test_a_chunk_lost_after_opening_is_an_error(store):
     assert np.isnan(table.peak_force[2:4]).all()
     with pytest.raises(ValueError, match="has lost peak_force/c/0/0"):
         table.peak_force.load()
+
+
+def test_a_sweep_says_that_it_resumes(store, tmp_path, capsys):
+    sweep(tmp_path / "new")
+    assert capsys.readouterr().err == ""
+    (store / "peak_force/c/0/0").unlink()
+    sweep(store)
+    assert f"Resuming the sweep in {store}, which has 2 of 3 blocks." in capsys.readouterr().err
+    sweep(store)
+    assert "already finished" in capsys.readouterr().err

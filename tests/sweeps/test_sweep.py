@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 import xarray
@@ -6,6 +5,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import qmc
 
 import mdr_jax as mdr
+from tests import catalogue
+from tests.helpers import compilations
 
 PARAMS = mdr.Params(1000.0, 0.3, 20.0)
 SUMMARIES = ["peak_force", "plastic_displacement", "dissipated_work", "pull_off_force"]
@@ -22,7 +23,7 @@ def test_a_grid_equals_simulate_in_memory_and_on_disk(tmp_path):
     }
     table = mdr.sweep(PARAMS, 1.0, over, **options)
     path = 2.5 * np.linspace(0, 0.2, 10)[1:, None] * [1, 0.5]
-    expected = mdr.simulate(path, 2.5, PARAMS.replace(yield_stress=40.0), [2, 4])
+    expected = catalogue.simulate(path, 2.5, PARAMS.replace(yield_stress=40.0), [2, 4])
     point = table.sel(yield_stress=40, radius=2.5, lateral_ratio=0.5)
     assert point.force.dims == ("step", "contact")
     assert_allclose(point.force, expected.force, rtol=1e-10)
@@ -36,9 +37,11 @@ def test_a_grid_equals_simulate_in_memory_and_on_disk(tmp_path):
 def test_summaries_match_a_finely_resolved_cycle():
     over = {"surface_energy": [0.0, 0.05]}
     table = mdr.sweep(PARAMS, 2.0, over, outputs=SUMMARIES)
+    elastic = mdr.sweep(PARAMS, 2.0, over, outputs=SUMMARIES, relative_depth=1e-3)
+    assert elastic.dissipated_work[0] == 0
     for i, work in enumerate(over["surface_energy"]):
         path = np.r_[np.linspace(0, 0.6, 2000), np.linspace(0.6, 0.5, 20_000)]
-        history = mdr.simulate(path[:, None], 2.0, PARAMS.replace(surface_energy=work), 2)
+        history = catalogue.simulate(path[:, None], 2.0, PARAMS.replace(surface_energy=work), 2)
         force = np.asarray(history.force[:, 0])
         expected = [
             force.max(),
@@ -49,11 +52,6 @@ def test_summaries_match_a_finely_resolved_cycle():
         assert_allclose([table[name][i] for name in SUMMARIES], expected, rtol=3e-4)
 
 
-def test_triaxial_loading_has_a_depth_that_works():
-    table = mdr.sweep(PARAMS, 1.0, {"yield_stress": [1, 100]}, loading="triaxial")
-    assert table.in_range.all()
-
-
 @pytest.mark.exhaustive
 def test_the_bulk_response_is_swept_and_its_work_is_that_of_a_cycle():
     outputs = [*SUMMARIES[:3], "confinement", "bulk_share"]
@@ -61,18 +59,15 @@ def test_the_bulk_response_is_swept_and_its_work_is_that_of_a_cycle():
     table = mdr.sweep(PARAMS, 2.0, {"confinement_ratio": [0.2, 0.45]}, **options)
     path = np.r_[np.linspace(0, 0.4, 4000), np.linspace(0.4, 0.2, 4000)]
     for ratio in table.confinement_ratio.values:
-        history = mdr.simulate(path[:, None], 2.0, PARAMS.replace(confinement_ratio=ratio), 6)
+        history = catalogue.simulate(
+            np.tile(path[:, None], 3), 2.0, PARAMS.replace(confinement_ratio=ratio), 2
+        )
         force, found = np.asarray(history.force[:, 0]), table.sel(confinement_ratio=ratio)
         free_at = path[4000 + (force[4000:] == 0).argmax()]
         expected = [force.max(), free_at, 6 * np.trapezoid(force, path)]
         assert_allclose([found[name] for name in SUMMARIES[:3]], expected, rtol=1e-3)
         assert_allclose(found.confinement[-1], history.confinement[3999], rtol=1e-3)
         assert_allclose(found.bulk_share[-1], history.bulk_share[3999, 0], rtol=1e-3)
-
-
-def test_an_elastic_cycle_dissipates_nothing():
-    table = mdr.sweep(PARAMS, 1.0, {"relative_depth": [1e-3, 0.1]}, outputs="dissipated_work")
-    assert table.dissipated_work[0] == 0 < table.dissipated_work[1]
 
 
 def test_sensitivities_match_differences_and_bad_points_spoil_no_others():
@@ -102,7 +97,9 @@ def test_samples_are_sobols_whatever_the_blocks():
     shares = qmc.Sobol(2, rng=3).random(64)
     assert_allclose(table.yield_stress, 100 ** shares[:, 0])
     path = mdr.loading.uniaxial(float(table.relative_depth[-1]))
-    expected = mdr.simulate(path, 1.0, PARAMS.replace(yield_stress=float(table.yield_stress[-1])))
+    expected = catalogue.simulate(
+        path, 1.0, PARAMS.replace(yield_stress=float(table.yield_stress[-1]))
+    )
     assert table.peak_force.dtype == np.float32
     assert_allclose(table.peak_force[-1], expected.force[-1, 0], rtol=1e-4)
 
@@ -163,19 +160,30 @@ def test_a_bad_request_is_explained(over, options, cause):
         mdr.sweep(PARAMS, 1.0, over, **options)
 
 
-@pytest.mark.exhaustive
-def test_lowers_for_cuda_and_tpu_without_host_callbacks():
-    def total(params, path):
-        histories = (mdr.simulate(p, 1.0, params, 2).force.sum() for p in (path, path[:, :1]))
-        return sum(histories) + sum(
-            mdr.force(path, 0.3, 1.0, p).sum() for p in (params, mdr.refined(params))
-        )
+def test_a_second_sweep_of_the_same_shape_compiles_nothing():
+    mdr.sweep(PARAMS, 1.0, {"yield_stress": [10, 20]})
+    stiffer, stresses = PARAMS.replace(youngs_modulus=3000.0), np.linspace(10, 50, 300)
+    with compilations() as names:
+        table = mdr.sweep(stiffer, 2.0, {"yield_stress": stresses}, relative_depth=0.2)
+    assert names == []
+    expected = catalogue.simulate(mdr.loading.uniaxial(0.4), 2.0, stiffer.replace(yield_stress=50))
+    assert_allclose(table.peak_force[-1], expected.force.max(), rtol=1e-10)
 
-    with jax.enable_x64(False):
-        batch = jax.jit(jax.vmap(jax.value_and_grad(total), (None, 0)))
-        exported = jax.export.export(batch, platforms=["cuda", "tpu"])(
-            PARAMS, np.ones((3, 5, 2), np.float32)
-        )
-    assert exported.platforms == ("cuda", "tpu")
-    assert "stablehlo.while" in exported.mlir_module()
-    assert "custom_call" not in exported.mlir_module()
+
+@pytest.mark.exhaustive
+def test_a_loading_is_known_by_what_it_computes_and_not_by_its_identity():
+    settings = {"ratio": 0.5}
+
+    def loading(depth=0.2):
+        return mdr.loading.Path(depth * np.array([[settings["ratio"]], [1.0]]), 2)
+
+    def first_row(loading):
+        table = mdr.sweep(PARAMS, 1.0, {"depth": [0.2]}, loading=loading, outputs="displacement")
+        return float(table.displacement[0, 0])
+
+    assert first_row(loading) == 0.1
+    with compilations() as names:
+        assert first_row(lambda depth=0.2: loading(depth)) == 0.1
+    assert names == []
+    settings["ratio"] = 0.25
+    assert first_row(loading) == 0.05

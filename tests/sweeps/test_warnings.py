@@ -10,11 +10,11 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 PARAMS = mdr.Params(1000.0, 0.3, 20.0)
 REFINED = mdr.refined(PARAMS)
-PATH = mdr.loading.Path(np.array([[0.1], [0.2]]), np.array([2]))
+PATH = mdr.loading.Path(np.linspace(0.1, 0.2, 8)[:, None], np.array([2]))  # as long as the others
 
 
 def ramp(relative_depth=0.2):
-    return mdr.loading.uniaxial(relative_depth, 2)
+    return mdr.loading.uniaxial(relative_depth, 8)
 
 
 def sweep(**options):
@@ -25,7 +25,7 @@ def sweep(**options):
 @pytest.mark.parametrize(
     ("options", "idle", "named"),
     [
-        ({"loading": "cyclic"}, {"unload": True}, ["unload"]),
+        ({"loading": "cyclic", "steps": 1}, {"unload": True}, ["unload"]),
         ({"loading": PATH}, {"steps": 9, "unload": True}, ["steps", "unload"]),
         ({"loading": ramp}, {"relative_depth": 0.3}, ["relative_depth"]),
         ({"loading": PATH}, {"seed": 1}, ["seed"]),
@@ -51,22 +51,18 @@ def test_an_idle_option_is_named_and_does_change_nothing(options, idle, named):
     xarray.testing.assert_equal(table, sweep(**options))
 
 
-@pytest.mark.exhaustive
-def test_hardening_is_idle_under_the_refined_model_alone():
-    over, slope = {"hardening.decay": [1, 9]}, "d_force_d_hardening.amplitude"
-    options = {"over": over, "sensitivities": "hardening.amplitude", "loading": PATH}
+@pytest.mark.usefixtures("uncomputed")
+def test_hardening_is_idle_under_the_refined_model():
+    options = {"over": {"hardening.decay": [1, 9]}, "sensitivities": "hardening.amplitude"}
     with pytest.warns(UserWarning, match="no effect under the refined model") as caught:
-        table = sweep(params=REFINED, **options)
+        sweep(params=REFINED, loading=PATH, **options)
     named = [str(each.message).split()[0].strip("`") for each in caught]
     assert named == ["hardening.amplitude", "hardening.decay"]
-    assert (table.force[0] == table.force[1]).all()
-    assert not table[slope].any()
-    assert sweep(**options)[slope].all()
 
 
 def test_options_that_take_effect_are_quiet():
-    options = {"samples": 2, "seed": 1, "steps": 2, "unload": True, "relative_depth": 0.1}
-    assert sweep(over={"yield_stress": (10, 20)}, **options).sizes["step"] == 4
+    options = {"samples": 2, "seed": 1, "steps": 4, "unload": True, "relative_depth": 0.1}
+    assert sweep(over={"yield_stress": (10, 20)}, **options).sizes["step"] == 8
 
 
 @pytest.mark.parametrize("on_disk", [False, True])

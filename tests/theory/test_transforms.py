@@ -1,5 +1,7 @@
 """Analytic pairs."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.special import ellipe, gamma
 
 from mdr_jax import transforms
-from tests.helpers import peak_error
+from tests.helpers import in_one_program, jit_quickly, peak_error
 
 X = np.linspace(0, 0.99, 23)
 
@@ -32,21 +34,34 @@ PRESSURES = {
 }
 
 
-@pytest.mark.parametrize(("in_3d", "in_1d"), GAPS.values(), ids=GAPS)
-def test_gaps(in_3d, in_1d):
-    assert_allclose(transforms.gap_to_1d(in_3d, -X), in_1d(X), rtol=1e-9)
-    assert_allclose(transforms.gap_to_3d(in_1d, X), in_3d(X), rtol=1e-9)
+def test_gaps():
+    @in_one_program
+    def found():
+        return {
+            name: (transforms.gap_to_1d(in_3d, -X), transforms.gap_to_3d(in_1d, X))
+            for name, (in_3d, in_1d) in GAPS.items()
+        }
+
+    for name, (in_3d, in_1d) in GAPS.items():
+        assert_allclose(found[name], [in_1d(X), in_3d(X)], rtol=1e-9, err_msg=name)
 
 
-@pytest.mark.parametrize(("in_3d", "in_1d"), PRESSURES.values(), ids=PRESSURES)
-def test_pressures(in_3d, in_1d):
-    assert_allclose(transforms.pressure_to_1d(in_3d, X[1:], 1.0), in_1d(X[1:]), rtol=1e-8)
-    assert_allclose(transforms.pressure_to_3d(in_1d, X[1:], 1.0), in_3d(X[1:]), rtol=1e-8)
-    assert (
-        transforms.pressure_to_1d(in_3d, 1.5, 1.0)
-        == transforms.pressure_to_3d(in_1d, 1.5, 1.0)
-        == 0
-    )
+def test_pressures():
+    inside, x = X[1:], np.r_[X[1:], 1.5]
+
+    @in_one_program
+    def found():
+        return {
+            name: (
+                transforms.pressure_to_1d(in_3d, x, 1.0),
+                transforms.pressure_to_3d(in_1d, x, 1.0),
+            )
+            for name, (in_3d, in_1d) in PRESSURES.items()
+        }
+
+    for name, (in_3d, in_1d) in PRESSURES.items():
+        expected = np.c_[[in_1d(inside), in_3d(inside)], [0, 0]]
+        assert_allclose(found[name], expected, rtol=1e-8, err_msg=name)
 
 
 def test_displacements():
@@ -59,34 +74,33 @@ def test_displacements():
     assert_allclose(transforms.displacement_to_1d(lambda r: 1 - r**2 / 2, X), 1 - X**2, rtol=1e-9)
 
 
+@functools.cache
+def there_and_back(end, there, back):
+    """The places of 200 samples, and a program that transforms any values at them twice."""
+    r = np.linspace(0, end, 200)
+    return r, jit_quickly(lambda x: (transformed := there((r, x), r), back((r, transformed), r)))
+
+
 @pytest.mark.parametrize("name", ["cone", "paraboloid", "sphere", "power 1.5", "power 8"])
 def test_round_trip_of_a_sampled_gap(name):
-    r = np.linspace(0, 0.95, 200)
+    r, round_trip = there_and_back(0.95, transforms.gap_to_1d, transforms.gap_to_3d)
     in_3d, in_1d = (np.asarray(f(r)) for f in GAPS[name])
-    there = transforms.gap_to_1d((r, in_3d), r)
+    there, back = round_trip(in_3d)
     assert peak_error(there, in_1d) < 1e-4
-    assert peak_error(transforms.gap_to_3d((r, there), r), in_3d) < 1e-4
+    assert peak_error(back, in_3d) < 1e-4
 
 
 @pytest.mark.parametrize("name", ["uniform", "hertz"])
 def test_round_trip_of_a_sampled_pressure(name):
-    r = np.linspace(0, 1, 200)
-    pressure = PRESSURES[name][0](r)
-    there = transforms.pressure_to_1d((r, pressure), r)
-    assert peak_error(transforms.pressure_to_3d((r, there), r), pressure) < 1e-3
+    r, round_trip = there_and_back(1, transforms.pressure_to_1d, transforms.pressure_to_3d)
+    pressure = np.asarray(PRESSURES[name][0](r))
+    assert peak_error(round_trip(pressure)[1], pressure) < 1e-3
 
 
 def test_round_trip_of_a_sampled_displacement():
-    r = np.linspace(0, 2, 200)
-    springs = np.maximum(1 - r**2, 0)
-    there = transforms.displacement_to_3d((r, springs), r)
-    assert (
-        peak_error(
-            transforms.displacement_to_3d((r, transforms.displacement_to_1d((r, there), r)), r),
-            there,
-        )
-        < 1e-3
-    )
+    r, round_trip = there_and_back(2, transforms.displacement_to_1d, transforms.displacement_to_3d)
+    surface = np.asarray(transforms.displacement_to_3d((r, np.maximum(1 - r**2, 0)), r))
+    assert peak_error(round_trip(surface)[1], surface) < 1e-3
 
 
 def test_transforms_differentiate_and_batch():
@@ -96,8 +110,9 @@ def test_transforms_differentiate_and_batch():
 
 def test_float32():
     with jax.enable_x64(False):
-        for in_3d, in_1d in GAPS.values():
-            assert peak_error(transforms.gap_to_1d(in_3d, X), in_1d(X)) < 1e-3
+        found = in_one_program(lambda: [transforms.gap_to_1d(gap, X) for gap, _ in GAPS.values()])
+    for single, (_, in_1d) in zip(found, GAPS.values(), strict=True):
+        assert single.dtype == np.float32 and peak_error(single, in_1d(X)) < 1e-3
 
 
 @pytest.mark.parametrize(
