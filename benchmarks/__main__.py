@@ -10,11 +10,13 @@ from benchmarks import (
     compiling,
     confined,
     dem,
+    explorer,
     fits,
     histories,
     kernel,
     powder,
     press,
+    repeats,
     startup,
     sweeps,
 )
@@ -28,6 +30,8 @@ PARTS = {
     "compiling": compiling,
     "sweeps": sweeps,
     "fits": fits,
+    "repeats": repeats,
+    "explorer": explorer,
     "startup": startup,
     "press": press,
 }

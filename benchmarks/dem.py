@@ -21,6 +21,7 @@ from mdr_jax.dem.compaction import USUAL_SLOTS, slot_count
 from mdr_jax.dem.interaction import USUAL_DAMPING, Properties
 from mdr_jax.lammps.deck import STEPS_A_ROW, Sample, deck_files
 from mdr_jax.lammps.runner import find_command, run_deck
+from mdr_jax.numerics.backend import tuning
 
 MATERIAL = mdr.Params(1e9, 0.3, 1.5e7, confinement_ratio=0.35)
 HARD = mdr.Params(5e9, 0.3, 1e8, confinement_ratio=0.35)
@@ -81,8 +82,9 @@ def bytes_of(packing: Any) -> int:
     """The memory of the compiled loop: its arguments, its results and its working arrays."""
     properties = Properties.checked(MATERIAL, 0.3, 0.0, USUAL_DAMPING)
     slots = slot_count(USUAL_SLOTS, packing)
-    start = pressing.begin(np.array(TURNS), properties, packing, None, 1.0, slots, False)
-    sizes: Any = pressing.run_chunk_alone.lower(*start, np.int32(0)).compile().memory_analysis()
+    start = pressing.begin(np.array(TURNS), packing, properties, 0.0, 1.0, slots, False)
+    run_chunk: Any = pressing.chunk_runner(**tuning().loop_options)
+    sizes = run_chunk.lower(*start, np.int32(0)).compile().memory_analysis()
     return sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
 
 

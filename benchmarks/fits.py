@@ -81,9 +81,7 @@ def main() -> None:
 
     one = (PATH, force[0])
     ways = {
-        "one fit, L-BFGS alone (compiled each call)": lambda: mdr.fit(
-            one, 1.0, BASE, gauss_newton=False
-        ),
+        "one fit, L-BFGS alone": lambda: mdr.fit(one, 1.0, BASE, gauss_newton=False),
         "one fit, with Gauss-Newton steps": lambda: mdr.fit(one, 1.0, BASE),
     }
     report(best_times(ways, rounds=1), "ms", 1e3)

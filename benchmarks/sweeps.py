@@ -16,8 +16,8 @@ from benchmarks.histories import BASE, CURVES, LOADING, STRESSES, forces
 from benchmarks.timing import best_times, compiled, report
 
 
-def measure(curves: int, output: str, folder: str) -> tuple[float, float, int]:
-    """Seconds in all, seconds to compile, and peak bytes. Meant for a fresh process."""
+def measure(curves: int, output: str, folder: str) -> tuple[float, int]:
+    """Seconds once it is compiled, and peak bytes. Meant for a fresh process."""
 
     def run(curves: int, name: str) -> float:
         over = {
@@ -28,13 +28,11 @@ def measure(curves: int, output: str, folder: str) -> tuple[float, float, int]:
         mdr.sweep(BASE, 1.0, over, relative_depth=0.5, outputs=output, store=f"{folder}/{name}")
         return time.perf_counter() - start
 
-    # The least of several runs, because compiling takes longer than a million curves do.
-    setup = min(run(2000, f"setup{i}") for i in range(4))
-    total = min(run(curves, f"sweep{i}") for i in range(4 if curves <= 10**6 else 1))
+    total = min(run(curves, f"sweep{i}") for i in range(4 if curves <= 10**6 else 2))
     # Linux's ru_maxrss starts at the parent's, so read the high-water mark where there is one.
     status = Path("/proc/self/status")
     mark = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
-    return total, setup, int(mark[1]) * 1024 if mark else resource.getrusage(0).ru_maxrss
+    return total, int(mark[1]) * 1024 if mark else resource.getrusage(0).ru_maxrss
 
 
 def main() -> None:
@@ -48,11 +46,8 @@ def main() -> None:
         for curves in (10**6, 10**7):
             fresh = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
             with tempfile.TemporaryDirectory() as folder, fresh:
-                total, setup, peak = fresh.submit(measure, curves, output, folder).result()
+                total, peak = fresh.submit(measure, curves, output, folder).result()
             name = f"sweep of {output} to disk, {curves:,} curves"
-            print(
-                f"  {name}: {total:.1f} s, of which {setup:.1f} s to compile; "
-                f"{peak / 1e9:.2f} GB at most"
-            )
-            times[name] = (total - setup) / curves
+            print(f"  {name}: {total:.1f} s, and {peak / 1e9:.2f} GB at most")
+            times[name] = total / curves
     report(times, "µs", 1e6)
