@@ -44,6 +44,10 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group(family or item.path.stem))
 
 
+def pytest_sessionfinish():
+    gc.freeze()  # or pytest's last collections take so long that the workers are interrupted
+
+
 @pytest.fixture(autouse=True, scope="module")
 def room_for_compiled_code():
     """A program takes many memory maps, and XLA crashes at Linux's usual limit of 65,530."""

@@ -83,6 +83,7 @@ def test_only_the_cpu_has_tiles_and_options_of_its_own(request):
     assert tiling(70_000) == (1, 70_000) and not backend.tuning().loop_options
 
 
+@pytest.mark.exhaustive
 def test_the_device_tests_need_none_of_the_other_dependencies():
     absent = (
         "charset_normalizer filelock flatbuffers hypothesis jinja2 matplotlib pint platformdirs"

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = """
 import jax, mdr_jax as mdr
 mdr.use_cache()
@@ -21,6 +23,7 @@ def is_found_in(folder):
     return "cache_hits" in done.stdout
 
 
+@pytest.mark.exhaustive
 def test_a_new_folder_serves_the_second_run_and_a_truncated_program_is_replaced(tmp_path):
     folder = tmp_path / "not" / "yet"
     assert [is_found_in(folder), is_found_in(folder)] == [False, True]

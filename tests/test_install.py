@@ -3,9 +3,12 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.helpers import ROOT, users_environment
 
 
+@pytest.mark.exhaustive
 def test_the_built_package_fits_its_example(tmp_path):
     target = tmp_path / "site"
     install = [

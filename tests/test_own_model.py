@@ -105,6 +105,7 @@ def test_a_stored_fit_that_lacks_a_parameter_takes_its_default(result, tmp_path)
         mdr.load_fit(path)
 
 
+@pytest.mark.exhaustive
 def test_it_is_swept_and_a_bad_value_spoils_one_point():
     over, names = {"hardness_ratio": [2.2, 3.0, 9.0]}, "hardness_ratio"
     table = mdr.sweep(TRUE, 1.0, over, loading=PATH, outputs="peak_force", sensitivities=names)

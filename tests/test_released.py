@@ -127,6 +127,7 @@ def test_a_released_powder_fit_opens_whole_and_says_to_compute_it_again():
     assert saved.record == record and saved.failure is None
 
 
+@pytest.mark.exhaustive
 def test_a_command_takes_a_released_powder_fit_with_that_warning(run):
     status, printed = run("validity", RELEASED / "powder_command.json", "--radius", "100um")
     assert status == 0 and "compute it again" in printed

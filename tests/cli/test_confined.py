@@ -54,6 +54,7 @@ def test_a_die_is_fitted_and_every_flat_is_written(fit, tmp_path):
     assert_allclose(mdr.read_curve(tmp_path / "fit.csv").curve.force, numbers[:, 1:], atol=1e-7)
 
 
+@pytest.mark.exhaustive
 def test_a_plain_file_from_a_loose_die(fit, tmp_path):
     numbers = die(gap=2e-5)[:, :2] * np.array([[2, 1]])
     options = ("--loading", "die", "--wall-gap", "20um", "--travel", "platen")
@@ -112,6 +113,7 @@ def test_a_simulated_die_has_its_density_and_stresses(run, tmp_path):
     assert_allclose(mdr.read_curve(tmp_path / "history.csv").curve.force, expected.force, rtol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_a_swept_cell_writes_its_stresses(run, tmp_path):
     options = ("--loading", "triaxial", "--steps", "3", "--outputs", "mean_stress,relative_density")
     code, _ = run("sweep", *MATERIAL, "--vary", "radius=1mm,2mm", *options, "--out", tmp_path)

@@ -33,6 +33,7 @@ def peak_of(params):
         "time (s),plastic strain (-),stress (N/mm²)\n7,0,12.5\n8,0.1,15\n9,0.5,25\n",
     ],
 )
+@pytest.mark.exhaustive
 def test_a_table_gives_the_curve_and_the_yield_stress(text, run, tmp_path):
     (tmp_path / "steel.csv").write_text(text)
     flow = "--flow", tmp_path / "steel.csv"

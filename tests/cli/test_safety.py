@@ -58,6 +58,7 @@ def test_an_input_among_the_failed_fits_is_not_overwritten(run, tmp_path, name, 
     assert "overwrite" in printed
 
 
+@pytest.mark.exhaustive
 def test_a_sweep_with_no_good_point_fails_and_sets_old_files_aside(run, tmp_path):
     for name in ("sweep.csv", "sweep.png"):
         (tmp_path / name).write_text("another sweep")
@@ -107,6 +108,7 @@ def test_a_tilde_is_the_home_folder(run, tmp_path, monkeypatch):
     assert (tmp_path / "out/fit.json").exists()
 
 
+@pytest.mark.exhaustive
 def test_results_are_written_though_nobody_reads_the_output(tmp_path):
     """As after `| head`, which closes its end of the pipe."""
     command = [sys.executable, "-m", "mdr_jax", "fit", "--example", "--out", tmp_path]

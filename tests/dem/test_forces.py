@@ -147,6 +147,7 @@ def test_a_collision_conserves_momentum_and_loses_energy():
     assert growth[kinds == 0].max() > 1e-3 > growth[kinds == 1].max()
 
 
+@pytest.mark.exhaustive
 def test_a_pair_keeps_its_history_wherever_it_stands_in_the_list():
     positions, still = np.array([[0, 0, 0], [1.9, 0, 0], [-1.99, 0, 0.0]]), np.zeros((3, 3))
 

@@ -79,6 +79,7 @@ def test_the_commands_reproduce_our_lattice(params):
     assert peak_error(found, simulated_stress(as_in_lammps)) < 0.005
 
 
+@pytest.mark.exhaustive
 def test_lammps_is_silently_wrong_with_a_plain_atom_style():
     commands = mdr.to_lammps(CONFINED).commands.replace("atom_style sphere 1", "atom_style sphere")
     assert peak_error(lattice_stress(commands), simulated_stress(CONFINED)) > 0.1
@@ -139,6 +140,7 @@ def test_lammps_reproduces_a_fitted_curve():
     assert not warnings
 
 
+@pytest.mark.exhaustive
 def test_lammps_reproduces_the_bulk_response_from_our_line():
     """Two flats bring ψ down to about 0.5, so only a high ψ_b sets it off."""
     params, path = PARAMS.replace(confinement_ratio=0.6), np.linspace(0, 0.48e-3, 25)[1:]

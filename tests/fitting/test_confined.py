@@ -65,6 +65,7 @@ def test_a_path_and_its_forces_give_the_material(displacement):
     assert fit.events == ()
 
 
+@pytest.mark.exhaustive
 def test_the_machine_concerns_the_punch():
     true = in_a_box(PRESSED)
     reading = 2 * PRESSED[:, 2] + 0.1 + 1e-4 * true.force[:, 2]
@@ -81,6 +82,7 @@ def test_the_machine_concerns_the_punch():
     assert_allclose(result.curves[0].contact_displacement, PRESSED[:, 2])
 
 
+@pytest.mark.exhaustive
 def test_what_was_not_measured_stays_so():
     curve = in_a_box(PRESSED)
     force = curve.force.copy()
@@ -91,6 +93,7 @@ def test_what_was_not_measured_stays_so():
     assert_allclose(result.curves[0].flat_errors, [np.nan, 0, 0], atol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_a_wall_that_is_missed_fails_the_fit():
     curve = in_a_box(PRESSED)
     wrong = curve.force.copy()
@@ -120,6 +123,7 @@ def test_a_break_is_found_on_the_punch():
     assert cleaned.curve.force.shape == (60, 3)
 
 
+@pytest.mark.exhaustive
 def test_the_papers_model_stops_before_the_pores_close():
     curve = mdr.read_curve(FEM / "cells/reference/box_die_ey50.csv").curve
     result = mdr.fit(curve, 1e-3, UNKNOWN)
@@ -178,6 +182,7 @@ def test_curves_in_different_cells_share_a_material():
         assert_allclose(fit.force, force, atol=1e-4)
 
 
+@pytest.mark.exhaustive
 def test_each_takes_a_path_with_the_forces_of_many_particles():
     path, force = mdr.loading.cell(np.eye(3), PRESSED), in_a_box(PRESSED).force
     factors = np.linspace(1, 2, 11)
@@ -186,6 +191,7 @@ def test_each_takes_a_path_with_the_forces_of_many_particles():
     assert table.describes_data.all()
 
 
+@pytest.mark.exhaustive
 def test_plots_show_each_flat():
     result = mdr.fit(in_a_box(IN_TURN), 1.0, UNKNOWN)
     ax = mdr.plots.plot_fit(result)

@@ -90,6 +90,7 @@ def test_agrees_with_scipy_on_the_minimum_and_its_errors():
 @pytest.mark.parametrize(
     "choice", [{"gauss_newton": False}, {"optimizer": optax.adam(0.02)}], ids=["lbfgs", "adam"]
 )
+@pytest.mark.exhaustive
 def test_optax_optimisers_reach_the_same_minimum(choice):
     curve, seen = (PATH, noisy(force_on(PATH))), []
     by_gauss_newton = mdr.fit(curve, 1.0, UNKNOWN)

@@ -28,6 +28,7 @@ def force_of(params, path=PATH):
     return catalogue.between_platens(path, params)
 
 
+@pytest.mark.exhaustive
 def test_a_spline_finds_any_form_within_eight_per_cent_and_its_band_holds_the_truth():
     runs = IN_RANGE + TEST_RUNS
     assert {run.kind for run in runs} == {"perfect", "power law", "linear", "Voce"}
@@ -80,6 +81,7 @@ def test_an_elastic_test_determines_no_flow_curve():
     assert "Flow stress" not in repr(result)
 
 
+@pytest.mark.exhaustive
 def test_the_error_from_noise_is_the_scatter_of_repeated_fits():
     force, generator = force_of(SHARED.refined), np.random.default_rng(0)
     noisy = force + 0.01 * force.max() * generator.normal(size=(40, len(force)))

@@ -90,6 +90,7 @@ def test_each_fit_stops_at_its_own_bound(monkeypatch):
     assert_allclose(problem.transform.values(solution.theta)[:, 0], [0.1, -0.2, 0.3], atol=0.005)
 
 
+@pytest.mark.exhaustive
 def test_an_optimiser_with_a_random_key():
     optimizer = optax.noisy_sgd(0.05, eta=1e-8, key=0)
     settings = Settings(1000, gauss_newton=False, optimizer=optimizer)

@@ -133,6 +133,7 @@ def test_a_tie_takes_the_slope_of_further_loading():
 
 
 @pytest.mark.parametrize("ratio", [5, 50, 1e4])
+@pytest.mark.exhaustive
 def test_float32_holds_for_a_micron_particle_in_si_units(ratio):
     delta = np.geomspace(1e-7, 0.4, 300).astype(np.float32) * np.float32(1e-6)
     params = mdr.Params(1e9, 0.3, 1e9 / ratio, 0.05)

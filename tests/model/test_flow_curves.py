@@ -84,6 +84,7 @@ def test_the_flow_stress_of_each_formula():
         (mdr.LinearFlow(25.0), ((0, 12.5), (1, 37.5))),
     ],
 )
+@pytest.mark.exhaustive
 def test_the_force_depends_on_the_curve_and_not_on_its_form(built_in, own):
     assert_allclose(forces(mdr.refined(PARAMS, own)), forces(mdr.refined(PARAMS, built_in)), 1e-10)
 

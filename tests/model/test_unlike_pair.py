@@ -11,6 +11,7 @@ from calibration.runs import DATA
 from tests.catalogue import simulate_pair as pair
 from tests.helpers import jit_quickly, peak_error, through
 
+pytestmark = pytest.mark.exhaustive
 SOFT, HARD = mdr.Params(1000.0, 0.3, 20.0), mdr.Params(4000.0, 0.2, 200.0)
 PAIR_MODULUS = 1 / ((1 - 0.3**2) / 1000 + (1 - 0.2**2) / 4000)
 CYCLE = through(0.4, 0.37, steps=30)
@@ -22,7 +23,6 @@ def test_an_elastic_pair_is_hertz():
     assert_allclose(pair(approach, (1.0, 3.0), (SOFT, HARD)).force, hertz, rtol=1e-4)
 
 
-@pytest.mark.exhaustive
 def test_an_elastic_pair_pulls_off_as_jkr_says():
     materials = [
         x.replace(yield_stress=300.0, surface_energy=y) for x, y in [(SOFT, 1e-4), (HARD, 4e-4)]
@@ -58,7 +58,6 @@ def test_neither_the_order_nor_the_steps_matter():
     assert peak_error(coarse.force, fine.force[29::30]) < 1e-5
 
 
-@pytest.mark.exhaustive
 def test_a_step_at_a_time_and_its_slope():
     def in_one_step(strength):
         materials = SOFT.replace(yield_stress=strength), HARD
@@ -72,7 +71,7 @@ def test_a_step_at_a_time_and_its_slope():
     assert_allclose(found, [at, (above - below) / 0.02], rtol=1e-4)
 
 
-@pytest.mark.parametrize("refined", [False, pytest.param(True, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("refined", [False, True])
 def test_it_follows_fem_runs_that_set_no_constant(refined):
     assert max(run.error(refined) for run in load_pairs("test")) < 0.08
 

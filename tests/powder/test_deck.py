@@ -45,6 +45,7 @@ def test_two_ranks_give_the_curve_of_an_independent_script(tmp_path):
 
 
 @pytest.mark.parametrize("friction", [0.3, 0.7])
+@pytest.mark.exhaustive
 def test_the_periodic_box_gives_the_stresses_between_two_real_punches(friction, tmp_path):
     """The punches are moving walls, so this reference has no `fix deform` to get wrong."""
     path = DATA / "punches" / f"friction{friction}.csv"

@@ -12,6 +12,7 @@ import xarray
 
 import mdr_jax as mdr
 
+pytestmark = pytest.mark.exhaustive
 CALL = """mdr.sweep(
     mdr.Params(1000.0, 0.3, 20.0), 1.0,
     {"yield_stress": (1, 100, "log"), "relative_depth": (0.1, 0.5)},
@@ -37,7 +38,6 @@ def plain():
     return eval(CALL, {"mdr": mdr, "store": None})
 
 
-@pytest.mark.exhaustive
 def test_a_killed_sweep_resumes_to_the_same_result(plain, tmp_path):
     store, deadline = tmp_path / "s.zarr", time.monotonic() + 300
     process = start(store)
@@ -66,7 +66,6 @@ def test_several_devices_give_the_same_result(plain, tmp_path):
     xarray.testing.assert_identical(mdr.open_sweep(tmp_path / "s.zarr"), plain)
 
 
-@pytest.mark.exhaustive
 def test_two_processes_give_the_same_result_and_mend_their_store(plain, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -70,6 +70,7 @@ def test_the_bulk_response_is_swept_and_its_work_is_that_of_a_cycle():
         assert_allclose(found.bulk_share[-1], history.bulk_share[3999, 0], rtol=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_sensitivities_match_differences_and_bad_points_spoil_no_others():
     stress = 20 * np.array([1 - 1e-5, 1, 1 + 1e-5, -1, np.nan, 10])
     table = mdr.sweep(
@@ -91,6 +92,7 @@ def test_sensitivities_match_differences_and_bad_points_spoil_no_others():
     assert np.isnan(table.peak_force[3:5]).all()
 
 
+@pytest.mark.exhaustive
 def test_samples_are_sobols_whatever_the_blocks():
     over = {"yield_stress": (1, 100, "log"), "relative_depth": (0.1, 0.5)}
     table = mdr.sweep(PARAMS, 1.0, over, samples=64, seed=3, chunk_size=10, dtype="float32")
