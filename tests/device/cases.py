@@ -84,6 +84,6 @@ CASES = {
             mdr.dem.random_packing(2000, radius=RADIUS),
             mdr.Params(1e9, 0.3, 2e7, confinement_ratio=0.3),
         ),
-        (5e-3, 5e-3),
+        (1e-4, 1e-3),
     ),
 }
