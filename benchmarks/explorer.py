@@ -1,4 +1,4 @@
-"""From a key press on a slider of the explorer to its new picture, in Chromium."""
+"""From a move of the mouse on a slider of the explorer to its new picture, in Chromium."""
 
 import contextlib
 import importlib.util
@@ -9,6 +9,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -19,20 +20,22 @@ ROOT, NOTEBOOK, RELEASE, MOVES = (
     Path(__file__).parents[1],
     "notebooks/5-explorer.ipynb",
     "6692b3d",
-    15,
+    9,
 )
+PIXELS = 9  # of each move, which is more than one step of the slider
 PICTURE = ".jupyter-widgets img, img.jupyter-widgets"
 WATCH = """picture => {
     const before = document.querySelector(picture).src;
-    window.waited = new Promise(done => addEventListener("keydown", () => {
+    window.waited = null;
+    addEventListener("pointermove", () => {
         const start = performance.now();
         const look = () => {
             const now = document.querySelector(picture);
-            if (now && now.src != before && now.complete) done(performance.now() - start);
+            if (now?.complete && now.src != before) window.waited = performance.now() - start;
             else requestAnimationFrame(look);
         };
         look();
-    }, {once: true, capture: true}));
+    }, {once: true, capture: true});
 }"""
 
 
@@ -46,26 +49,38 @@ def jupyter(folder: str) -> Iterator[str]:
     options = f"--no-browser --allow-root --ip=127.0.0.1 --port={port} --expose-app-in-browser"
     command = [sys.executable, "-m", "notebook", *options.split()]
     settings = os.environ | {"JUPYTER_TOKEN": token, "JUPYTER_CONFIG_DIR": folder}
-    with subprocess.Popen(command, cwd=folder, env=settings, stderr=subprocess.PIPE) as server:
+    with subprocess.Popen(command, cwd=folder, env=settings, stderr=subprocess.DEVNULL) as server:
         try:
-            next(line for line in server.stderr or () if b"is running at" in line)
+            while not is_listening(port):
+                if server.poll() is not None:
+                    raise RuntimeError("Jupyter did not start")
+                time.sleep(0.1)
             yield f"http://127.0.0.1:{port}/notebooks/{{}}?token={token}"
         finally:
             server.terminate()
 
 
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def seconds_a_move(page: Any, address: str) -> float:
     page.goto(address)
     page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.isReady")
-    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
     handle, times = page.locator(".noUi-handle").first, []
-    handle.focus()
     page.wait_for_selector(PICTURE)
-    for _ in range(MOVES):
+    page.wait_for_timeout(3000)  # for the later cells
+    handle.hover()
+    page.mouse.down()
+    box = handle.bounding_box()
+    for move in range(1, MOVES + 1):
         page.wait_for_timeout(300)
         page.evaluate(WATCH, PICTURE)
-        handle.press("ArrowRight")
-        times.append(page.evaluate("window.waited") / 1e3)
+        page.mouse.move(box["x"] + box["width"] / 2 + PIXELS * move, box["y"])
+        times.append(page.wait_for_function("window.waited").json_value() / 1e3)
+    page.mouse.up()
     return statistics.median(times)
 
 

@@ -73,6 +73,9 @@ def main() -> None:
         "  with method='lm'": lambda: loop("lm"),
         "vmap of optimistix's Levenberg-Marquardt": library,
         "fit_each": vectorised,
+        "  without the search for events": lambda: mdr.fit_each(
+            (PATH, force), 1.0, BASE, detect_events=False
+        ),
     }
     report(best_times(work, rounds=2), "ms", 1e3)
     for name, values in found.items():

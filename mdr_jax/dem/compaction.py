@@ -37,7 +37,7 @@ from mdr_jax.dem.schedule import BLOCK
 from mdr_jax.mechanics.material import Number
 from mdr_jax.mechanics.packed import PackedSolver
 from mdr_jax.models.blends import Materials
-from mdr_jax.numerics.arithmetic import as_array, as_floats, with_typed_scalars
+from mdr_jax.numerics.arithmetic import as_array, as_floats, with_plain_floats
 from mdr_jax.numerics.backend import tuning
 from mdr_jax.numerics.checks import is_traced, require
 from mdr_jax.numerics.rules import POSITIVE
@@ -165,7 +165,7 @@ def press(
     """Run one attempt of `compact`, with `slots` in all, and `slower` times its own time steps."""
     rows = len(density)
     padded = (jnp if is_traced(density) else np).pad(density, (0, -rows % ROWS), "edge")
-    settings = with_typed_scalars((properties, steps or 0, slower), like=(padded, packing))
+    settings = with_plain_floats(properties, beside=padded), float(steps or 0), slower
     plan, start = pressing.begin(padded, packing, *settings, slots, isostatic)
     if is_traced((plan, start)):
         # Rounding can add a block to each stage, and there may be a stage for each row.

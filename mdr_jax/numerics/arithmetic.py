@@ -138,21 +138,18 @@ def differentiable(value: Any) -> Any:
 
 def as_floats(tree: T) -> T:
     """Convert every leaf to an array of one floating type, which is the widest among the leaves."""
-    dtype = _widest_float(tree)
+    dtype = jnp.result_type(float, *(x for x in jax.tree.leaves(tree) if _is_inexact(x)))
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), tree)
 
 
-def with_typed_scalars(tree: T, like: Any) -> T:
-    """Give each plain number the floating type that `as_floats` would give it beside `like`.
+def with_plain_floats(tree: T, beside: Array) -> T:
+    """Replace NumPy's float64 scalars by Python's, which JAX would compile for separately.
 
-    JAX otherwise compiles once for a Python float and again for NumPy's.
+    They stay if the array that they will meet is narrower, since they then set the precision.
     """
-    scalar = _widest_float((tree, like)).type
-    return jax.tree.map(lambda x: scalar(x) if isinstance(x, int | float) else x, tree)
-
-
-def _widest_float(tree: Any) -> np.dtype:
-    return jnp.result_type(float, *(x for x in jax.tree.leaves(tree) if _is_inexact(x)))
+    if beside.dtype != np.float64:
+        return tree
+    return jax.tree.map(lambda x: float(x) if isinstance(x, np.float64) else x, tree)
 
 
 def _is_inexact(leaf: Any) -> bool:

@@ -23,7 +23,7 @@ from mdr_jax.mechanics.solver import Solver
 from mdr_jax.mechanics.state import History, State
 from mdr_jax.models.params import Params, check_single, may_adhere, prepare, without_ignored_ratio
 from mdr_jax.numerics import checks
-from mdr_jax.numerics.arithmetic import as_array, as_floats, with_typed_scalars
+from mdr_jax.numerics.arithmetic import as_array, as_floats, with_plain_floats
 from mdr_jax.numerics.build import Build, in_both_builds
 from mdr_jax.numerics.control import varying_together
 from mdr_jax.numerics.rules import FINITE, POSITIVE
@@ -185,7 +185,7 @@ def follow(
     solver = solver_for(params, path.shape[1], multiplicity)
     needed_cell = cell if solver.couples_contacts else None  # each new cell costs a compilation
     scan = _compiled(solver, may_adhere(params))
-    params = with_typed_scalars(params, like=(state.growth, path))
+    params = with_plain_floats(params, beside=state.growth)
     if not checks.is_traced(multiplicity):  # however it is written, it shares one program
         multiplicity = np.full(path.shape[1], multiplicity, float)
     end, history = scan(state, path, params, multiplicity, needed_cell)
