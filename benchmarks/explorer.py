@@ -16,13 +16,8 @@ from typing import Any
 
 from benchmarks.timing import report
 
-ROOT, NOTEBOOK, RELEASE, MOVES = (
-    Path(__file__).parents[1],
-    "notebooks/5-explorer.ipynb",
-    "6692b3d",
-    9,
-)
-PIXELS = 9  # of each move, which is more than one step of the slider
+ROOT, NOTEBOOK, RELEASE = Path(__file__).parents[1], "notebooks/5-explorer.ipynb", "6692b3d"
+MOVES, PIXELS = 9, 9  # each move is longer than one step of the slider
 PICTURE = ".jupyter-widgets img, img.jupyter-widgets"
 WATCH = """picture => {
     const before = document.querySelector(picture).src;
