@@ -185,7 +185,7 @@ def follow(
     solver = solver_for(params, path.shape[1], multiplicity)
     needed_cell = cell if solver.couples_contacts else None  # each new cell costs a compilation
     scan = _compiled(solver, may_adhere(params))
-    params = with_plain_floats(params, beside=state.growth)
+    params = with_plain_floats(params, beside=state.displacement)
     if not checks.is_traced(multiplicity):  # however it is written, it shares one program
         multiplicity = np.full(path.shape[1], multiplicity, float)
     end, history = scan(state, path, params, multiplicity, needed_cell)

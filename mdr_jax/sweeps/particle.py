@@ -7,7 +7,6 @@ and a sweep can vary them. `sweeps/__init__.py` defines the other terms.
 """
 
 import functools
-import inspect
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -63,7 +62,7 @@ class ParticleSimulation(Simulation):
     @functools.cached_property
     def flats(self) -> FixedFlats:
         changing = set(self.changing) & set(self.loading_defaults)
-        return flats_of(inspect.unwrap(self.loading), changing)
+        return flats_of(self.loading_function, changing)
 
     @property
     def solver(self) -> Solver:

@@ -51,10 +51,6 @@ class SharedLoading(Pytree):
     source: Recognised = static()
     history: Any
 
-    @property
-    def __wrapped__(self) -> Callable[..., Any]:
-        return self.source.function
-
     def __call__(self, **arguments: Any) -> Any:
         return self.source.function(**arguments) if self.history is None else self.history
 
@@ -80,8 +76,15 @@ class Simulation(Pytree, abc.ABC):
     varied: tuple[str, ...] = static()
 
     @property
+    def loading_function(self) -> Callable[..., Any]:
+        """The loading as it was given."""
+        loading = self.loading
+        return loading.source.function if isinstance(loading, SharedLoading) else loading
+
+    @property
     def loading_defaults(self) -> dict[str, Any]:
-        return {name: p.default for name, p in inspect.signature(self.loading).parameters.items()}
+        arguments = inspect.signature(self.loading_function).parameters
+        return {name: argument.default for name, argument in arguments.items()}
 
     @property
     def defaults(self) -> dict[str, Any]:
