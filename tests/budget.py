@@ -2,8 +2,8 @@
 
 Compiling is most of the tests' time. All workers, subprocesses and notebooks keep their programs in
 one cache on disk, and JAX notes there when each was last used. So the count covers them all, and is
-the same whether the cache began empty or not. A program counts by its size, which unlike its time
-does not depend on the machine.
+the same whether the cache began empty or not. A program counts by its size, which depends far less
+on the machine than its time does.
 """
 
 import os
