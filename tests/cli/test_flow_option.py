@@ -88,7 +88,8 @@ def fit(run, form, folder):
     return run("fit", FEM / "voce/ey80_voce.csv", *GIVEN, *free, "--out", folder)
 
 
-@pytest.mark.parametrize("form", [pytest.param("voce", marks=pytest.mark.exhaustive), "spline"])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("form", ["voce", "spline"])
 def test_a_fitted_curve_is_reported(form, run, tmp_path):
     status, printed = fit(run, form, tmp_path)
     assert status == 0 and "Flow stress, ε = 0.2" in printed and "rises" not in printed

@@ -43,10 +43,11 @@ def pressed(params, approach, spins=None, friction=0.0, rolling=0.0, damping=0.0
     [
         SOFT,
         SOFT.replace(surface_energy=0.3),
-        pytest.param((SOFT, HARD), marks=pytest.mark.exhaustive),
-        pytest.param((HARD, SOFT), marks=pytest.mark.exhaustive),
+        (SOFT, HARD),
+        (HARD, SOFT),
     ],
 )
+@pytest.mark.exhaustive
 def test_a_pair_follows_simulate_pair(params):
     approach = through(0.3, 0.285, 0.4, 0.36, steps=STEPS // 4)[:, 0]
     forces, expected = (
@@ -60,6 +61,7 @@ def test_a_pair_follows_simulate_pair(params):
     assert forces.in_range.all()
 
 
+@pytest.mark.exhaustive
 def test_an_elastic_pair_pulls_off_as_jkr_says():
     gamma, reduced, modulus = 1e-4, 0.6, 1000 / (1 - 0.3**2) / 2
     approach = through(2e-4, -2e-4, steps=STEPS // 2)[:, 0]
@@ -91,6 +93,7 @@ def test_a_spinning_sphere_meets_coulombs_limits():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.exhaustive
 def test_a_closed_cycle_gives_no_energy_back(seed):
     """Random loops of pressing, sliding and spinning, of which the later ones stay elastic."""
     generator, time = np.random.default_rng(seed), np.linspace(0, 6 * np.pi, STEPS + 1)[1:, None]

@@ -100,6 +100,7 @@ def test_broken_curves_give_the_yield_stress_of_whole_ones(monkeypatch):
     assert np.mean(abs(table.break_displacement[240:].values - places) < 0.02) >= 0.95
 
 
+@pytest.mark.exhaustive
 def test_a_break_is_reported_with_its_nominal_strength():
     path = np.linspace(-0.05, 0.4, 226)
     load = force_on(path)

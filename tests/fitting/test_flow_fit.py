@@ -49,6 +49,7 @@ def test_voces_form_gives_the_flow_stress_within_five_per_cent():
     assert max(errors.values()) < 0.05
 
 
+@pytest.mark.exhaustive
 def test_exact_data_give_the_exact_spline():
     knots = np.array(mdr.SplineFlow().knots)
     true = mdr.refined(SHARED.params, mdr.SplineFlow(knots, 1 + np.sqrt(knots) + knots**2))
@@ -73,6 +74,7 @@ def test_the_curve_ends_where_the_test_does():
     assert shallow.at(0.05).total_error > deep.at(0.05).total_error
 
 
+@pytest.mark.exhaustive
 def test_an_elastic_test_determines_no_flow_curve():
     path = PATH / 1000
     result = mdr.fit((path, force_of(SHARED.refined, path)), 1.0, UNKNOWN, FREE)
@@ -91,6 +93,7 @@ def test_the_error_from_noise_is_the_scatter_of_repeated_fits():
     assert_allclose(np.median([point.stderr for point in points]), scatter, 0.3)
 
 
+@pytest.mark.exhaustive
 def test_a_spline_is_saved_whole_and_drawn_with_its_band(tmp_path):
     result = SHARED.fit_flow(None)
     assert "Flow stress, ε = 0.2" in repr(result) and "rises" not in repr(result)

@@ -45,6 +45,7 @@ def toy_curve(density, friction=0.3):
     return toy(jnp.asarray(density), PARAMS, friction, 0.1, None, False, None)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.usefixtures("toy_model")
 class TestOptions:
     def test_the_defaults(self):

@@ -12,6 +12,7 @@ PARAMS = mdr.Params(1000.0, 0.3, 20.0)
 SUMMARIES = ["peak_force", "plastic_displacement", "dissipated_work", "pull_off_force"]
 
 
+@pytest.mark.exhaustive
 def test_a_grid_equals_simulate_in_memory_and_on_disk(tmp_path):
     over = {"yield_stress": [10, 20, 40], "radius": [1.0, 2.5], "lateral_ratio": [0, 0.2, 0.5]}
     options = {
