@@ -11,7 +11,7 @@ FEM = ROOT / "calibration" / "data"
 FCC = [[1, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1], [0, 1, 1], [0, 1, -1]]  # a cell's normals
 
 
-# XLA's older code generator optimises as well, in half the time. It is gone from JAX 0.11.
+# XLA's older code generator optimises too, in 15 to 45% less time. JAX 0.11 no longer has it.
 OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 USERS_GENERATOR = dict.fromkeys(OLDER_GENERATOR, True)
 SOONER = OLDER_GENERATOR | {"xla_cpu_parallel_codegen_split_count": 1}
