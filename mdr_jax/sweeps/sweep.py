@@ -262,18 +262,19 @@ def _layout(
 ) -> tuple[ResultsLayout, int]:
     """Find the shapes of the results without computing them, and choose the shape of a block.
 
-    The second result is the number of points to compile for. It is at least an eighth of a full
+    The second result is the number of points to compile for. It is at least an eighth of a usual
     block, so that small sweeps of any size share a program.
     """
     variables = program.shapes(space.axes, dtype)
     if space.mode != "grid":
         variables = variables | dict.fromkeys(space.axes, jax.ShapeDtypeStruct((), np.float64))
     bytes_per_point = max(point_bytes(variables), dtype.itemsize * simulation.working_numbers())
-    points = chunk_size or max(min(BLOCK_POINTS, BLOCK_BYTES // bytes_per_point), 1)
-    block_shape = space.block_shape(int(points))
+    usual = max(min(BLOCK_POINTS, BLOCK_BYTES // bytes_per_point), 1)
+    points = int(chunk_size or usual)
+    block_shape = space.block_shape(points)
     attributes = identify(simulation, space, variables, block_shape)
     layout = ResultsLayout(space, variables, block_shape, attributes)
-    return layout, max(math.prod(block_shape), int(points) // 8)
+    return layout, max(math.prod(block_shape), min(points, usual) // 8)
 
 
 def _resuming(done: np.ndarray, store: Any) -> str:

@@ -190,3 +190,11 @@ def test_a_loading_is_known_by_what_it_computes_and_not_by_its_identity():
     assert names == []
     settings["ratio"] = 0.25
     assert first_row(loading) == 0.05
+
+
+def test_a_huge_chunk_size_does_not_enlarge_a_small_sweep():
+    over = {"yield_stress": [10, 20]}
+    usual = mdr.sweep(PARAMS, 1.0, over)
+    with compilations() as names:
+        xarray.testing.assert_identical(mdr.sweep(PARAMS, 1.0, over, chunk_size=10**12), usual)
+    assert names == []
