@@ -22,8 +22,8 @@ def first(rows, result):
     return jax.tree.map(lambda column: np.asarray(column)[:rows], result)
 
 
-def with_python_floats(params):
-    return jax.tree.map(lambda x: np.asarray(x) if np.ndim(x) else float(x), params)
+def with_numpy_floats(params):
+    return jax.tree.map(lambda x: np.asarray(x) if np.ndim(x) else np.float64(x), params)
 
 
 def contact(delta, delta_max, radius, params, yield_radius=None):
@@ -31,7 +31,7 @@ def contact(delta, delta_max, radius, params, yield_radius=None):
         delta, delta_max, radius, radius if yield_radius is None else yield_radius
     )
     *flat, yield_radius = (held(np.ravel(x).astype(float), CONTACTS) for x in lengths)
-    result = mdr.contact(*flat, with_python_floats(params), yield_radius=yield_radius)
+    result = mdr.contact(*flat, with_numpy_floats(params), yield_radius=yield_radius)
     return jax.tree.map(lambda x: x.reshape(lengths[0].shape), first(lengths[0].size, result))
 
 
@@ -40,7 +40,7 @@ def force(*arguments, **keywords):
 
 
 def pull_off(delta_max, radius, params, control="force"):
-    arguments = with_python_floats((delta_max, radius, params))
+    arguments = with_numpy_floats((delta_max, radius, params))
     return jax.device_get(mdr.pull_off(*arguments, control=control))
 
 
@@ -72,12 +72,12 @@ def between_platens(displacement, params, radius=1.0):
 
 def simulate_pair(approach, radii, params):
     approach, radii = np.ravel(approach).astype(float), tuple(map(float, radii))
-    history = mdr.simulate_pair(held(approach, ROWS), radii, with_python_floats(params))
+    history = mdr.simulate_pair(held(approach, ROWS), radii, with_numpy_floats(params))
     return first(len(approach), history)
 
 
 def compact(relative_density, params, friction=0.3, **keywords):
     """The powder's surrogate."""
     longer = held(np.array(relative_density), POWDER_ROWS)
-    curve = mdr.powder.compact(longer, with_python_floats(params), float(friction), **keywords)
+    curve = mdr.powder.compact(longer, with_numpy_floats(params), float(friction), **keywords)
     return first(len(relative_density), curve)

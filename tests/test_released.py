@@ -22,6 +22,7 @@ PARAMS = mdr.Params(1e9, 0.3, 2e7)
 RADIUS = 1e-3
 # Since the second release, these defaults of a sweep depend on its loading.
 BY_LOADING = {"relative_depth", "outputs", "--relative-depth", "--outputs"}
+BY_LOADING |= {"free", "--free", "multiplicity", "--travel"}  # by the model, the shape or the file
 NEVER_LISTED = {"further_record", "is_physical"}  # internal methods, in no release's reference
 TRUE_MATERIALS = {
     "paper": PARAMS,

@@ -15,7 +15,7 @@ class Case(Sphere):
 
     def facts(self) -> dict[str, object]:
         peaks = " ".join(map(str, self.peaks))
-        return super().facts() | {"peaks": peaks, "divisions": self.divisions}
+        return super().facts() | {"peaks": peaks, "divisions": self.divisions, "travel": "contact"}
 
     def legs(self) -> list[tuple[float, int]]:
         """The displacement that each leg ends at, and the least number of increments in it."""

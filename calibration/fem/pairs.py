@@ -94,7 +94,11 @@ def _hemisphere(name: str, first: int, mesh: Mesh) -> Iterator[str]:
     yield f"*ELEMENT,TYPE=CAX8,ELSET=E{name}"
     for i, cell in enumerate(mesh.cells, first + 1):
         yield ",".join(map(str, [i, *numbers[cell]]))
-    node_sets = {"AXIS": abs(x) < 1e-7, "EQUATOR": abs(y - y[x.argmax()]) < 1e-7, "RIM": x == x.max()}
+    node_sets = {
+        "AXIS": abs(x) < 1e-7,
+        "EQUATOR": abs(y - y[x.argmax()]) < 1e-7,
+        "RIM": x == x.max(),
+    }
     for label, chosen in node_sets.items():
         yield f"*NSET,NSET={label}{name}"
         yield from (f"{n}," for n in numbers[chosen])
@@ -149,17 +153,21 @@ TEST = [
 ]  # fmt: skip
 
 
-# The same without ν, then each sphere's (exponent, modulus) of hardening. A radius of 1000 is a flat.
+# The same without ν, then each sphere's hardening as (exponent, modulus). Radius 1000 is a flat.
 NONE = 0.0, 0.0
 WIDE = [
-    (50, 1, 1, 3, NONE, NONE), (50, 20, 20, 1000, NONE, NONE), (100, 1, 1, 2, NONE, NONE),
-    (5, 0.1, 0.01, 1000, NONE, NONE), (50, 1, 1, 10, NONE, NONE), (25, 0.3, 0.1, 5, NONE, NONE),
-    (50, 1, 1.3, 1, (0, 4), (0, 1)), (25, 0.5, 0.25, 3, NONE, NONE), (80, 3, 3, 5, NONE, NONE),
-    (50, 1, 1, 1000, NONE, NONE), (60, 3, 2, 1, (0.25, 0), (0.1, 0)), (40, 1, 1.5, 6, NONE, NONE),
-    (50, 1, 0.6, 4, NONE, NONE), (60, 1.5, 1.6, 3, NONE, NONE), (20, 0.2, 0.03, 1000, NONE, (0.15, 0)),
-    (8, 0.1, 0.03, 10, NONE, NONE), (50, 1, 0.7, 3, (0, 2), (0.2, 0)), (70, 2, 1.2, 2, (0.15, 0), (0, 3)),
-    (8, 0.1, 0.025, 1000, NONE, (0, 3)), (100, 2, 1.4, 10, (0.2, 0), NONE), (60, 0.8, 0.75, 8, NONE, NONE),
-    (30, 0.5, 0.4, 2, NONE, NONE), (40, 4, 3, 1, (0, 5), (0, 2)), (6, 0.1, 0.025, 1000, NONE, NONE),
+    (50, 1, 1, 3, NONE, NONE), (50, 20, 20, 1000, NONE, NONE),
+    (100, 1, 1, 2, NONE, NONE), (5, 0.1, 0.01, 1000, NONE, NONE),
+    (50, 1, 1, 10, NONE, NONE), (25, 0.3, 0.1, 5, NONE, NONE),
+    (50, 1, 1.3, 1, (0, 4), (0, 1)), (25, 0.5, 0.25, 3, NONE, NONE),
+    (80, 3, 3, 5, NONE, NONE), (50, 1, 1, 1000, NONE, NONE),
+    (60, 3, 2, 1, (0.25, 0), (0.1, 0)), (40, 1, 1.5, 6, NONE, NONE),
+    (50, 1, 0.6, 4, NONE, NONE), (60, 1.5, 1.6, 3, NONE, NONE),
+    (20, 0.2, 0.03, 1000, NONE, (0.15, 0)), (8, 0.1, 0.03, 10, NONE, NONE),
+    (50, 1, 0.7, 3, (0, 2), (0.2, 0)), (70, 2, 1.2, 2, (0.15, 0), (0, 3)),
+    (8, 0.1, 0.025, 1000, NONE, (0, 3)), (100, 2, 1.4, 10, (0.2, 0), NONE),
+    (60, 0.8, 0.75, 8, NONE, NONE), (30, 0.5, 0.4, 2, NONE, NONE),
+    (40, 4, 3, 1, (0, 5), (0, 2)), (6, 0.1, 0.025, 1000, NONE, NONE),
 ]  # fmt: skip
 FINER = WIDE[0], WIDE[3]
 

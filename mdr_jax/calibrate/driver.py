@@ -33,11 +33,12 @@ from mdr_jax.calibrate.unknowns import (
     check_free,
     find_unknowns,
     values_of,
+    with_defaults,
 )
 from mdr_jax.models.params import Params, check_single, with_placeholders
 from mdr_jax.numerics.checks import require
 from mdr_jax.numerics.rules import NON_NEGATIVE, POSITIVE
-from mdr_jax.parameters import Parameter, find_parameter
+from mdr_jax.parameters import Parameter, find_parameter, stem
 
 
 class Method(NamedTuple):
@@ -62,6 +63,12 @@ class Method(NamedTuple):
         require(POSITIVE, loss_scale=1 if search.loss_scale is None else search.loss_scale)
         names = (free,) if isinstance(free, str) else tuple(free)
         return cls(names, dict(bounds or {}), loss, search)
+
+    def only(self, free: tuple[str, ...]) -> Self:
+        """The same method for some of its free parameters."""
+        dropped = set(self.free) - set(free)
+        bounds = {name: x for name, x in self.bounds.items() if stem(name) not in dropped}
+        return self._replace(free=free, bounds=bounds)
 
 
 class Assessment(NamedTuple):
@@ -145,7 +152,7 @@ def pose(
     adhesive = "surface_energy" in free or bool(inputs.params.surface_energy.any())
 
     check_bounds(method.bounds, given)
-    bounds, variables, scales = {**experiment.default_bounds(), **method.bounds}, [], []
+    bounds, variables, scales = with_defaults(method.bounds, experiment.default_bounds()), [], []
     for name, values in given.items():
         parameter = find_parameter(name, parameters)
         is_shared = experiment.shares_settings or parameter not in experiment.parameters

@@ -197,7 +197,7 @@ class Experiment(abc.ABC):
         """Judge how far the minimum can be trusted, apart from the effect of noise."""
 
     def default_bounds(self) -> Bounds:
-        """Return any bounds that are narrower than the parameters' own. A user's replace them."""
+        """Return any bounds that are narrower than the parameters' own. A user's come first."""
         return {}
 
     def search(self, problem: Problem, starts: np.ndarray, settings: Settings) -> Minimum:

@@ -127,7 +127,9 @@ def _linearised(problem: Problem, theta: np.ndarray, argument: np.ndarray) -> tu
     """For each fit, ln(stress) at the arguments, `[points]`, and its derivatives, `[points, θ]`."""
     numbers, places = numbers_at(problem, theta)
     like = jax.tree.map(lambda x: x[:, 0], problem.inputs[:2])
-    log_stress, by_number = map(np.asarray, programs.call(_in_all, like, numbers[:, 0], argument))
+    log_stress, by_number = map(
+        np.asarray, programs.call(_in_all, like, numbers[:, 0], argument, is_brief=True)
+    )
     slopes = np.zeros((*argument.shape, theta.shape[1]))
     slopes[..., : len(places)] = by_number[..., places]  # θ begins with the first specimen's
     return log_stress, slopes * problem.transform.slope(theta)[:, None]

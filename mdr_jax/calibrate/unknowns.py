@@ -82,6 +82,22 @@ def check_bounds(bounds: Bounds, names: Collection[str]) -> None:
         )
 
 
+def with_defaults(bounds: Bounds, defaults: Bounds) -> Bounds:
+    """The user's bounds, with the default on each side that they leave open.
+
+    A default that would leave no room gives way, as for a lower bound above the usual upper one.
+    """
+    merged = {**defaults, **bounds}
+    for name in bounds.keys() & defaults.keys():
+        (low, high), (usual_low, usual_high) = bounds[name], defaults[name]
+        if low is None and usual_low is not None and (high is None or usual_low < high):
+            low = usual_low
+        if high is None and usual_high is not None and (low is None or low < usual_high):
+            high = usual_high
+        merged[name] = low, high
+    return merged
+
+
 def as_variable(name: str, parameter: Parameter, bounds: Bounds, is_shared: bool) -> Variable:
     """Describe an unknown for the optimiser, with `bounds` narrowed to the parameter's own.
 

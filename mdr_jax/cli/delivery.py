@@ -8,9 +8,8 @@ from mdr_jax.cli.console import say, show_table
 from mdr_jax.cli.groups import by_name
 from mdr_jax.cli.options import model_name
 from mdr_jax.cli.runtime import NoSoundResult
-from mdr_jax.io.output import FAILED_FOLDER, check_destination
+from mdr_jax.io.output import FAILED_FOLDER, check_destination, write_results
 from mdr_jax.io.report import Paragraph, Report, TextTable
-from mdr_jax.lammps.edits import write_keeping_edits
 
 RESULTS = ("fit.json", "fits.csv")
 
@@ -30,7 +29,7 @@ def deliver(report: Report, out: Path, usual_files: Iterable[str] = ()) -> None:
     """
     would_replace = report.failure and (out / [*report.files][-1]).exists()
     folder = out / FAILED_FOLDER if would_replace or not report.is_usable else out
-    write_keeping_edits(folder, report.files)
+    write_results(folder, report.files)
 
     say(f"\n{report.verdict}")
     for section in report.sections:

@@ -6,16 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from mdr_jax.cli.delivery import check_room, deliver, settings_to_record
-from mdr_jax.cli.material import starting_material
-from mdr_jax.cli.options import FREE_NAMES, FitOptions
+from mdr_jax.cli.material import given_numbers, starting_material
+from mdr_jax.cli.options import FLOW_FORMS, FREE_NAMES, FitOptions
 from mdr_jax.cli.progress import spinner
 from mdr_jax.cli.quantities import Quantities, split_names
 from mdr_jax.cli.records import Records, read_records
-from mdr_jax.cli.runtime import importing_meanwhile
+from mdr_jax.cli.runtime import while_compiling
 from mdr_jax.experiments.particle import table_report
 from mdr_jax.experiments.particle.fit import check_curve, fit, fit_each
+from mdr_jax.experiments.particle.for_lammps import compile_for_lammps, fit_for_lammps
 from mdr_jax.experiments.particle.report import particle_report
 from mdr_jax.io.report import FIT_FILES
+from mdr_jax.models import OF_THE_PAPER, USUAL_FREE, model_for_fit, with_flow_curve
 from mdr_jax.models.hardening import SplineHardening
 from mdr_jax.models.params import Params
 
@@ -24,6 +26,7 @@ def run(options: FitOptions) -> None:
     if options.example == bool(options.files):
         raise ValueError("give one or more files, or else --example")
     options = _with_example(options) if options.example else options
+    options = _with_model_and_free(options)
     check_room(options.out, [table_report.FILE] if options.each else FIT_FILES, options.files or [])
 
     records = read_records(options)
@@ -35,17 +38,27 @@ def run(options: FitOptions) -> None:
 def _fit_together(
     records: Records, params: Params, keywords: dict[str, Any], options: FitOptions
 ) -> None:
-    with spinner("Fitting") as status, importing_meanwhile("mdr_jax.plots.fits"):
+    curves = [file.curve for file in records.files]
+
+    def prepare_report() -> None:
+        compile_for_lammps(params, keywords["free"], curves, records.radii)
+        importlib.import_module("mdr_jax.plots.fits")
+
+    with spinner("Fitting") as status:
 
         def progress(iteration: int, rms: float) -> None:
             status.update(f"Iteration {iteration}: residual {rms:.3%}")
 
-        result = fit(records.files, records.radii, params, **keywords, progress=progress)
+        with while_compiling(prepare_report):
+            result = fit(curves, records.radii, params, **keywords, progress=progress)
+        status.update("Fitting LAMMPS's own law")
+        method = {name: keywords[name] for name in ("loss", "max_iterations", "detect_events")}
+        for_lammps = None if result.failure else fit_for_lammps(result, curves, **method)
     from mdr_jax.plots import fits, style  # slow to import
 
     figure = style.png(fits.fit_figure(result, "SI" if records.quantities.is_si else None))
     settings = settings_to_record(options, keywords["free"])
-    deliver(particle_report(result, records.files, settings, figure), options.out)
+    deliver(particle_report(result, for_lammps, records.files, settings, figure), options.out)
 
 
 def _fit_each(
@@ -81,8 +94,22 @@ def _with_example(options: FitOptions) -> FitOptions:
     return dataclasses.replace(options, files=[file], radius=radius, material=material)
 
 
+def _with_model_and_free(options: FitOptions) -> FitOptions:
+    """The options, with the model and the free parameters that follow from them."""
+    material, method = options.material, options.method
+    free = USUAL_FREE if method.free is None else tuple(split_names(method.free))
+    given = [*given_numbers(material), *["hardening"] * (method.hardening == "spline")]
+    if material.flow in FLOW_FORMS:  # a form without its numbers is there to be fitted
+        free = with_flow_curve(free, set(given) - OF_THE_PAPER)
+    elif material.model is None and material.flow is None:
+        material = dataclasses.replace(material, model=model_for_fit([*free, *given]))
+        free = with_flow_curve(free, given)
+    method = dataclasses.replace(method, free=",".join(free))
+    return dataclasses.replace(options, material=material, method=method)
+
+
 def _starting_material(options: FitOptions, quantities: Quantities) -> Params:
-    free = split_names(options.method.free)
+    free = split_names(options.method.free or "")
     params = starting_material(options.material, quantities, free, FREE_NAMES)
     if options.method.hardening == "exponential":
         return params
@@ -95,7 +122,7 @@ def _fit_keywords(options: FitOptions, quantities: Quantities) -> dict[str, Any]
     """The keywords that `mdr.fit` and `mdr.fit_each` have in common."""
     method = options.method
     return {
-        "free": split_names(method.free),
+        "free": split_names(method.free or ""),
         "bounds": dict(map(quantities.parse_bound, method.bounds or [])),
         "area_weight": method.area_weight,
         "loss": method.loss,

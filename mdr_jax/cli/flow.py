@@ -26,7 +26,7 @@ def numbers_of_form(form: str | None, given: Collection[str], unknown: Collectio
     if FLOW.name in unknown:
         return own
     if form == "spline":
-        raise ValueError("--flow spline needs flow in the --free of a fit. Or give it a file")
+        raise ValueError("--flow spline is for a fit of the flow curve. Give --flow a file instead")
     if missing := sorted(own - {*given, *unknown}):
         raise ValueError(f"--flow {form} needs {' and '.join(map(flag, missing))}")
     return set()

@@ -1,6 +1,5 @@
 """The material and the particle that a command's options describe."""
 
-import pkgutil
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,9 @@ from mdr_jax.cli.flow import numbers_of_form, with_flow
 from mdr_jax.cli.options import MaterialOptions, PackingOptions, ParticleOptions, model_name
 from mdr_jax.cli.quantities import Quantities, split_names
 from mdr_jax.io.saved import SavedFit, read_fit
-from mdr_jax.models import BUILT_IN_MODELS, MODEL_WITH_FLOW
+from mdr_jax.models import BUILT_IN_MODELS, MODEL_WITH_FLOW, built_in
 from mdr_jax.models.model import Model
-from mdr_jax.models.params import Params, ignored_inputs, with_values
+from mdr_jax.models.params import Params, check, ignored_inputs, with_values
 from mdr_jax.parameters import OF_BUILT_IN_MODELS, REQUIRED, find_parameter, flag
 from mdr_jax.version import WRONG_FRICTION
 
@@ -52,9 +51,10 @@ def material_from(
 
     for name in sorted(of_model.keys() - {parameter.name for parameter in model.parameters}):
         parameter = find_parameter(name, OF_BUILT_IN_MODELS)
-        owner = next(x for x in BUILT_IN_MODELS if parameter in _built_in(x).parameters)
+        owner = next(x for x in BUILT_IN_MODELS if parameter in built_in(x).parameters)
         raise ValueError(f"{name} needs --model {owner}")
     params = with_values(Params(**fields), of_model)
+    check(params)
     for sentence in ignored_inputs(params):
         say(f"Note: {sentence}.")
     return params
@@ -62,14 +62,10 @@ def material_from(
 
 def model_from(options: MaterialOptions, saved: Params | None = None) -> Model:
     """The model that `--model` names. A saved fit keeps its own, unless another is named."""
-    kind = _built_in(model_name(options.model, options.flow))
+    kind = built_in(model_name(options.model, options.flow))
     is_named = options.model is not None or options.flow is not None
     is_kept = saved is not None and (not is_named or isinstance(saved.closure, kind))
     return saved.closure if saved and is_kept else kind()
-
-
-def _built_in(name: str) -> type[Model]:
-    return pkgutil.resolve_name(BUILT_IN_MODELS[name])
 
 
 def starting_material(

@@ -14,6 +14,14 @@ from mdr_jax.models import BUILT_IN_MODELS, DEFAULT_MODEL, MODEL_WITH_FLOW
 
 MAX_CSV_ROWS = 10**6
 FREE_NAMES = ", ".join(parameters.free_names((*parameters.OF_A_MATERIAL, *parameters.OF_A_MACHINE)))
+FREE_HELP = (
+    f"The parameters to fit: any of {FREE_NAMES}. By default they are the first two. Unless "
+    "--model is given, the flow curve is found as well."
+)
+MODEL_HELP = (
+    "The model. A particle's fit takes the refined one by default, which finds the true material. "
+    "All else takes the paper's, which LAMMPS has."
+)
 FLOW_FORMS = {
     "power": (parameters.FLOW_EXPONENT,),
     "linear": (parameters.FLOW_MODULUS,),
@@ -82,7 +90,7 @@ MaterialOptions: Any = dataclasses.make_dataclass(
     "MaterialOptions",
     [
         *map(_field_for, parameters.SCALARS),
-        ("model", Annotated[ModelName, shown_as(None, "The model; the paper's by default.")], None),
+        ("model", Annotated[ModelName, shown_as(None, MODEL_HELP)], None),
         ("flow", Annotated[str | None, shown_as("FORM|FILE", FLOW_HELP)], None),
         *map(_field_for, parameters.OF_BUILT_IN_MODELS),
     ],
@@ -153,14 +161,14 @@ class MachineOptions:
 
     Attributes:
         travel: Whether the files hold the displacement of one contact, or the travel of the
-            platens, which is twice as much.
+            platens, which is twice as much. It is required, unless a file says which.
         flats: How many flats press on the particle alike, if their directions are unknown.
         compliance: The machine's own deflection per unit of force, such as 0.2um/N.
         contact_point: The recorded displacement at first touch.
         wall_gap: The gap between the particle and a die's walls. There is none by default.
     """
 
-    travel: Literal["contact", "platen"] = "contact"
+    travel: Literal["contact", "platen"] | None = None
     flats: Annotated[int, shown_as("N")] = 2
     compliance: Compliance = None
     contact_point: Length = None
@@ -179,9 +187,7 @@ class MethodOptions:
         area_weight: Fit the contact area too, with this weight against the force.
     """
 
-    free: Annotated[str, shown_as("NAME,NAME", f"The parameters to fit: any of {FREE_NAMES}.")] = (
-        "youngs_modulus,yield_stress"
-    )
+    free: Annotated[str | None, shown_as("NAME,NAME", FREE_HELP)] = None
     hardening: Literal["exponential", "spline"] = "exponential"
     bounds: BoundsOption = None
     range: Annotated[str | None, shown_as("LOW:HIGH")] = None

@@ -86,7 +86,7 @@ def _fit_and_report(
     units = "SI" if inputs[0].is_si else None
     figure = style.png(figures.fit_figure(result, of_measures["stress_range"], units))
     settings, deck_sample = settings_to_record(options, free), sample_for(result, **sample)
-    return tablet_report(result, inputs, settings, figure, deck_sample, **of_measures)
+    return tablet_report(result, inputs, settings, figure, deck_sample, options.out, **of_measures)
 
 
 def _lammps_keywords(options: PowderFitOptions, params: Params, sample: Sample) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from mdr_jax.experiments.tablet.measures_report import (
     measure_tablets,
     measures_csv,
 )
-from mdr_jax.io.output import check_destination, write_files
+from mdr_jax.io.output import check_destination, write_results
 from mdr_jax.plots.measures import measures_figure
 from mdr_jax.plots.style import png
 
@@ -33,7 +33,7 @@ def run(options: PowderMeasuresOptions) -> None:
         MEASURES_FIGURE: png(measures_figure(tablets, is_si)),
         MEASURES_TABLE: measures_csv(tablets, is_si),
     }
-    write_files(options.out, files)
+    write_results(options.out, files)
     show_measures(tablets, is_si)
     say(f"\nWrote {', '.join(files)} to {options.out}")
 

@@ -19,10 +19,9 @@ from mdr_jax.dem.neighbours import check_count
 from mdr_jax.dem.snapshot import snapshot_text
 from mdr_jax.experiments.tablet.measures_report import WHICH_DENSITY, measure_rows
 from mdr_jax.experiments.tablet.measuring import measures
-from mdr_jax.io.output import check_destination, csv_text, with_unit
+from mdr_jax.io.output import check_destination, csv_text, with_unit, write_results
 from mdr_jax.io.units import kind_of
 from mdr_jax.lammps.deck import DATA, DECK, USUAL_RADIUS, Sample, check_sample, deck_files
-from mdr_jax.lammps.edits import write_keeping_edits
 from mdr_jax.lammps.turns import turns_of
 from mdr_jax.models.params import Params, may_adhere, reaches_full_density
 from mdr_jax.plots import powder as figures
@@ -55,8 +54,6 @@ def run(options: PowderSimulateOptions) -> None:
     check_destination(options.out, ("powder.csv", "powder.png", DECK, DATA, *SNAPSHOTS))
     if options.deck and options.blend:
         raise ValueError("LAMMPS takes only one mdr material, so --deck cannot go with --blend")
-    if options.deck and (options.out / "fit.json").exists() and (options.out / DECK).exists():
-        raise ValueError(f"--deck would replace the deck of the fit in {options.out}")
     density, is_si = _history(options, powder.fill, peaks), bool(quantities.is_si)
 
     files: dict[str, str] = {}
@@ -73,7 +70,7 @@ def run(options: PowderSimulateOptions) -> None:
     figure = figures.compaction_figure(curve, stress_range, "SI" if is_si else None)
     contents: dict[str, str | bytes] = {"powder.csv": _table(curve, is_si)}
     contents |= {"powder.png": style.png(figure), **files}
-    write_keeping_edits(options.out, contents)
+    write_results(options.out, contents)
 
     show_table(("Measure", "Value"), measure_rows([measures(curve, stress_range)], is_si))
     say(WHICH_DENSITY)

@@ -2,15 +2,14 @@
 
 `running` turns on double precision, prints warnings plainly, and turns errors into a message and an
 exit code. It also starts the cache on disk that spares later runs the tracing and compiling.
-`importing_meanwhile` hides the time of a slow import behind that of a compilation.
+`while_compiling` hides the time of other work behind that of a compilation.
 """
 
 import contextlib
-import importlib
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -56,24 +55,24 @@ def cause_of(error: Exception) -> str:
 
 
 @contextlib.contextmanager
-def importing_meanwhile(module: str) -> Iterator[None]:
-    """Import a slow module in another thread, starting when XLA begins to compile.
+def while_compiling(task: Callable[[], object]) -> Iterator[None]:
+    """Do a task in another thread, starting when XLA begins to compile, and wait for it at the end.
 
-    Python has nothing else to do during a compilation, so the import then costs no time.
+    Python has nothing else to do during a compilation, so the task then costs little time.
     """
-    importer = threading.Thread(target=importlib.import_module, args=[module])
+    worker, first = threading.Thread(target=task), threading.Lock()
 
     def listen(event: str, **details: object) -> None:
-        if event.endswith("compile_requests_use_cache") and importer.ident is None:
-            importer.start()
+        if event.endswith("compile_requests_use_cache") and first.acquire(blocking=False):
+            worker.start()
 
     jax.monitoring.register_event_listener(listen)
     try:
         yield
     finally:
+        if worker.ident is not None:
+            worker.join()
         jax.monitoring.unregister_event_listener(listen)
-        if importer.ident is not None:
-            importer.join()
 
 
 def _show_warning(message: Warning | str, *where: object, **more: object) -> None:

@@ -9,7 +9,8 @@ from mdr_jax.cli.console import say
 from mdr_jax.cli.material import particle_from
 from mdr_jax.cli.options import SimulateOptions
 from mdr_jax.cli.quantities import Quantities
-from mdr_jax.io.output import check_destination, csv_text, with_unit, write_files
+from mdr_jax.experiments.particle.reading.travel import FLATS_SUMMED, SUMMED
+from mdr_jax.io.output import check_destination, csv_text, with_unit, write_results
 from mdr_jax.io.units import kind_of, readable_unit
 from mdr_jax.mechanics.response import Regime
 from mdr_jax.mechanics.state import History
@@ -47,8 +48,8 @@ def run(options: SimulateOptions) -> None:
     columns = _columns(path, history, flats, is_si, params)
     if stress is not None:
         columns |= _columns_of_cell(history, stress, flats, is_si)
-    table = csv_text(columns)
-    write_files(options.out, {"history.csv": table, "history.png": style.png(figure)})
+    table = csv_text(columns | {FLATS_SUMMED: np.full(len(history.force), SUMMED["contact"])})
+    write_results(options.out, {"history.csv": table, "history.png": style.png(figure)})
     _say_outcome(history, radius, is_si)
     if stress is not None:
         _say_densest(history, stress, flats, is_si)
@@ -115,7 +116,9 @@ def _say_bulk_and_range(history: History, params: Params, interact: bool) -> Non
         say(f"{falls}, and the bulk response carries {fraction:.0%} of the peak force")
     if not history.in_range[-1]:
         confined = f" For a confined particle that is {params.closure.confined_range}." * interact
-        say(f"Note: the material or the depth is outside the model's validated range.{confined}")
+        what = "the material or the depth"
+        what = "the material, the depth or the tension" if params.surface_energy else what
+        say(f"Note: {what} is outside the model's validated range.{confined}")
 
 
 def _columns(

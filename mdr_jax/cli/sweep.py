@@ -18,7 +18,7 @@ from mdr_jax.cli.options import (
 )
 from mdr_jax.cli.quantities import Quantities, split_names
 from mdr_jax.cli.runtime import NoSoundResult
-from mdr_jax.io.output import check_destination, write_files
+from mdr_jax.io.output import check_destination, set_aside, write_results
 from mdr_jax.models.params import without_ignored_ratio
 from mdr_jax.plots import style, sweeps
 from mdr_jax.sweeps.outputs import spelled_out
@@ -102,7 +102,7 @@ def _deliver(table: xarray.Dataset, varied: list[str], is_si: bool, options: Swe
         shown = spelled_out(_outputs(options))[0]
         figure = sweeps.sweep_figure(table, shown, varied, "SI" if is_si else None)
         contents["sweep.png"] = style.png(figure)
-    write_files(options.out, contents)
+    write_results(options.out, contents)
     say(f"Wrote {', '.join([STORE, *contents])} to {options.out}")
     if not good:
         reach = "the densities" if is_powder(options.keywords.loading) else "the depth"
@@ -112,10 +112,8 @@ def _deliver(table: xarray.Dataset, varied: list[str], is_si: bool, options: Swe
 def _set_stale_files_aside(out: Path) -> None:
     """Rename a table or a figure that is older than the store, since it shows another sweep."""
     created = (out / STORE / "zarr.json").stat().st_mtime
-    for file in (out / "sweep.csv", out / "sweep.png"):
-        if file.is_file() and file.stat().st_mtime < created:
-            earlier = file.replace(file.with_name(f"earlier-{file.name}"))
-            say(f"{file} was from another sweep, and is now {earlier.name}.")
+    files = (out / "sweep.csv", out / "sweep.png")
+    set_aside([file for file in files if file.is_file() and file.stat().st_mtime < created])
 
 
 def _axis(text: str, sampled: bool, quantities: Quantities) -> tuple[str, Any]:

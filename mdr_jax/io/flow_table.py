@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mdr_jax.io.formats.source import open_source, read_bytes
-from mdr_jax.io.tables.labels import parse_label
+from mdr_jax.io.tables.labels import PREFIXES, fraction_in, parse_label
 from mdr_jax.io.tables.parsing import read_tables
 from mdr_jax.io.tables.table import Column, Table
 from mdr_jax.io.units import Unit
 
 STRAIN = re.compile(r"strain|eps|peeq|ε", re.IGNORECASE)
 STRESS = re.compile(r"stress|sigma|σ", re.IGNORECASE)
+NO_UNIT = re.compile(
+    rf"(?i)[-–—1]?|true|plastic|log\w*|abs|fraction|(?:dimension|unit)less|({STRAIN.pattern})\w*"
+)
 MAX_STRAIN = 3.0  # a greater number is probably in per cent or in microstrain
 NOT_TRUE = re.compile(r"engineering|nominal|\beng\b", re.IGNORECASE)
 
@@ -25,22 +28,32 @@ class FlowTable(NamedTuple):
 
 
 def read_flow_table(path: Path) -> FlowTable:
-    """Read a table of two columns, in either order. A strain whose heading has a % is converted."""
+    """Read a table of two columns, in either order. A strain in a unit, such as %, is converted."""
     try:
         sheets = open_source(read_bytes(path), None, None)
         tables = [table for sheet in sheets for table in read_tables(sheet, None)]
         if len(tables) > 1:
             raise ValueError(f"it holds {len(tables)} separate tables; save the one to use alone")
         strain, stress = _strain_and_stress(tables[0])
+        strains = strain.values * _size_of_unit(strain)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    strains = strain.values / (100 if re.search("(?i)%|percent", strain.label) else 1)
     if strains.max() > MAX_STRAIN:
         raise ValueError(
             f"{path}: {strain} reaches {strain.values.max():g}. Give the strain as a fraction up "
-            f"to {MAX_STRAIN:g}, or in per cent with a % in its heading"
+            f"to {MAX_STRAIN:g}, or name its unit in its heading, such as % or mm/m"
         )
     return FlowTable(strains, stress.values, parse_label(stress.label).unit)
+
+
+def _size_of_unit(strain: Column) -> float:
+    if fraction := fraction_in(strain.label):
+        return fraction.size
+    label = parse_label(strain.label)
+    has_prefix = re.search("|".join(PREFIXES), strain.label, re.IGNORECASE)
+    if label.unit or has_prefix or not NO_UNIT.fullmatch(label.unknown_unit):
+        raise ValueError(f"the unit of {strain} is none of a strain, such as %, ‰, mm/m or µε")
+    return 1.0
 
 
 def _strain_and_stress(table: Table) -> tuple[Column, Column]:

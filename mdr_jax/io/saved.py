@@ -17,7 +17,7 @@ from mdr_jax.io.formats.source import read_bytes
 from mdr_jax.io.output import write_files
 from mdr_jax.io.units import SI
 from mdr_jax.models import BUILT_IN_MODELS
-from mdr_jax.models.params import Params
+from mdr_jax.models.params import Params, check
 from mdr_jax.numerics.pytree import STORABLE, Storable
 from mdr_jax.parameters import OF_A_MACHINE, REQUIRED, SCALARS, stem
 from mdr_jax.version import LAST_WITH_WRONG_FRICTION, WRONG_FRICTION, __version__
@@ -233,6 +233,7 @@ def read_fit(path: str | os.PathLike[str]) -> SavedFit:
             hardening=_build(record["hardening"]),
             closure=_build(record["closure"]),
         )
+        check(params)
         sizes = [*record["curves"], record.get("powder", {})]
         radii = tuple(float(each["radius"]) for each in sizes if each.get("radius") is not None)
         return SavedFit(params, radii, record["units"] == "SI", record)

@@ -18,7 +18,7 @@ from mdr_jax.dem.interaction import USUAL_DAMPING
 from mdr_jax.dem.packing import DIE_ASPECT, Packing, random_packing
 from mdr_jax.dem.schedule import STEPS
 from mdr_jax.home import with_home
-from mdr_jax.lammps.edits import with_checksum, write_keeping_edits
+from mdr_jax.io.output import write_results
 from mdr_jax.lammps.line import ONLY_LAW
 from mdr_jax.lammps.turns import LEAST_REVERSAL, turns_of
 from mdr_jax.models.params import Params
@@ -90,8 +90,8 @@ def write_deck(
     & Kamrin (2024). Run it with `lmp -in in.powder`, which writes the stresses to `curve.csv`.
 
     Args:
-        folder: the folder in which to write the two files. If an earlier one there has been edited,
-            it is kept under a name such as `in.powder.edited`, with a warning.
+        folder: the folder in which to write the two files. If it has different ones already, they
+            are kept under names such as `earlier-in.powder`, with a warning.
         relative_density: the history of relative density, with the shape `[rows]`, beginning with
             the fill density. The deck presses to each new peak of it, and unloads from each.
         params: the particles' material, which must have the model and hardening curve of Zunker and
@@ -116,7 +116,7 @@ def write_deck(
         raise ValueError("relative_density must rise from its first row, which is the fill")
     sample = Sample(particles, radius or USUAL_RADIUS, spread, seed, rolling_friction)
     files = deck_files(turns_of([history]), params, friction, loading, sample, is_si=is_si)
-    write_keeping_edits(with_home(folder), files)
+    write_results(with_home(folder), files)
 
 
 def check_deck(params: Params, sample: Sample) -> None:
@@ -143,12 +143,14 @@ def deck_files(
     undetermined: Iterable[str] = (),
     fitted_range: str = "",
     is_si: bool = True,
+    curve: str = CURVE,
 ) -> dict[str, str]:
     """Return the text of the script and of the data file, by file name.
 
     `turns` holds the fill density, and then the density at the end of each stage. The script gets a
     warning comment above each parameter that is named in `undetermined`. `fitted_range` is a
-    sentence on the range of the data behind the material, which also becomes a comment.
+    sentence on the range of the data behind the material, which also becomes a comment. `curve`
+    names the file that a run writes.
 
     LAMMPS gives each of two particles the whole surface energy, so the deck has half of the pair's
     work of adhesion.
@@ -165,7 +167,7 @@ def deck_files(
         version=__version__,
         deck=DECK,
         data=DATA,
-        curve=CURVE,
+        curve=curve,
         particles=sample.particles,
         axes=axes,
         material=material,
@@ -181,7 +183,7 @@ def deck_files(
         steps_a_row=STEPS_A_ROW,
         stages=_stages(turns, packing.box[2], len(axes), float(params.poisson_ratio)),
     )
-    return {DATA: with_checksum(_data_file(packing)), DECK: with_checksum(deck)}
+    return {DATA: _data_file(packing), DECK: deck}
 
 
 def _stages(turns: Any, height: float, axes: int, poisson_ratio: float) -> list[Stage]:

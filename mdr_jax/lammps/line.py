@@ -7,10 +7,17 @@ response sets in. `docs/lammps.md` explains each number of the line, and where L
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from mdr_jax.models.params import Params, check_single, without_ignored_ratio
+import numpy as np
+
+from mdr_jax.models.params import Params, check_single
 
 ONLY_LAW = (
     "LAMMPS has only the paper's model, and its hardening constants are fixed at 1.75 and 4.4"
+)
+HOW_TO_GET_ONE = (
+    "Fit LAMMPS's own law to the same data, or to this material's simulated curve, with "
+    "mdr.fit(curve, radius, mdr.Params(1, poisson_ratio, 1)), and pass that result's params. "
+    "The report of mdr-jax fit has such a line"
 )
 WALL_FACTOR = (
     "LAMMPS multiplies forces on walls by 1 + exp(10.7·δ/R − 10), which is 1% at δ = 0.5R. "
@@ -24,6 +31,7 @@ COEFFICIENTS = (
 )
 BEFORE_COEFFICIENTS = "pair_coeff * * mdr "
 AFTER_COEFFICIENTS = " 0 damping mdr 1 tangential linear_nohistory 0 0"
+WALL_LINE = "fix wall all wall/gran/region granular mdr {} region YOUR_REGION"
 
 COMMANDS = """\
 atom_style sphere 1  # without the 1, LAMMPS runs and is silently wrong
@@ -31,8 +39,13 @@ newton off
 comm_modify vel yes
 # your units, box and particles go here
 pair_style granular
-{line}
-# your walls (fix wall/gran/region, with the same model), time step and run go here"""
+{adhesion}{line}
+# your walls, time step and run go here. Each wall takes this line:
+# {wall_line}"""
+ADHESION = """\
+# LAMMPS's adhesion depends on its time step, and vanishes in slow runs: check the pull-off force.
+# It gives each of two particles the whole surface energy, so a pair takes half of a wall's.
+"""
 
 MEANING_OF_ZERO = {
     "surface_energy": "the 4th number after mdr is the surface energy Δγ (0 is no adhesion)",
@@ -47,25 +60,31 @@ class LammpsLine(NamedTuple):
     """A material as text for a LAMMPS script, as `mdr.to_lammps` returns it.
 
     Attributes:
-        line: the `pair_coeff` line alone.
+        line: the `pair_coeff` line alone, for contacts between particles.
         warnings: a message for each variable that must be defined, and for each way in which LAMMPS
             will not reproduce this material.
+        wall_line: the `fix` for a rigid wall. Replace `YOUR_REGION` by the name of its region.
     """
 
     line: str
     warnings: tuple[str, ...]
+    wall_line: str
 
     @property
     def commands(self) -> str:
         """The line together with the other commands that it needs, in the order of a script."""
-        return COMMANDS.format(line=self.line)
+        adhesion = ADHESION * (self._written["surface_energy"] != "0")
+        return COMMANDS.format(adhesion=adhesion, line=self.line, wall_line=self.wall_line)
+
+    @property
+    def _written(self) -> dict[str, str]:
+        words = self.line.removeprefix(BEFORE_COEFFICIENTS).split()
+        return dict(zip(COEFFICIENTS, words, strict=False))
 
     @property
     def zeros(self) -> str:
         """A note that says which zeros in the line are yours to choose, and what they mean."""
-        words = self.line.removeprefix(BEFORE_COEFFICIENTS).split()
-        written = dict(zip(COEFFICIENTS, words, strict=False))
-        absent = [meaning for name, meaning in MEANING_OF_ZERO.items() if written[name] == "0"]
+        absent = [text for name, text in MEANING_OF_ZERO.items() if self._written[name] == "0"]
         dynamics = (
             "Choose the zeros yourself: the one before 'damping' is the normal damping, and the "
             "last two are the tangential damping and the friction coefficient "
@@ -79,10 +98,11 @@ def to_lammps(params: Params, undetermined: Iterable[str] = ()) -> LammpsLine:
 
     LAMMPS implements the model of Zunker & Kamrin (2024) in `pair_style granular`. Its line is
 
-        pair_coeff * * mdr E ν Y Δγ ψ_b 0 damping mdr 1 tangential linear_nohistory 0 0
+        pair_coeff * * mdr E ν Y Δγ/2 ψ_b 0 damping mdr 1 tangential linear_nohistory 0 0
 
-    where the zeros turn off damping and friction. The line alone is not enough, so paste the
-    result's `commands` into your script.
+    where the zeros turn off damping and friction. LAMMPS gives each of two particles the whole of
+    its surface energy, so half of Δγ gives a pair the work of adhesion Δγ. A wall takes the whole.
+    The line alone is not enough, so paste the result's `commands` into your script.
 
     Args:
         params: the material. The line keeps its units, so use `units si` if those are SI.
@@ -92,26 +112,40 @@ def to_lammps(params: Params, undetermined: Iterable[str] = ()) -> LammpsLine:
     Returns:
         The line, the commands around it, and warnings about where LAMMPS will differ.
 
+    Raises:
+        ValueError: if LAMMPS does not have this material's model or hardening curve.
+
     >>> to_lammps(Params(1e9, 0.3, 2e7)).line
     'pair_coeff * * mdr 1e+09 0.3 20000000 0 0 0 damping mdr 1 tangential linear_nohistory 0 0'
     >>> to_lammps(Params(1e9, 0.3, 2e7), undetermined=["yield_stress"]).line.split()[4:7]
     ['1e+09', '0.3', '${yield_stress}']
     """
     check_single(1.0, params)
+    if not params.closure.is_in_lammps(params.hardening):
+        raise ValueError(f"{ONLY_LAW}, so it does not have this material. {HOW_TO_GET_ONE}")
     variables = _coefficients_named(undetermined)
     # ψ_b = 0 is the nearest that LAMMPS has to no bulk response.
     values = {"confinement_ratio": 0.0} | params.scalars()
-    material = " ".join(
-        f"${{{name}}}" if name in variables else f"{float(values[name]):.8g}"
+    of_wall = {
+        name: f"${{{name}}}" if name in variables else f"{float(values[name]):.8g}"
         for name in COEFFICIENTS
-    )
+    }
+    half = f"{float(params.surface_energy) / 2:.8g}"
+    half = "$(v_surface_energy/2)" if "surface_energy" in variables else half
+    of_pair = of_wall | {"surface_energy": half}
     to_define = [
         f"The data do not determine {name}, so LAMMPS stops until you put "
         f"'variable {name} equal VALUE' before the line, with a value that you know."
         for name in variables
     ]
-    line = BEFORE_COEFFICIENTS + material + AFTER_COEFFICIENTS
-    return LammpsLine(line, (*to_define, *_differences(params, variables)))
+    pair, wall = (" ".join(x.values()) + AFTER_COEFFICIENTS for x in (of_pair, of_wall))
+    warnings = (*to_define, *_differences(params, variables))
+    return LammpsLine(BEFORE_COEFFICIENTS + pair, warnings, WALL_LINE.format(wall))
+
+
+def wall_factor(depth: np.ndarray) -> np.ndarray:
+    """What LAMMPS multiplies the force on a wall by, at the displacement δ_o/R_o."""
+    return 1 + np.exp(10.7 * depth - 10)
 
 
 def _coefficients_named(names: Iterable[str]) -> list[str]:
@@ -125,18 +159,8 @@ def _coefficients_named(names: Iterable[str]) -> list[str]:
 def _differences(params: Params, variables: list[str]) -> list[str]:
     """Return a warning for each way in which LAMMPS will not reproduce this material."""
     warnings = []
-    if not params.closure.is_in_lammps(params.hardening):
-        warnings.append(
-            f"{ONLY_LAW}, so it will not reproduce this material. For LAMMPS, fit that model."
-        )
-    if params != without_ignored_ratio(params):
-        warnings.append(f"LAMMPS will use the line's ψ_b, which {params.closure.title} ignores.")
     if params.surface_energy > 0 or "surface_energy" in variables:
-        warnings.append(
-            "LAMMPS's adhesion depends on its time step, so check its pull-off force. Between two "
-            "particles it gives each the whole surface energy, "
-            "twice the JKR pull-off force of a pair."
-        )
+        warnings.append("LAMMPS's adhesion vanishes in slow runs, so check its pull-off force.")
     if params.poisson_ratio == 0.5:
         warnings.append("LAMMPS's bulk modulus is infinite at a Poisson ratio of 0.5.")
     return warnings

@@ -45,7 +45,8 @@ def _stop(process: subprocess.Popen) -> None:
     if not hasattr(os, "killpg"):
         process.terminate()
         return
-    with contextlib.suppress(ProcessLookupError):
+    # macOS refuses to signal a group in which only ended processes are left.
+    with contextlib.suppress(ProcessLookupError, PermissionError):
         os.killpg(process.pid, signal.SIGTERM)
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(GRACE)

@@ -17,8 +17,8 @@ from pathlib import Path
 import filelock
 import numpy as np
 
+from mdr_jax.io.output import write_results
 from mdr_jax.lammps.deck import CURVE, DECK, STEPS_A_ROW
-from mdr_jax.lammps.edits import write_keeping_edits
 from mdr_jax.lammps.process import running
 
 SCREEN, LOCK = "screen.txt", ".lock"
@@ -60,13 +60,22 @@ def find_command(command: str | None = None, ranks: int = 1) -> list[str]:
             raise ValueError(
                 "give either `ranks`, or a `command` that starts LAMMPS with its own MPI"
             )
-        program, *arguments = shlex.split(command)
+        program, *arguments = _words_of(command)
         return [_program_path(program, None), *arguments]
     # A virtual environment's programs are found whether or not it is active.
     lammps = _program_path("lmp", Path(sys.executable).parent, NOT_INSTALLED)
     if ranks == 1:
         return [lammps]
     return [_program_path("mpirun", Path(lammps).parent), "-np", str(ranks), lammps]
+
+
+def _words_of(command: str) -> list[str]:
+    """Split a command as a shell does, but keep the backslashes of a path on Windows."""
+    lexer = shlex.shlex(command, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if not re.search(r"""\\[ "']""", command):  # no backslash protects a space or a quote
+        lexer.escape = ""
+    return list(lexer)
 
 
 def _program_path(program: str, preferred: Path | None, advice: str = "") -> str:
@@ -113,7 +122,7 @@ def _run_alone(
     is_same = all(_text(folder / name) == text for name, text in files.items())
     if is_same and (curve := _whole_curve(folder, steps)) is not None:
         return curve
-    write_keeping_edits(folder, {SCREEN: "", **files})
+    write_results(folder, {SCREEN: "", **files})
     try:
         code = _run_process(command, folder, lambda step: progress(step / steps))
     except (OSError, LammpsError) as error:

@@ -78,6 +78,18 @@ class PlasticLaw(Pytree, abc.ABC):
         indenter = self.indenter(overlap, yield_radius)
         return indenter.force(indenter.submersion(overlap))
 
+    def can_flow(self, overlap: Array, yield_radius: Array) -> Array | bool:
+        """Say whether the material still has a positive strength. If not, `converged` is false.
+
+        Args:
+            overlap: δ_max/R.
+            yield_radius: as in `indenter`.
+
+        Returns:
+            By default, whether the force at this overlap is positive.
+        """
+        return self.flow_force(overlap, yield_radius) > 0
+
     @property
     def force_curvature(self) -> Array:
         """A generous bound on d²F/dδ², which tells the solver when R is accurate enough.

@@ -15,7 +15,14 @@ from jaxtyping import Array
 from mdr_jax.mechanics import confinement
 from mdr_jax.mechanics.cell import Cell
 from mdr_jax.mechanics.material import MAX_DISPLACEMENT, Particle
-from mdr_jax.mechanics.response import Case, Contact, Regime, branch_on_adhesion, respond
+from mdr_jax.mechanics.response import (
+    Case,
+    Contact,
+    Regime,
+    branch_on_adhesion,
+    has_strength,
+    respond,
+)
 from mdr_jax.mechanics.state import History, State
 from mdr_jax.mechanics.volume import SPHERE, elastic_volume_loss
 from mdr_jax.numerics.control import anywhere
@@ -29,6 +36,10 @@ def flags(state: State, particle: Particle) -> dict[str, Array]:
     """The flags `in_range` and `converged` of the history that has led to a state."""
     material = particle.material
     converged = state.converged & material.physical & POSITIVE.holds(state.initial_radius)
+    radius = 1 + state.growth
+    converged &= jnp.all(
+        has_strength(state.overlap_max / radius, state.yield_radius / radius, material.law)
+    )
     in_range = converged & material.covered & jnp.all(state.displacement_max <= MAX_DISPLACEMENT)
     if material.confinement_ratio is None:  # with the bulk response, the caps may overlap
         in_range &= particle.total(state.overlap_max) <= 2 * MAX_COVERAGE * (1 + state.growth)
@@ -121,6 +132,9 @@ def report(
     size, material = state.initial_radius, particle.material
     force = contacts.force + bulk_force
     virial = particle.total(force * (1 - state.displacement))
+    own_flags = flags(state, particle)
+    if particle.adhesive:  # only the contacts know whether they bear their tension
+        own_flags["in_range"] &= jnp.all(contacts.in_range)
     return History(
         force=material.modulus * size**2 * force,
         contact_radius=size * contacts.contact_radius,
@@ -136,5 +150,5 @@ def report(
         confinement=confinement.of(state, particle).ratio,
         bulk_force=material.modulus * size**2 * bulk_force,
         delta_bulk=size * state.bulk + jnp.zeros_like(force),
-        **flags(state, particle),
+        **own_flags,
     )

@@ -12,7 +12,7 @@ contact yielded, in the same unit as the overlaps beside it. E* is the plane-str
 import enum
 import functools
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -69,7 +69,8 @@ class Contact(Pytree):
         plastic_displacement: the overlap at which the force would vanish on unloading without
             adhesion, a length. It is zero before yield.
         regime: the contact's `Regime`, as an integer.
-        in_range: whether the material and the overlap are inside the model's validated range.
+        in_range: whether the material and the overlap are inside the model's validated range, and
+            any mean tension is at most the contact's yield pressure.
         converged: whether the input is physical and the result is finite.
     """
 
@@ -90,11 +91,17 @@ class PullOff(Pytree):
         force: the tension in that state, as a positive force.
         critical_radius: the contact radius in that state, a length.
         delta: the apparent overlap in that state, a length. It can be negative.
+        in_range: as in `Contact`. A stiff solid often fails this, since the theory of adhesion then
+            gives a mean tension above the yield pressure, which no solid carries.
+        converged: whether the input is physical and the result is finite. Both flags are None in
+            the results of `mdr.theory`, whose solids are purely elastic.
     """
 
     force: Float[Array, "..."]
     critical_radius: Float[Array, "..."]
     delta: Float[Array, "..."]
+    in_range: Any = None
+    converged: Any = None
 
 
 class Case(enum.Enum):
@@ -169,6 +176,23 @@ def nonadhesive_bond(indenter: Indenter, submersion: Array) -> Bond:
     return Bond(indenter.force(submersion), indenter.contact_radius(submersion), jnp.bool(False))
 
 
+def has_strength(overlap_max: Array, yield_radius: Array, law: PlasticLaw) -> Array | bool:
+    """Whether the material's strength is still positive, which a user's curve need not keep it."""
+    return law.can_flow(at_least(overlap_max, law.yield_overlap * yield_radius), yield_radius)
+
+
+def bears(tension: Array, contact_radius: Array, indenter: Indenter, onset: Array) -> Array:
+    """Whether a mean tension is at most the yield pressure, above which the solid would flow.
+
+    That is the pressure at the greatest overlap if the contact has yielded, and otherwise Hertz's
+    pressure at the overlap `onset`, where it would yield. Only a plastic indenter has an anchor.
+    """
+    has_yielded = indenter.anchor_submersion > 0
+    flowing = jnp.where(has_yielded, indenter.anchor_submersion, indenter.submersion(onset))
+    limit = indenter.force(flowing) * contact_radius**2
+    return tension * indenter.contact_radius(flowing) ** 2 <= limit
+
+
 def regime_of(bond: Bond, yielded: Array, unloaded: Array, material: Material) -> Int[Array, "..."]:
     """The `Regime` of each contact, apart from `BULK`, which the caller sets."""
     regime = jnp.where(unloaded, Regime.UNLOADING, Regime.PLASTIC)
@@ -212,7 +236,11 @@ def respond(
         bond = adhere(indenter, submersion, previous_submersion, length, store_edge)
 
     area = jnp.pi * bond.contact_radius**2
-    converged = all_hold(material.physical, radius > 0, jnp.isfinite(bond.force + delta))
+    is_physical = all_hold(material.physical, has_strength(overlap_max, yield_radius, law))
+    converged = all_hold(is_physical, radius > 0, jnp.isfinite(bond.force + delta))
+    holds = jnp.bool(True)
+    if case is Case.ADHESIVE:
+        holds = bears(-bond.force, bond.contact_radius, indenter, law.yield_overlap * yield_radius)
     return Contact(
         force=material.modulus * radius**2 * bond.force,
         contact_radius=radius * bond.contact_radius,
@@ -220,7 +248,7 @@ def respond(
         pressure=material.modulus * bond.force * safe_inverse(area),
         plastic_displacement=radius * indenter.overlap(0.0),
         regime=regime_of(bond, yielded, delta < delta_max, material),
-        in_range=all_hold(converged, material.covered),
+        in_range=all_hold(converged, material.covered, holds),
         converged=converged,
     )
 
@@ -251,12 +279,18 @@ def last_stable_state(
     delta_max: Array, radius: Array, yield_radius: Array, material: Material, control: str
 ) -> PullOff:
     """The state in which a contact that was loaded to δ_max separates, under the given control."""
-    indenter, _ = current_indenter(delta_max / radius, yield_radius / radius, material.law)
+    overlap_max, yield_radius, law = delta_max / radius, yield_radius / radius, material.law
+    indenter, _ = current_indenter(overlap_max, yield_radius, law)
     stretch = relative_stretch(indenter, material.adhesion_length / radius)
-    edge = last_stable_edge(indenter.submersion(delta_max / radius), stretch, stability_of(control))
+    edge = last_stable_edge(indenter.submersion(overlap_max), stretch, stability_of(control))
     last = about_to_peel(indenter, edge, stretch)
+    is_physical = all_hold(material.physical, has_strength(overlap_max, yield_radius, law))
+    converged = all_hold(is_physical, radius > 0, jnp.isfinite(last.tension + overlap_max))
+    holds = bears(last.tension, last.contact_radius, indenter, law.yield_overlap * yield_radius)
     return PullOff(
         force=material.modulus * radius**2 * last.tension,
         critical_radius=radius * last.contact_radius,
         delta=radius * last.overlap,
+        in_range=all_hold(converged, material.covered, holds),
+        converged=converged,
     )

@@ -32,13 +32,17 @@ class SeparateOutcome(Outcome):
     """The summaries of a history in which each contact follows its own law."""
 
     def flags(self) -> dict[str, Array]:
-        return observation.flags(self.end, self.particle)
+        flags = observation.flags(self.end, self.particle)  # cheaper, if no history is wanted
+        return flags | {"in_range": self.history.in_range[-1]} if self.particle.adhesive else flags
 
     def plastic_displacement(self) -> Array:
         return self._plastic_overlap()[0] - self.end.initial_radius * self.end.growth
 
     def pull_off_force(self) -> Array:
         return last_stable_state(*self._memory, control="force").force[0]
+
+    def bears_pull_off(self, control: str) -> Array:
+        return last_stable_state(*self._memory, control=control).in_range
 
     def dissipated_work(self) -> Array:
         end, material = self.end, self.particle.material

@@ -57,6 +57,10 @@ class Outcome(abc.ABC):
         """The greatest tension on the first contact, if its flat alone were drawn back."""
 
     @abc.abstractmethod
+    def bears_pull_off(self, control: str) -> Array:
+        """For each column, whether the mean tension stays below the yield pressure to the end."""
+
+    @abc.abstractmethod
     def dissipated_work(self) -> Array:
         """The work ∫F·dδ_o of all flats along the path, less what unloading would give back."""
 

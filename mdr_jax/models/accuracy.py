@@ -58,14 +58,14 @@ class Accuracy(NamedTuple):
         usual_misfit: a misfit that fits to FEM curves stay below, if the model suits the material.
         remedy: the advice to give for a greater misfit between two flats.
         confined_remedy: the advice to give for a greater misfit in a die or another cell.
-        caveat: a warning about the meaning of the fitted E and Y, if one is needed.
+        is_effective: whether the fitted E and Y are effective values, which suit this model alone.
     """
 
     errors: Mapping[str, ErrorModel]
     usual_misfit: float
     remedy: str
     confined_remedy: str
-    caveat: str = ""
+    is_effective: bool = False
 
     def error_in(self, name: str, is_of_material: bool) -> ErrorModel:
         """The `ErrorModel` of a parameter of the material, or of the testing machine.

@@ -18,7 +18,7 @@ from jaxtyping import Array
 
 from mdr_jax.mechanics.material import Hardening
 from mdr_jax.models.material_curve import MaterialCurve
-from mdr_jax.numerics.arithmetic import at_most, differentiable, exp_minus
+from mdr_jax.numerics.arithmetic import as_array, at_most, exp_minus
 from mdr_jax.numerics.checks import all_hold, common_shape, is_traced, require
 from mdr_jax.numerics.functions import elementwise, require_start, values_at
 from mdr_jax.numerics.pytree import Storable, static
@@ -51,11 +51,7 @@ class ExponentialHardening(Storable):
     decay: ArrayLike = 4.4
 
     def __post_init__(self) -> None:
-        require(NON_NEGATIVE, amplitude=self.amplitude, decay=self.decay)
-        common_shape(amplitude=self.amplitude, decay=self.decay)
-        vars(self).update(
-            amplitude=differentiable(self.amplitude), decay=differentiable(self.decay)
-        )
+        vars(self).update(amplitude=as_array(self.amplitude), decay=as_array(self.decay))
 
     def __call__(self, overlap: Array) -> Array:
         """The pressure p_Y/Y at the overlap δ_max/R."""
@@ -142,6 +138,7 @@ def check_hardening(curve: Hardening) -> None:
     """Raise a ValueError if a concrete curve is not finite, or gives no positive pressure."""
     if isinstance(curve, ExponentialHardening):
         require(NON_NEGATIVE, **vars(curve))
+        common_shape(**vars(curve))
     else:
         require_start(curve, "hardening", POSITIVE)
 

@@ -28,6 +28,7 @@ class MaterialCurve(NamedTuple):
             that gives the greatest argument which the model has used. It works on NumPy arrays.
         roughness: for a spline or a neural network, the matrix D with which a fit penalises the
             coefficients θ by |D·θ|². Each element of D·θ is about one for a usual curve.
+        resolved_from: the least argument that a test must reach to show the curve's shape.
     """
 
     parameter: Parameter
@@ -37,6 +38,7 @@ class MaterialCurve(NamedTuple):
     stress: Callable[[Array, Any], Array]
     reach: Callable[[np.ndarray, np.ndarray], np.ndarray]
     roughness: np.ndarray | None = None
+    resolved_from: float = 0.0
 
     def with_weight_decay(self, function: Any, bends_within: float) -> "MaterialCurve":
         """This description, with a penalty on the function's numbers if it is a neural network.

@@ -19,8 +19,7 @@ from mdr_jax.mechanics.solver import Solver
 from mdr_jax.models.accuracy import Accuracy
 from mdr_jax.models.hardening import hardening_curve
 from mdr_jax.models.material_curve import MaterialCurve
-from mdr_jax.numerics.arithmetic import differentiable
-from mdr_jax.numerics.checks import require
+from mdr_jax.numerics.arithmetic import as_array
 from mdr_jax.numerics.pytree import Storable
 from mdr_jax.parameters import FRICTION, HARDENING, OF_A_MACHINE, SCALARS, Parameter
 
@@ -76,8 +75,7 @@ class Model(Storable, abc.ABC):
     def __post_init__(self) -> None:
         for parameter in self.parameters:
             if (value := vars(self).get(parameter.name)) is not None:
-                require(parameter.valid, **{parameter.name: value})
-                vars(self)[parameter.name] = differentiable(value)
+                vars(self)[parameter.name] = as_array(value)
 
     @abc.abstractmethod
     def law(self, solid: Solid) -> PlasticLaw:
@@ -182,7 +180,7 @@ class Model(Storable, abc.ABC):
             hardening: the material's hardening curve.
 
         Returns:
-            False by default. No input deck is then written, and `mdr.to_lammps` gives a warning.
+            False by default. No input deck is then written, and `mdr.to_lammps` refuses.
         """
         return False
 

@@ -41,12 +41,10 @@ class PaperModel(Model, stored_name="PaperClosure"):
             "hardening": ErrorModel(bias=0.0, shallow=0.0, hidden=0.0, revealed=0.0),
         },
         usual_misfit=0.045,
-        remedy="Strain hardening does that: try the refined model with flow free.",
+        remedy="Strain hardening does that, and the default fit finds it.",
         confined_remedy="The paper's model treats each contact alone, while a confined particle "
         "yields as a whole: try the refined model.",
-        caveat="The paper's model gives effective values for LAMMPS, which differ from the "
-        "material's true ones. The total error says by how much they may differ. For the true "
-        "values, and for any strain hardening, fit the refined model.",
+        is_effective=True,
     )
 
     def law(self, solid: Solid) -> "PaperLaw":
@@ -98,6 +96,9 @@ class PaperLaw(PlasticLaw):
 
     def flow_force(self, overlap: Array, yield_radius: Array) -> Array:
         return jnp.pi * self.squared_contact_radius(overlap, yield_radius) * self.pressure(overlap)
+
+    def can_flow(self, overlap: Array, yield_radius: Array) -> Array:
+        return self.pressure(overlap) > 0
 
     def indenter(self, overlap: Array, yield_radius: Array) -> Indenter:
         """The ellipse with A = 4·p_Y·a and B = 2a, which is half submerged at δ_max."""

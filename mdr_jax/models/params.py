@@ -18,21 +18,22 @@ from mdr_jax.models.hardening import ExponentialHardening, check_hardening, is_p
 from mdr_jax.models.model import Model
 from mdr_jax.models.paper import PaperModel
 from mdr_jax.numerics import checks
-from mdr_jax.numerics.arithmetic import differentiable
+from mdr_jax.numerics.arithmetic import WeaklyTyped, as_array, differentiable
 from mdr_jax.numerics.functions import elementwise, traceable
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.numerics.rules import POSITIVE, Rule
-from mdr_jax.parameters import HARDENING, SCALARS, Parameter, find_parameter, stem
+from mdr_jax.parameters import HARDENING, SCALARS, Parameter, stem
 
 COMPRESSIBLE = Rule("below 0.5 for the bulk response", lambda x: x < 0.5)
 MAX_CONFINEMENT_RATIO = 0.6  # the greatest that the model's authors use
 
 
-class Params(Pytree):
+class Params(Pytree, WeaklyTyped):
     """An adhesive elastic-plastic material against rigid flats, in any consistent units.
 
     It is a pytree, so a gradient with respect to it is another `Params`. It cannot be changed, but
-    `replace` makes a changed copy.
+    `replace` makes a changed copy. Like any pytree, it can also hold masks, labels or the `in_axes`
+    of `vmap`. Its values are therefore checked by the functions that use them.
 
     Attributes:
         youngs_modulus: Young's modulus E, a stress.
@@ -47,8 +48,9 @@ class Params(Pytree):
         confinement_ratio: ψ_b. The bulk response sets in once the fraction of a particle's surface
             that is still free falls below it. With None there is no bulk response.
 
+    >>> import mdr_jax as mdr
     >>> params = Params(youngs_modulus=1e9, poisson_ratio=0.3, yield_stress=2e7)
-    >>> params.replace(yield_stress=-1.0)
+    >>> mdr.force(1e-6, 1e-6, 1e-4, params.replace(yield_stress=-1.0))
     Traceback (most recent call last):
     ValueError: yield_stress must be positive and finite, not -1.0
     """
@@ -62,15 +64,14 @@ class Params(Pytree):
     confinement_ratio: Number = None
 
     def __post_init__(self) -> None:
-        for name, value in self.scalars().items():
-            checks.require(find_parameter(name, SCALARS).valid, **{name: value})
-            vars(self)[name] = differentiable(value)
-        checks.common_shape(**self.scalars())
-        if self.confinement_ratio is not None:
-            checks.require(COMPRESSIBLE, poisson_ratio=self.poisson_ratio)
-        if not isinstance(self.closure, Model):
-            raise ValueError(f"closure must be an instance of a Model, not {self.closure!r}")
-        vars(self)["hardening"] = traceable(self.hardening, "hardening")
+        fields = {name: as_array(value) for name, value in self.scalars().items()}
+        if callable(self.hardening):
+            fields["hardening"] = traceable(self.hardening, "hardening")
+        # A material's integers become floats. Those of `in_axes` have a zero or a None among them.
+        is_material = _is_amount(self.youngs_modulus) and _is_amount(self.yield_stress)
+        if is_material and self.poisson_ratio is not None and callable(self.hardening):
+            fields = jax.tree.map(differentiable, fields | {"closure": self.closure})
+        vars(self).update(fields)
 
     def scalars(self) -> dict[str, Number]:
         """The values of E, ν, Y and Δγ by name, and that of ψ_b if there is one."""
@@ -201,15 +202,17 @@ def reaches_full_density(params: Params) -> bool:
 
 
 def check(params: Params) -> None:
-    """Raise an error for an invalid material.
-
-    The constructor checks it too, but `jax.tree.map` builds a `Params` without calling that.
-    """
+    """Raise an error for an invalid material. Every public function calls this."""
     if not isinstance(params, Params):
         raise TypeError(f"params must be a Params, not {type(params).__name__}")
+    if not isinstance(params.closure, Model):
+        raise ValueError(f"closure must be an instance of a Model, not {params.closure!r}")
     for name, rule, value in _values_with_rules(params):
         checks.require(rule, **{name: value})
-    check_hardening(params.hardening)
+    checks.common_shape(**material_values(params))
+    if params.confinement_ratio is not None:
+        checks.require(COMPRESSIBLE, poisson_ratio=params.poisson_ratio)
+    check_hardening(traceable(params.hardening, "hardening"))
 
 
 def check_single(radius: Number, params: Params) -> None:
@@ -234,3 +237,7 @@ def _values_with_rules(params: Params) -> Iterator[tuple[str, Rule, Number]]:
     """The name, the rule of validity and the value of each of `material_values`."""
     rules = {x.name: x.valid for x in (*SCALARS, *params.closure.parameters)}
     return ((name, rules[name], value) for name, value in material_values(params).items())
+
+
+def _is_amount(value: Any) -> bool:
+    return value is not None and not (isinstance(value, int) and value <= 0)

@@ -132,13 +132,29 @@ def as_array(value: Any) -> Any:
 
 
 def differentiable(value: Any) -> Any:
-    """Convert integers and lists to floats and float arrays, which JAX can differentiate."""
-    return float(value) if isinstance(value, int | np.integer) else as_array(value)
+    """Convert a Python number to NumPy's float64, which JAX and Equinox both differentiate."""
+    is_number = isinstance(value, int | np.integer | float) and not isinstance(value, bool)
+    return np.float64(value) if is_number else value
+
+
+class WeaklyTyped:
+    """Marks a pytree that holds Python's numbers as NumPy's, so that they count as arrays."""
 
 
 def as_floats(tree: T) -> T:
-    """Convert every leaf to an array of one floating type, which is the widest among the leaves."""
-    dtype = jnp.result_type(float, *(x for x in jax.tree.leaves(tree) if _is_inexact(x)))
+    """Convert every leaf to an array of one floating type, which is the widest among the leaves.
+
+    A float64 scalar in a `WeaklyTyped` part of the tree widens nothing, as a Python number does.
+    """
+
+    def deciding_leaves(part: Any) -> list[Any]:
+        leaves = [x for x in jax.tree.leaves(part) if _is_inexact(x)]
+        if not isinstance(part, WeaklyTyped):
+            return leaves
+        return [x for x in leaves if jnp.ndim(x) or jnp.result_type(x) != np.float64]
+
+    parts = jax.tree.leaves(tree, is_leaf=lambda x: isinstance(x, WeaklyTyped))
+    dtype = jnp.result_type(float, *(x for part in parts for x in deciding_leaves(part)))
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), tree)
 
 

@@ -52,3 +52,9 @@ def all_hold(*conditions: Any) -> Bool[Array, "..."]:
 def within(x: Any, low: float, high: float) -> Any:
     """Whether low ≤ x ≤ high, with room for rounding. The bounds must not be negative."""
     return (x >= low * (1 - 1e-6)) & (x <= high * (1 + 1e-6))
+
+
+def so_far(holds: Array) -> Bool[Array, " rows"]:
+    """For each row, whether a condition holds in it and in all earlier ones."""
+    rows = jnp.arange(len(holds))
+    return rows < jnp.where(holds, len(holds), rows).min()

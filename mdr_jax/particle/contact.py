@@ -12,7 +12,7 @@ import jax
 from jax import lax
 from jaxtyping import Array, Float
 
-from mdr_jax.mechanics.material import Material, Number
+from mdr_jax.mechanics.material import MAX_DISPLACEMENT, Material, Number
 from mdr_jax.mechanics.response import Contact, PullOff, last_stable_state, unloaded_contact
 from mdr_jax.models.params import Params, check, material_values, may_adhere, prepare, with_values
 from mdr_jax.numerics import checks
@@ -121,7 +121,7 @@ def pull_off(
 
     Returns:
         A `PullOff` with the tension, the contact radius and the overlap of the last stable state.
-        Each has the broadcast shape of the arguments.
+        Each has the broadcast shape of the arguments. Use them only where `in_range` is true.
 
     >>> elastic = Params(1000.0, 0.3, yield_stress=500.0, surface_energy=1e-4)
     >>> round(float(pull_off(0.01, 1.0, elastic).force / (3.1416 * 1e-4)), 2)  # JKR: 3π·Δγ·R/2
@@ -171,4 +171,5 @@ def _force(lengths: list[Array], params: Params, adhesive: bool) -> Array:
 @functools.partial(jax.jit, static_argnames="control")
 def _pull_off(lengths: list[Array], params: Params, control: str) -> PullOff:
     (delta_max, radius, yield_radius), material = _aligned(lengths, params)
-    return last_stable_state(delta_max, radius, yield_radius, material, control)
+    last = last_stable_state(delta_max, radius, yield_radius, material, control)
+    return last.replace(in_range=last.in_range & (delta_max <= MAX_DISPLACEMENT * radius))

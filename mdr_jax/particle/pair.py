@@ -280,7 +280,8 @@ def _follow(
             converged=sides.converged.all(),
         )
 
-    return lax.scan(advance, start, approach)
+    end, history = lax.scan(advance, start, approach)
+    return end, history.replace(in_range=checks.so_far(history.in_range)) if adhesive else history
 
 
 def _grown(material: Material, sphere: State, depth: Array, volume_factor: Array) -> State:

@@ -20,7 +20,7 @@ from mdr_jax.mechanics.cell import Cell, Enclosure
 from mdr_jax.mechanics.material import Number, Particle
 from mdr_jax.mechanics.observation import within_cell
 from mdr_jax.mechanics.solver import Solver
-from mdr_jax.mechanics.state import History, State
+from mdr_jax.mechanics.state import PER_CONTACT, History, State
 from mdr_jax.models.params import Params, check_single, may_adhere, prepare, without_ignored_ratio
 from mdr_jax.numerics import checks
 from mdr_jax.numerics.arithmetic import as_array, as_floats, with_plain_floats
@@ -95,7 +95,7 @@ def step(
 
 
 def simulate(
-    displacement: Number | Path, radius: Number, params: Params, multiplicity: Number = 1
+    displacement: Any, radius: Number, params: Params, multiplicity: Number = None
 ) -> History:
     """Follow a particle between rigid flats through a load history.
 
@@ -111,38 +111,49 @@ def simulate(
     Args:
         displacement: the displacement δ_o of each flat toward the centre, a length, of shape
             `[steps, n]`. A gap is negative. The flats start at zero, and move in straight lines
-            between rows. It may also be a `Path` from `mdr.loading`, which has its own multiplicity
-            and may know the directions of the flats.
+            between rows. The shape `[steps]` stands for two opposed flats, as it does in `mdr.fit`.
+            It may also be a `Path` from `mdr.loading`, or a curve that was read or fitted. Those
+            know their own flats, and a curve is corrected for its machine's settings.
         radius: the initial radius R_o, a length. It must be a scalar.
         params: the material and its model. Its values must be scalars. For many particles, use
             `jax.vmap` or `mdr.sweep`.
-        multiplicity: how many identical flats each column stands for, as a scalar or `[n]`.
+        multiplicity: how many identical flats each column stands for, as a scalar or `[n]`. By
+            default it is 1, or 2 for a displacement of the shape `[steps]`.
 
     Returns:
-        A `History` with one row for each load step.
+        A `History` with one row for each load step. If the displacement has no axis of contacts,
+        neither has the force. A curve's baseline is not added to it.
 
     >>> params = Params(youngs_modulus=1000.0, poisson_ratio=0.3, yield_stress=50.0)
-    >>> history = simulate(jnp.linspace(0, 0.5, 51)[:, None], 1.0, params, multiplicity=2)
+    >>> history = simulate(jnp.linspace(0, 0.5, 51), 1.0, params)
     >>> round(float(history.radius[-1]), 3)
     1.179
     """
-    cell: Cell | None = None
-    if isinstance(displacement, Path):
-        if not _is_default(multiplicity):
+    displacement, multiplicity, cell = _loading_of(displacement, multiplicity)
+    shape = jnp.shape(displacement)
+    if len(shape) not in (1, 2) or 0 in shape:
+        raise ValueError(f"displacement must have shape [steps] or [steps, n], not {shape}")
+    path = displacement if len(shape) == 2 else _as_column(displacement)
+    _check(path, radius, params, multiplicity)
+    start = _initial_state(radius, (path, params), path.shape[1])
+    history = follow(start, path, params, multiplicity, cell)[1]
+    return history if len(shape) == 2 else _only_column(history)
+
+
+def _loading_of(given: Any, multiplicity: Number) -> tuple[Array, Number, Cell | None]:
+    """The displacement, the multiplicity and the cell, from anything that `simulate` takes."""
+    given = getattr(given, "curve", given)  # of what `read_curve` or a fit returns
+    given = getattr(given, "load_path", given)  # of a `Curve`
+    if isinstance(given, Path):
+        if multiplicity is not None and not _is_default(multiplicity):
             raise ValueError(
-                "a Path has its own multiplicity; to change it, pass path.displacement"
+                "a Path or a curve has its own multiplicity; to change it, pass its displacement"
             )
-        cell = displacement.cell
-        displacement, multiplicity = displacement
-    displacement, multiplicity = as_array(displacement), as_array(multiplicity)
-    if jnp.ndim(displacement) != 2 or 0 in jnp.shape(displacement):
-        raise ValueError(
-            f"displacement must have shape [steps, n_contacts], not {jnp.shape(displacement)}; "
-            "for one contact pass displacement[:, None]"
-        )
-    _check(displacement, radius, params, multiplicity)
-    start = _initial_state(radius, (displacement, params), jnp.shape(displacement)[1])
-    return follow(start, displacement, params, multiplicity, cell)[1]
+        return as_array(given.displacement), as_array(given.multiplicity), given.cell
+    displacement = as_array(given)
+    if multiplicity is None:
+        multiplicity = 2 if jnp.ndim(displacement) == 1 else 1
+    return displacement, as_array(multiplicity), None
 
 
 def _is_default(multiplicity: Number) -> bool:
@@ -169,6 +180,14 @@ def _initial_state(radius: Array, like: Any, contacts: int) -> State:
 @jax.jit
 def _only_row(history: History) -> History:
     return jax.tree.map(lambda x: x[0], history)
+
+
+def _as_column(values: Any) -> Any:
+    return (values if isinstance(values, jax.Array) else np.asarray(values))[:, None]
+
+
+def _only_column(history: History) -> History:
+    return history.replace(**{name: getattr(history, name)[:, 0] for name in PER_CONTACT})
 
 
 def solver_for(params: Params, columns: int, multiplicity: Number) -> Solver:
@@ -207,7 +226,11 @@ def scan_with(
     multiplicity = jnp.broadcast_to(jnp.asarray(multiplicity, path.dtype), path.shape[1])
     inputs = memory.replace(converged=state.converged), path, params, multiplicity
     state, path, params, multiplicity = varying_together(inputs)
-    return solver.scan(state, path, Particle(multiplicity, build, prepare(params), adhesive), cell)
+    particle = Particle(multiplicity, build, prepare(params), adhesive)
+    end, history = solver.scan(state, path, particle, cell)
+    if adhesive:  # a contact that was pulled too hard leaves no trace of that in the state
+        history = history.replace(in_range=checks.so_far(history.in_range))
+    return end, history
 
 
 @functools.cache

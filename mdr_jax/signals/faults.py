@@ -8,8 +8,8 @@ import numpy as np
 from mdr_jax.signals.spikes import runs
 
 INTERLEAVED = (
-    "its loading and unloading are interleaved, as when a digitised loop is sorted by its x "
-    "values: put the rows back in the order of the test, with all of the loading first"
+    "its loading and unloading are interleaved, as when a digitised loop is sorted by one of "
+    "its columns: put the rows back in the order of the test, with all of the loading first"
 )
 FEWEST_SATURATED_ROWS = 5
 FEWEST_READINGS = 6

@@ -24,7 +24,7 @@ import numpy as np
 
 from mdr_jax.models.params import named_leaves
 from mdr_jax.numerics.functions import values_at
-from mdr_jax.sweeps.particle import STAGES
+from mdr_jax.sweeps.particle import STAGES, ParticleSimulation
 from mdr_jax.sweeps.simulation import MODEL_REVISION, Simulation
 from mdr_jax.sweeps.space import Space
 from mdr_jax.version import LAST_WITH_WRONG_FRICTION, __version__
@@ -33,12 +33,14 @@ FORMAT = 1  # the version of a store's layout
 SAME_RESULTS_SINCE = "0.1.0"
 SURROGATE_REVISION = "packing"  # the settings' key for the revision of a powder's surrogate
 SPHERES = "spheres"  # the key for the packing that a sweep with `mdr.dem` presses
+TENSION = "tension"  # marks an adhesive particle's sweep whose `in_range` checks the mean tension
 # How to explain a difference in those settings whose values would mean nothing to a user.
 EXPLANATIONS = {
     SURROGATE_REVISION: "its blocks are not from this release's surrogate of a powder",
     SPHERES: "its blocks are from another packing, or from another version of its simulation",
     MODEL_REVISION: "its blocks are from another version of the model",
     STAGES: "its blocks are from a release whose forces depended on the size of the load steps",
+    TENSION: "its blocks are from a release whose in_range did not check the tension",
     "cell": "the flats' directions differ",
 }
 
@@ -63,6 +65,9 @@ def identify(
         "variables": {name: [*x.shape, x.dtype.name] for name, x in sorted(variables.items())},
         "block_shape": block_shape,
     } | simulation.settings()
+    adhesion: Any = space.axes.get("surface_energy", params.surface_energy)
+    if isinstance(simulation, ParticleSimulation) and np.max(adhesion) > 0:
+        settings[TENSION] = True
     # Functions cannot be compared, so the fingerprint takes their values at a few arguments.
     samples = (
         *simulation.probes(),

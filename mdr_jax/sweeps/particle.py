@@ -122,7 +122,13 @@ class ParticleSimulation(Simulation):
                 return getattr(outcome, name)()
             return history_named(name, outcome.path, outcome.history)
 
-        return outcome.flags() | {name: output(name) for name in self.outputs}
+        flags = outcome.flags()
+        if outcome.particle.adhesive:  # these two outputs pull the flats off, after the path's end
+            if "pull_off_force" in self.outputs:
+                flags["in_range"] &= outcome.bears_pull_off("force")[0]
+            if "dissipated_work" in self.outputs:
+                flags["in_range"] &= outcome.bears_pull_off("displacement").all()
+        return flags | {name: output(name) for name in self.outputs}
 
     def _follow(self, point: Point) -> Outcome:
         """Press the particle along the path of one point."""

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 from mdr_jax.mechanics.adhesion import stability_of
 from mdr_jax.mechanics.response import PullOff
-from mdr_jax.models.params import Params
+from mdr_jax.models.params import Params, check
 from mdr_jax.numerics.arithmetic import as_array, as_floats, safe_sqrt
 from mdr_jax.numerics.checks import require
 from mdr_jax.numerics.rules import FINITE, NON_NEGATIVE, POSITIVE
@@ -97,6 +97,7 @@ def jkr_pull_off(
 
 def _operands(first: Any, radius: Any, params: Params) -> list:
     """Return `first`, R, E* and Δγ as floating-point arrays of one shape."""
+    check(params)
     require(POSITIVE, radius=radius)
     operands = as_array(first), as_array(radius), params.plane_strain_modulus, params.surface_energy
     return jnp.broadcast_arrays(*as_floats(operands))

@@ -96,6 +96,7 @@ def fracture_toughness(params: Params) -> Array:
     Returns:
         The toughness K_Ic, a stress times the square root of a length.
     """
+    check(params)
     return safe_sqrt(as_floats(2 * params.surface_energy * params.plane_strain_modulus))
 
 
@@ -243,6 +244,7 @@ def _past_yield(depth: Any, radius: Any, params: Params) -> Array:
 
     δ_Y is always that of the paper's model, because the paper's fits for the rim were made with it.
     """
+    check(params)
     require(POSITIVE, depth=depth, radius=radius)
     depth, solid = as_floats((as_array(depth), solid_of(params)))
     return depth / radius - yield_overlap(solid.yield_strain, solid.hardening)

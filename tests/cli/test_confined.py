@@ -23,7 +23,9 @@ def die(gap=0.0):
 def fit(run, tmp_path):
     def fit(heading, numbers, *options):
         np.savetxt(tmp_path / "die.csv", numbers, delimiter=",", header=heading, comments="")
-        return run("fit", tmp_path / "die.csv", *KNOWN, *options, "--out", tmp_path)
+        return run(
+            "fit", tmp_path / "die.csv", *KNOWN, "--model", "paper", *options, "--out", tmp_path
+        )
 
     return fit
 

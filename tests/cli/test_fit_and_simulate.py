@@ -12,6 +12,7 @@ from tests.helpers import DATA, FEM
 
 EY50 = FEM / "reference" / "ey50.csv"
 KNOWN = ("--radius", "1mm", "--poisson-ratio", "0.3")
+PAPER = "--model", "paper"
 SIMULATE = "simulate", *catalogue.COMMAND_STEPS
 
 
@@ -27,7 +28,8 @@ def test_the_example_is_fitted_and_feeds_simulate(run, tmp_path):
     assert "pair_coeff" in printed
     record = json.loads((tmp_path / "fit.json").read_text())
     assert record["inputs"][0]["sha256"] == hashlib.sha256(EY50.read_bytes()).hexdigest()
-    assert_allclose(values(tmp_path)["youngs_modulus"], 0.68e9, rtol=0.01)
+    assert_allclose(values(tmp_path)["youngs_modulus"], 1e9, rtol=0.05)
+    assert "Flow stress, ε = 0.2" in printed and "(effective)" not in printed
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
     assert mdr.read_curve(tmp_path / "fit.csv").curve.force.max() == 73.82637
 
@@ -39,8 +41,9 @@ def test_the_example_is_fitted_and_feeds_simulate(run, tmp_path):
 
 
 def test_a_file_without_units_takes_bare_numbers(run, tmp_path):
-    run("fit", EY50, *KNOWN, "--out", tmp_path / "si")
-    run("fit", DATA / "exports/abaqus_xy.rpt", "--radius", "1", *KNOWN[2:], "--out", tmp_path)
+    run("fit", EY50, *KNOWN, *PAPER, "--out", tmp_path / "si")
+    bare = "--radius", "1", *KNOWN[2:], *PAPER, "--travel", "contact"
+    run("fit", DATA / "exports/abaqus_xy.rpt", *bare, "--out", tmp_path)
     assert_allclose(
         values(tmp_path)["yield_stress"] * 1e6, values(tmp_path / "si")["yield_stress"], rtol=1e-4
     )
@@ -52,6 +55,7 @@ def test_a_raw_lab_curve(run, tmp_path):
         "fit",
         DATA / "exports/lab_platen.csv",
         *KNOWN,
+        *PAPER,
         "--travel",
         "platen",
         "--free",
@@ -67,10 +71,29 @@ def test_a_raw_lab_curve(run, tmp_path):
     assert abs(contact_point["value"] - 0.137e-3) < 2 * contact_point["total_error"] < 4e-6
 
 
-def test_each_gives_a_row_a_file(run, tmp_path):
-    assert run("fit", EY50, EY50.with_stem("ey25"), *KNOWN, "--each", "--out", tmp_path)[0] == 0
+def test_each_gives_the_true_material_of_each_file(run, tmp_path):
+    hardening = FEM / "reference" / "ey100_linear2.csv"
+    assert run("fit", EY50, hardening, *KNOWN, "--each", "--out", tmp_path)[0] == 0
     table = np.genfromtxt(tmp_path / "fits.csv", delimiter=",", names=True)
-    assert_allclose(table["yield_stress_Pa"], [0.908 * 20e6, 0.924 * 40e6], rtol=2e-3)
+    assert_allclose(table["youngs_modulus_Pa"], 1e9, rtol=0.08)
+    assert_allclose(table["flow_stress_at_02_Pa"], [20e6, 14e6], rtol=0.08)
+
+
+@pytest.mark.parametrize(
+    "options", [PAPER, (*PAPER, "--each"), ("--free", "youngs_modulus,yield_stress,hardening")]
+)
+def test_the_papers_values_are_called_effective(options, run, tmp_path):
+    code, printed = run("fit", EY50, *KNOWN, *options, "--out", tmp_path)
+    (verdict,) = (line for line in printed.splitlines() if line.startswith("The fit "))
+    assert code == 0 and "effective values" in verdict and "(effective)" in printed
+
+
+def test_more_free_parameters_do_not_lose_the_flow_curve(run, tmp_path):
+    voce, free = FEM / "voce/ey80_voce.csv", "youngs_modulus,yield_stress,contact_point"
+    assert run("fit", voce, *KNOWN, "--free", free, "--out", tmp_path)[0] == 0
+    params = mdr.load_fit(tmp_path).params
+    assert_allclose(params.youngs_modulus, 1e9, rtol=0.08)
+    assert_allclose(mdr.flow_stress(0.2, params), 12.5e6 * (2 - np.exp(-0.2 / 0.15)), 0.08)
 
 
 def test_users_text_stays_text(run, tmp_path):
@@ -144,7 +167,11 @@ def test_the_bulk_response_goes_from_a_curve_to_lammps_and_back(run, tmp_path):
     [
         (("fit", "missing.csv", *KNOWN), "missing.csv: No such file"),
         (("fit", EY50, "--radius", "1", *KNOWN[2:]), "--radius 1 needs a unit"),
-        (("fit", DATA / "exports/lsprepost.csv", *KNOWN), "--displacement-unit"),
+        (
+            ("fit", DATA / "exports/lsprepost.csv", *KNOWN, "--travel", "contact"),
+            "--displacement-unit",
+        ),
+        (("fit", DATA / "exports/lab_platen.csv", *KNOWN), "say with --travel"),
         (("fit", EY50, *KNOWN[2:]), "--radius"),
         (("fit", EY50, *KNOWN[:2]), "--poisson-ratio"),
         (("fit", EY50, "--radius", "-1mm", *KNOWN[2:]), "radius must be positive"),

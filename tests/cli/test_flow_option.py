@@ -56,7 +56,9 @@ def test_without_headings_the_strain_is_the_column_that_starts_at_zero(tmp_path)
         ("strain,stress\n0,0\n0.001,200\n0.1,300\n", "not at zero load"),
         ("strain,stress\n0.1,200\n0.2,300\n", "rise from 0"),
         ("strain,force (N)\n0,200\n0.1,300\n", "a unit of stress"),
-        ("strain (µε),stress\n0,200\n100000,300\n", "reaches 100000"),
+        ("strain,stress\n0,200\n100000,300\n", "reaches 100000"),
+        ("strain (mm),stress\n0,200\n0.1,300\n", "none of a strain"),
+        ("strain (bp),stress\n0,200\n0.1,300\n", "none of a strain"),
         ("a,b,c\n0,1,2\n3,4,5\n", "two columns"),
     ],
 )
@@ -73,7 +75,7 @@ def test_a_bad_table_is_refused_by_name(text, message, run, tmp_path):
         ("--flow voce", "needs --flow-rise and --flow-strain"),
         ("--model refined --flow-rise 1", "flow_rise needs flow_strain too"),
         ("--flow voce --flow-exponent 0.1", "--flow voce has no flow_exponent"),
-        ("--flow spline", "needs flow in the --free"),
+        ("--flow spline", "is for a fit"),
         ("--flow swift", "'swift' is neither"),
         ("--flow power --flow-exponent 0.1 --model paper", "cannot be used with the paper's"),
     ],
@@ -84,8 +86,7 @@ def test_options_that_do_not_agree_are_refused(options, message, run, tmp_path):
 
 
 def fit(run, form, folder):
-    free = "--flow", form, "--free", "youngs_modulus,yield_stress,flow"
-    return run("fit", FEM / "voce/ey80_voce.csv", *GIVEN, *free, "--out", folder)
+    return run("fit", FEM / "voce/ey80_voce.csv", *GIVEN, "--flow", form, "--out", folder)
 
 
 @pytest.mark.exhaustive

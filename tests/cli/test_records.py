@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from tests.helpers import DATA
 
 RECORDS = DATA / "records"
-KNOWN = ("--radius", "1mm", "--poisson-ratio", "0.3", "--model", "refined")
+KNOWN = ("--radius", "1mm", "--poisson-ratio", "0.3", "--model", "refined", "--travel", "contact")
 CONTROL = [1.029e9, 19.80e6]
 
 

@@ -10,10 +10,12 @@ import numpy as np
 import pytest
 
 import mdr_jax as mdr
-from tests.helpers import DATA, ROOT
+from tests import catalogue
+from tests.helpers import DATA, FEM, ROOT
 
-KNOWN = ("--radius", "1mm", "--poisson-ratio", "0.3")
-MATERIAL = (*KNOWN, "--youngs-modulus", "1GPa", "--yield-stress", "20MPa")
+GIVEN = ("--radius", "1mm", "--poisson-ratio", "0.3")
+KNOWN = (*GIVEN, "--travel", "contact")
+MATERIAL = (*GIVEN, "--youngs-modulus", "1GPa", "--yield-stress", "20MPa")
 
 
 def test_a_fit_that_misses_the_data_says_so_first_and_goes_no_further(run, tmp_path):
@@ -127,3 +129,41 @@ def test_a_full_disk_is_reported_with_the_path_and_loses_nothing(run, tmp_path, 
     status, printed = run("powder", "measures", "--example", "--out", tmp_path)
     assert status == 2 and f"{tmp_path / 'measures.png'}: No space left" in printed
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_a_fit_of_another_specimen_keeps_the_first_and_the_same_fit_keeps_nothing(run, tmp_path):
+    def fit(name):
+        return run("fit", FEM / "reference" / name, *GIVEN, "--out", tmp_path)[1]
+
+    fit("ey50.csv")
+    first = contents(tmp_path)
+    assert "kept" not in fit("ey50.csv") and contents(tmp_path) == first
+    assert "is kept as earlier-fit.json" in fit("ey25.csv")
+    second = contents(tmp_path)
+    assert "is kept as earlier-2-fit.json" in fit("ey100.csv")
+    for name, content in first.items():
+        assert (tmp_path / f"earlier-{name}").read_bytes() == content
+        assert (tmp_path / f"earlier-2-{name}").read_bytes() == second[name]
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        (("powder", "measures", "--example"), "measures.csv"),
+        (("simulate", *MATERIAL, *catalogue.COMMAND_STEPS), "history.csv"),
+        (("sweep", *MATERIAL, "--vary", "radius=1mm,2mm"), "sweep.csv"),
+    ],
+)
+@pytest.mark.usefixtures("uncomputed")
+def test_a_users_own_file_and_an_edited_result_are_kept(command, name, run, tmp_path):
+    for kept in (f"earlier-{name}", f"earlier-2-{name}"):
+        with (tmp_path / name).open("a") as file:
+            file.write("my own notes")
+        before = (tmp_path / name).read_bytes()
+        code, printed = run(*command, "--out", tmp_path)
+        assert code == 0 and f"is kept as {kept}" in printed
+        assert (tmp_path / kept).read_bytes() == before != (tmp_path / name).read_bytes()

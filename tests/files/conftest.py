@@ -1,9 +1,8 @@
 import pytest
 
-import mdr_jax as mdr
-from tests.files.curves import write
+from tests.files.curves import read_curve, write
 
 
 @pytest.fixture
 def read(tmp_path):
-    return lambda content, **options: mdr.read_curve(write(tmp_path, content), **options)
+    return lambda content, **options: read_curve(write(tmp_path, content), **options)

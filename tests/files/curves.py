@@ -1,9 +1,12 @@
 """The FEM curve that the reader's tests lay out in many ways, in mm and N."""
 
+import functools
+
 import numpy as np
 import openpyxl
 from numpy.testing import assert_allclose
 
+import mdr_jax as mdr
 from tests.helpers import DATA, FEM
 
 RECORDS = DATA / "records"
@@ -11,6 +14,7 @@ HEADER = "Displacement (mm),Force (N)\n"
 CYCLIC = np.loadtxt(FEM / "reference" / "ey50.csv", delimiter=",", skiprows=2)[:, :2]
 CONTROL = np.loadtxt(RECORDS / "control.csv", delimiter=",", skiprows=1)
 LOADING, UNLOADING = CONTROL[:61], CONTROL[60:]
+read_curve = functools.partial(mdr.read_curve, travel="contact")
 
 
 def text(curve, template="{d},{f}"):

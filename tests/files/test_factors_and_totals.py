@@ -5,9 +5,17 @@ import warnings
 import numpy as np
 import pytest
 
-import mdr_jax as mdr
 from mdr_jax.experiments.particle.reading.reader import read_specimens
-from tests.files.curves import CONTROL, HEADER, LOADING, assert_holds, text, write, write_workbook
+from tests.files.curves import (
+    CONTROL,
+    HEADER,
+    LOADING,
+    assert_holds,
+    read_curve,
+    text,
+    write,
+    write_workbook,
+)
 
 ROWS = text(CONTROL)
 IN_MILLI = text(CONTROL * [1, 1e3])
@@ -238,7 +246,7 @@ def test_a_length_may_mention_time(read, label):
 @pytest.mark.parametrize(("name", "value"), [("sheet", "Data"), ("area_unit", "mm^2")])
 def test_an_option_without_effect_warns(tmp_path, name, value):
     with pytest.warns(UserWarning, match=f"`{name}` has no effect") as caught:
-        assert_holds(mdr.read_curve(write(tmp_path, HEADER + ROWS), **{name: value}), CONTROL)
+        assert_holds(read_curve(write(tmp_path, HEADER + ROWS), **{name: value}), CONTROL)
     assert caught[0].filename == __file__
 
 
@@ -246,10 +254,10 @@ def test_a_workbook_has_sheets_and_no_encoding(tmp_path):
     rows = [["Depth (mm)", "Force (N)", "Area"], *np.c_[CONTROL, CONTROL[:, 0]].tolist()]
     path = write_workbook(tmp_path, {"Data": rows})
     with pytest.warns(UserWarning, match="`encoding` has no effect"):
-        mdr.read_curve(path, encoding="cp1250")
+        read_curve(path, encoding="cp1250")
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
-        mdr.read_curve(path, sheet="Data", area_column=True, area_unit="mm^2")
+        read_curve(path, sheet="Data", area_column=True, area_unit="mm^2")
 
 
 def test_a_path_may_start_at_home(tmp_path, monkeypatch):
@@ -257,8 +265,8 @@ def test_a_path_may_start_at_home(tmp_path, monkeypatch):
         monkeypatch.setenv(variable, str(tmp_path))
     monkeypatch.chdir(tmp_path)
     path = write(tmp_path, HEADER + ROWS)
-    assert mdr.read_curve("~/curve.csv").path == path
+    assert read_curve("~/curve.csv").path == path
     path.rename("~curve.csv")
-    assert_holds(mdr.read_curve("~curve.csv"), CONTROL)
+    assert_holds(read_curve("~curve.csv"), CONTROL)
     with pytest.raises(FileNotFoundError):
-        mdr.read_curve("~missing.csv")
+        read_curve("~missing.csv")

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mdr_jax as mdr
-from tests.files.curves import write, write_workbook
+from tests.files.curves import read_curve, write, write_workbook
 from tests.helpers import FEM
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -29,7 +29,7 @@ def table(heading, *columns):
 @pytest.fixture
 def read(tmp_path):
     def read(heading, *columns, **options):
-        return mdr.read_curve(write(tmp_path, table(heading, *columns)), **options)
+        return read_curve(write(tmp_path, table(heading, *columns)), **options)
 
     return read
 
@@ -49,9 +49,7 @@ def test_every_run_is_read_whole_without_its_comment(path, tmp_path):
     bare = write(tmp_path, path.read_text().partition("\n")[2])
     is_prism = path.name.startswith("prism")
     with pytest.warns(match="no column names yz or xz") if is_prism else contextlib.nullcontext():
-        curve, same = (
-            mdr.read_curve(x, area_column=has_areas, name="").curve for x in (path, bare)
-        )
+        curve, same = (read_curve(x, area_column=has_areas, name="").curve for x in (path, bare))
     assert curve == same
     assert_allclose(np.c_[curve.displacement * 1e3, curve.force], numbers[:, : 2 * kinds])
     assert curve.multiplicity.sum() == flats
@@ -129,10 +127,10 @@ def test_a_column_without_numbers_is_not_taken_for_absent(tmp_path):
     box = table(KINDS, D, D, D, F, F, F).splitlines()
     in_cells = [box[0], *(row.replace(",", " mm,", 1) for row in box[1:])]
     with pytest.raises(ValueError, match="'displacement_x' has no plain numbers"):
-        mdr.read_curve(write(tmp_path, "\n".join(in_cells)))
+        read_curve(write(tmp_path, "\n".join(in_cells)))
     empty = table("displacement_z,force_z,force_x", D, F, np.nan * W).replace("nan", "")
     with pytest.warns(UserWarning, match="'force_x' has no plain numbers"):
-        mdr.read_curve(write(tmp_path, empty))
+        read_curve(write(tmp_path, empty))
 
 
 def test_rows_and_contact_point_are_the_punchs(read):
@@ -149,7 +147,7 @@ def test_specimens_of_a_die(tmp_path):
     rows = [heading.split(","), *np.c_[D, F, W].tolist()]
     for content in (stacked, beside, {"A": rows, "B": rows}):
         path = (write if isinstance(content, str) else write_workbook)(tmp_path, content)
-        first, second = mdr.read_curve(path, specimen="all")
+        first, second = read_curve(path, specimen="all")
         assert_is_the_die(first.curve)
         assert_is_the_die(second.curve)
 

@@ -1,6 +1,7 @@
 """The text for LAMMPS, run as it is printed in real LAMMPS."""
 
 import ctypes
+import re
 import sys
 from pathlib import Path
 
@@ -135,9 +136,9 @@ def test_lammps_reproduces_a_fitted_curve():
     fit = result.curves[0]
     path = fit.curve.displacement
     substeps = np.ceil(abs(np.diff(path, prepend=0)) / 2e-8).astype(int) + 1
-    line, warnings = mdr.to_lammps(result.params)
-    assert peak_error(compress(line, 1e-3, path, substeps), fit.force) < 0.005
-    assert not warnings
+    text = mdr.to_lammps(result.params)
+    assert peak_error(compress(text.line, 1e-3, path, substeps), fit.force) < 0.005
+    assert not text.warnings
 
 
 @pytest.mark.exhaustive
@@ -150,7 +151,7 @@ def test_lammps_reproduces_the_bulk_response_from_our_line():
     assert peak_error(found, history.force[:, 0]) < 1e-3
 
 
-def test_a_pair_in_lammps_has_twice_the_work_of_adhesion():
+def test_a_pair_in_lammps_has_the_materials_work_of_adhesion():
     """Elastic spheres are pressed together, and drawn back to one step before they part."""
     params, step, steps = mdr.Params(1e9, 0.3, 1e9, surface_energy=1.0), 2.5e-8, 80
     with start_lammps() as run:
@@ -162,21 +163,93 @@ def test_a_pair_in_lammps_has_twice_the_work_of_adhesion():
             run.command(f"run {count} post no")
         found = run.last_thermo()["c_force"]
 
-    modulus, radius, work = params.plane_strain_modulus / 2, RADIUS / 2, 2 * params.surface_energy
+    modulus, radius, work = params.plane_strain_modulus / 2, RADIUS / 2, params.surface_energy
     a = brentq(lambda a: a**2 / radius - np.sqrt(2 * np.pi * work * a / modulus) - step, 1e-6, 1e-3)
     jkr = 4 * modulus * a**3 / (3 * radius) - np.sqrt(8 * np.pi * work * modulus * a**3)
     assert found == pytest.approx(jkr, rel=0.02)
 
 
-def test_lammps_warnings():
-    changed = PARAMS.replace(surface_energy=0.1, hardening=mdr.ExponentialHardening(2.0))
-    hardening, adhesion = mdr.to_lammps(changed).warnings
-    assert "hardening" in hardening
-    assert "adhesion" in adhesion
-    assert "will not reproduce" in mdr.to_lammps(mdr.refined(PARAMS)).warnings[0]
+def test_the_commands_say_that_slow_runs_lose_their_adhesion():
+    text = mdr.to_lammps(PARAMS.replace(surface_energy=0.1))
+    assert "vanishes in slow runs" in text.commands and "vanishes" in text.warnings[0]
+    assert " 20000000 0.05 " in text.line and " 20000000 0.1 " in text.wall_line
+    assert text.wall_line in text.commands
 
 
-def test_a_refined_material_keeps_its_ratio_and_says_who_uses_it():
-    text = mdr.to_lammps(mdr.refined(PARAMS).replace(confinement_ratio=0.25))
-    assert text.line.split()[8] == "0.25"
-    assert "which the refined model ignores" in text.warnings[1]
+def test_an_undetermined_adhesion_is_halved_for_a_pair():
+    text = mdr.to_lammps(PARAMS, ["surface_energy"])
+    with start_lammps() as run:
+        run.command("variable surface_energy equal 0.2")
+        run.commands_string(text.commands.replace(PLACE, PAIR))
+        assert run.expand(text.line).split()[7] == "0.10000000000000000555"
+
+
+@pytest.mark.parametrize(
+    "params", [mdr.refined(PARAMS), PARAMS.replace(hardening=mdr.ExponentialHardening(2.0))]
+)
+def test_a_material_that_lammps_lacks_is_refused_with_the_way_to_one(params):
+    with pytest.raises(ValueError, match=r"does not have this material.*mdr\.fit\("):
+        mdr.to_lammps(params)
+
+
+def between_walls(printed, path, step):
+    """The forces in LAMMPS, from the commands in a report. `path` has a column for each axis."""
+    commands = printed[printed.index("atom_style") : printed.index("YOUR_REGION") + 11]
+    wall, box = commands.rpartition("# ")[2], f"{-5 * RADIUS} {5 * RADIUS} " * 3
+    sphere = f"""
+        units si
+        boundary f f f
+        neighbor {RADIUS} nsq
+        region box block {box}
+        create_box 1 box
+        create_atoms 1 single 0 0 0
+        set atom 1 diameter {2 * RADIUS} density 1000
+    """
+    axes, forces, now = range(path.shape[1]), [], 0
+    with start_lammps() as run:
+        run.commands_string(commands.replace(PLACE, sphere))
+        for axis in axes:
+            run.command(f"variable travel{axis} equal 0")
+            for sign, name in ((1, f"low{axis}"), (-1, f"high{axis}")):
+                normal = sign * np.eye(3)[axis]
+                plane = " ".join(map(str, [*(-RADIUS * normal), *normal]))
+                move = " ".join(f"v_{name}" if x else "NULL" for x in normal)
+                run.command(f"variable {name} equal {sign}*v_travel{axis}")
+                run.command(f"region {name} plane {plane} side in move {move}")
+                run.command(
+                    wall.replace("wall ", f"{name} ").replace("YOUR_REGION", f"{name} contacts")
+                )
+        run.command("run 0 post no")
+        for start, end in zip([0 * path[0], *path], path, strict=False):
+            steps = int(abs(end - start).max() / step) + 1
+            for axis in axes:
+                ramp = f"{start[axis]}+({end[axis] - start[axis]})*(step-{now})/{steps}"
+                run.command(f"variable travel{axis} equal {ramp}")
+            run.command(f"run {steps} pre no post no")
+            forces.append([run.numpy.extract_fix(f"low{x}", 1, 2)[0, 1 + x] for x in axes])
+            now += steps
+    return np.array(forces)
+
+
+REPORTS = {
+    "the default": ("voce/ey80_voce.csv", ""),
+    "the paper's": ("reference/ey50.csv", "--model paper"),
+    "refitted": ("reference/ey100_linear2.csv", "--free youngs_modulus,yield_stress,hardening"),
+    "a die": ("cells/reference/box_die_ey50.csv", "--model paper"),
+}
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("name", "options"), REPORTS.values(), ids=REPORTS)
+def test_a_reports_line_follows_the_data_as_closely_as_it_says(name, options, run, tmp_path):
+    given = f"--radius 1mm --poisson-ratio 0.3 {options}".split()
+    code, printed = run("fit", FEM / name, *given, "--out", tmp_path)
+    assert code == 0
+    said = float(re.search(r"In LAMMPS they follow the data within ([\d.]+)%", printed)[1]) / 100
+    curve = mdr.read_curve(FEM / name).curve
+    path, force = (x.reshape(len(x), -1) for x in (curve.displacement, curve.force))
+    columns = list(curve.cell.columns[::2]) if curve.cell else [0]
+    found = between_walls(printed, path[:, columns], step=2e-8)
+    misses = [(found[:, columns.index(i)] - x)[x > 0] for i, x in enumerate(force.T)]
+    error = np.sqrt(np.mean(np.concatenate(misses) ** 2)) / force.max()
+    assert 0.85 * said < error <= said

@@ -5,9 +5,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-import mdr_jax as mdr
 from mdr_jax.io.formats import source
 from mdr_jax.io.units import parse_quantity
+from tests.files.curves import read_curve
 from tests.helpers import DATA, FEM
 
 CLEAN = np.loadtxt(FEM / "reference" / "ey50.csv", delimiter=",", skiprows=2)[:, :2]
@@ -37,7 +37,7 @@ def assert_is_clean(file):
     ids=lambda p: p.name,
 )
 def test_reads_every_export(path):
-    assert_is_clean(mdr.read_curve(path))
+    assert_is_clean(read_curve(path))
 
 
 MICRONS = "Weg [µm];Kraft [N]\n" + rows("{d};{f}", 1e3).replace(".", ",")
@@ -155,9 +155,9 @@ def test_reads_the_sheet_that_holds_the_curve(tmp_path):
         ]:
             sheet.append(row)
         book.save(path)
-        assert_is_clean(mdr.read_curve(path, sheet=None if name == "First" else name))
+        assert_is_clean(read_curve(path, sheet=None if name == "First" else name))
     with pytest.raises(ValueError, match="`sheet`"):
-        mdr.read_curve(path)
+        read_curve(path)
 
 
 def test_limits_are_enforced(read, tmp_path):
@@ -165,13 +165,13 @@ def test_limits_are_enforced(read, tmp_path):
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(tmp_path / "sparse.xlsx")
     with pytest.raises(ValueError, match="100,000,000"):
-        mdr.read_curve(tmp_path / "sparse.xlsx")
+        read_curve(tmp_path / "sparse.xlsx")
     with pytest.raises(ValueError, match="5,000,000"):
         read(b"1,1\n" * (source.MAX_ROWS + 1))
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(source.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="256 MiB"):
-        mdr.read_curve(tmp_path / "huge.csv")
+        read_curve(tmp_path / "huge.csv")
 
 
 @given(

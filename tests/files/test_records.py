@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from tests import catalogue
-from tests.files.curves import CONTROL, CYCLIC, LOADING, RECORDS, assert_holds
+from tests.files.curves import CONTROL, CYCLIC, LOADING, RECORDS, assert_holds, read_curve
 
 
 def read(name, **options):
-    return mdr.read_curve(RECORDS / name, **options)
+    return read_curve(RECORDS / name, **options)
 
 
 @pytest.mark.parametrize(

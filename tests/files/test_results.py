@@ -6,6 +6,7 @@ import pytest
 
 import mdr_jax as mdr
 from mdr_jax.io.output import csv_text, write_files
+from tests.files.curves import read_curve
 from tests.helpers import FEM
 
 PARAMS = mdr.Params(1e9, 0.3, 2e7)
@@ -13,7 +14,7 @@ PARAMS = mdr.Params(1e9, 0.3, 2e7)
 
 @pytest.fixture
 def result():
-    return mdr.fit(mdr.read_curve(FEM / "reference" / "ey50.csv").curve, 1e-3, PARAMS)
+    return mdr.fit(read_curve(FEM / "reference" / "ey50.csv").curve, 1e-3, PARAMS)
 
 
 @pytest.mark.parametrize(

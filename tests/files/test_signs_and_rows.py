@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-import mdr_jax as mdr
 from mdr_jax.io.specimens.signs import find_signs
 from tests.files.curves import (
     CONTROL,
@@ -15,6 +14,7 @@ from tests.files.curves import (
     LOADING,
     UNLOADING,
     assert_holds,
+    read_curve,
     text,
     write,
 )
@@ -83,7 +83,7 @@ def test_signs_are_found(history, noise):
 
 @pytest.fixture
 def read(tmp_path):
-    return lambda curve, **options: mdr.read_curve(write(tmp_path, HEADER + text(curve)), **options)
+    return lambda curve, **options: read_curve(write(tmp_path, HEADER + text(curve)), **options)
 
 
 def test_stated_signs_go_before_those_found(read):
@@ -142,10 +142,10 @@ def test_rows_count_within_the_specimen(read):
 @pytest.mark.parametrize("bad", ["0.25,oops", "0,25,41", "nan,nan", "0.25", "bad,row"])
 def test_bad_cells_matter_only_in_rows_that_stay(tmp_path, bad):
     path = write(tmp_path, f"{HEADER}{text(CONTROL[:50])}{bad}\n{text(CONTROL[51:])}")
-    assert_holds(mdr.read_curve(path, rows=(None, 50)), CONTROL[:50])
-    assert_holds(mdr.read_curve(path, displacement_range=(0, 2e-4)), CONTROL[:41])
+    assert_holds(read_curve(path, rows=(None, 50)), CONTROL[:50])
+    assert_holds(read_curve(path, displacement_range=(0, 2e-4)), CONTROL[:41])
     with pytest.raises(ValueError, match="line 52"):
-        mdr.read_curve(path, rows=(55, None))
+        read_curve(path, rows=(55, None))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pytest
 
-import mdr_jax as mdr
 from mdr_jax.experiments.particle.reading.reader import read_specimens
 from tests.files.curves import (
     CONTROL,
@@ -14,6 +13,7 @@ from tests.files.curves import (
     LOADING,
     UNLOADING,
     assert_holds,
+    read_curve,
     text,
     write,
     write_workbook,
@@ -143,10 +143,10 @@ SEVERAL = {
 @pytest.mark.parametrize(("content", "curves"), SEVERAL.values(), ids=SEVERAL)
 def test_finds_each_specimen(tmp_path, content, curves):
     path = write(tmp_path, content)
-    for file, curve in zip(mdr.read_curve(path, specimen="all"), curves, strict=True):
+    for file, curve in zip(read_curve(path, specimen="all"), curves, strict=True):
         assert_holds(file, curve, atol=1e-6)
     with pytest.raises(ValueError, match=f"it holds {len(curves)} specimens"):
-        mdr.read_curve(path)
+        read_curve(path)
 
 
 BRANCHES = np.vstack([LOADING, UNLOADING])
@@ -203,7 +203,7 @@ ONE = {
 
 @pytest.mark.parametrize(("content", "curve"), ONE.values(), ids=ONE)
 def test_keeps_one_history_whole(tmp_path, content, curve):
-    assert_holds(mdr.read_curve(write(tmp_path, content)), curve)
+    assert_holds(read_curve(write(tmp_path, content)), curve)
 
 
 @pytest.mark.parametrize(
@@ -211,14 +211,14 @@ def test_keeps_one_history_whole(tmp_path, content, curve):
 )
 def test_axes_and_channels_are_no_specimens(tmp_path, heading):
     with pytest.raises(ValueError, match="could each be the displacement"):
-        mdr.read_curve(write(tmp_path, heading + "\n" + beside([A, C])), specimen="all")
+        read_curve(write(tmp_path, heading + "\n" + beside([A, C])), specimen="all")
 
 
 def test_columns_pick_within_every_group_or_pick_one(tmp_path):
     path = write(tmp_path, SEVERAL["beside, with times"][0])
-    assert len(mdr.read_curve(path, force_column="load", specimen="all")) == 2
-    assert_holds(mdr.read_curve(path, force_column="load 2"), B)
-    assert_holds(mdr.read_curve(path, displacement_column=6, force_column=5), B)
+    assert len(read_curve(path, force_column="load", specimen="all")) == 2
+    assert_holds(read_curve(path, force_column="load 2"), B)
+    assert_holds(read_curve(path, displacement_column=6, force_column=5), B)
 
 
 def on_sheet(curve):
@@ -228,35 +228,35 @@ def on_sheet(curve):
 def test_a_specimen_on_each_sheet(tmp_path):
     results = [["Peak force (N)", "Depth at peak (mm)"], *B[1:7, ::-1].tolist()]
     path = write_workbook(tmp_path, {"Results": results, "Red": on_sheet(A), "Blue": on_sheet(B)})
-    red, blue = mdr.read_curve(path, specimen="all")
+    red, blue = read_curve(path, specimen="all")
     assert_holds(red, A)
     assert_holds(blue, B)
     assert blue.curve.name == "curves.xlsx #2 (Blue)"
     assert "of sheet 'Results', which shows no curve" in blue.understood[0]
-    assert mdr.read_curve(path, sheet="Blue").curve.name == "curves.xlsx"
+    assert read_curve(path, sheet="Blue").curve.name == "curves.xlsx"
 
 
 def test_a_branch_on_each_sheet(tmp_path):
     sheets = {"Loading": on_sheet(LOADING), "Unloading": on_sheet(UNLOADING)}
-    assert_holds(mdr.read_curve(write_workbook(tmp_path, sheets)), BRANCHES)
+    assert_holds(read_curve(write_workbook(tmp_path, sheets)), BRANCHES)
 
 
 def test_says_which_specimen_and_its_rows(tmp_path):
-    file = mdr.read_curve(write(tmp_path, SEVERAL["text column"][0]), specimen=2)
+    file = read_curve(write(tmp_path, SEVERAL["text column"][0]), specimen=2)
     assert file.curve.name == "curve.csv #2 (g2)"
     assert "45 rows in lines 83 to 127" in file.understood[0]
     assert file.understood[1] == "specimen: 2 of 3 (g2)"
 
 
 def test_a_file_of_one_keeps_its_name(tmp_path):
-    [file] = mdr.read_curve(write(tmp_path, HEADER + text(A)), specimen="all")
-    assert file.curve.name == mdr.read_curve(file.path, specimen=1).curve.name == "curve.csv"
+    [file] = read_curve(write(tmp_path, HEADER + text(A)), specimen="all")
+    assert file.curve.name == read_curve(file.path, specimen=1).curve.name == "curve.csv"
 
 
 @pytest.mark.parametrize("specimen", [0, 4, -1, "2", 1.5, True])
 def test_refuses_a_specimen_that_is_not_there(tmp_path, specimen):
     with pytest.raises(ValueError, match="`specimen"):
-        mdr.read_curve(write(tmp_path, stack(THREE)), specimen=specimen)
+        read_curve(write(tmp_path, stack(THREE)), specimen=specimen)
 
 
 @pytest.mark.parametrize(
@@ -275,7 +275,7 @@ def test_a_bad_specimen_does_not_hide_the_others(tmp_path, bad, cause):
     assert isinstance(second, ValueError)
     assert "curve.csv #2 (Test 2): " in str(second) and cause in str(second)
     with pytest.raises(ValueError, match=cause):
-        mdr.read_curve(path, specimen="all")
+        read_curve(path, specimen="all")
 
 
 def test_a_wholly_unreadable_file_raises(tmp_path):

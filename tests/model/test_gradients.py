@@ -36,13 +36,13 @@ of_force = jit_quickly(jax.value_and_grad(lambda *x: mdr.force(*x).sum(), argnum
 
 def history_slopes(*arguments):
     """The total force and its gradient. A path has 16 rows."""
-    return jax.device_get(of_history(*catalogue.with_python_floats(arguments)))
+    return jax.device_get(of_history(*catalogue.with_numpy_floats(arguments)))
 
 
 def force_slopes(delta, delta_max, radius, params):
     """The same for 16 contacts, of which those that are not given stay in a gap."""
     lengths = (np.r_[x, np.full(16 - np.size(x), -1.0)] for x in (delta, delta_max))
-    return jax.device_get(of_force(*lengths, *catalogue.with_python_floats((radius, params))))
+    return jax.device_get(of_force(*lengths, *catalogue.with_numpy_floats((radius, params))))
 
 
 @jax.jit
@@ -97,7 +97,7 @@ def test_history_gradient_matches_differences(model, columns, params):
 @pytest.mark.exhaustive
 def test_gradients_are_finite_where_the_regime_changes(model, params, sticky):
     params = model(params.replace(surface_energy=sticky * params.surface_energy))
-    onset = float(yield_overlap(catalogue.with_python_floats(params)))
+    onset = float(yield_overlap(catalogue.with_numpy_floats(params)))
     end = float(catalogue.pull_off(0.3, 1.0, params, control="displacement").delta)
     rest = float(catalogue.contact(0.3, 0.3, 1.0, params).plastic_displacement)
     delta = np.array([-0.1, 0.0, 1e-300, onset, 0.3, 0.3, rest, end, end - 1e-12, 0.0, -0.1])

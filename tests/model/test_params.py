@@ -3,9 +3,11 @@ import subprocess
 import sys
 from typing import NamedTuple
 
+import equinox
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 import pytest
 from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
@@ -33,7 +35,7 @@ PATH = np.linspace(0, 0.3, 7)[:, None]
 )
 def test_a_bad_parameter_is_named(field, value):
     with pytest.raises(ValueError, match=field):
-        PARAMS.replace(**{field: value})
+        mdr.force(0.1, 0.1, 1.0, PARAMS.replace(**{field: value}))
 
 
 @pytest.mark.parametrize(
@@ -44,13 +46,17 @@ def test_a_bad_parameter_is_named(field, value):
         (lambda: mdr.force(np.ones(2), np.ones(3), 1.0, PARAMS), r"delta \(2,\)"),
         (lambda: mdr.force(0.1, 0.1, 1.0, jax.tree.map(lambda x: -x, PARAMS)), "youngs_modulus"),
         (lambda: mdr.force(0.1, 0.1, 1.0, PARAMS.replace(hardening=lambda x: x - 1)), "hardening"),
-        (lambda: mdr.simulate(PATH[:, 0], 1.0, PARAMS), "displacement"),
+        (lambda: mdr.simulate(PATH[None], 1.0, PARAMS), "displacement"),
         (lambda: mdr.simulate(PATH, 1.0, PARAMS, [2, 4]), "multiplicity"),
         (lambda: mdr.simulate(PATH, 1.0, PARAMS.replace(yield_stress=np.ones(2))), "vmap"),
         (lambda: mdr.step(mdr.init(1.0, 2), [0.1], PARAMS), "displacement"),
         (lambda: mdr.init(1.0, 0), "n_contacts"),
         (lambda: mdr.pull_off(0.1, 1.0, PARAMS, control="both"), "control"),
-        (lambda: mdr.ExponentialHardening(amplitude=-1), "amplitude"),
+        (
+            lambda: mdr.pull_off(0.1, 1.0, PARAMS.replace(hardening=mdr.ExponentialHardening(-1))),
+            "amplitude",
+        ),
+        (lambda: mdr.theory.hertz(0.1, 1.0, PARAMS.replace(youngs_modulus=-1)), "youngs_modulus"),
         (lambda: mdr.SplineHardening([0.2, 0.1], [2, 1]), "knots"),
         (lambda: mdr.loading.uniaxial(0.1, steps=0), "steps"),
     ],
@@ -180,3 +186,43 @@ def test_a_history_is_compiled_once_however_its_numbers_are_written():
     with compilations() as names:
         found = mdr.simulate(np.asarray(path.displacement), 1.0, as_numpy, multiplicity=2)
     assert found == expected and "jit(scan_with)" not in names
+
+
+def softness(params):
+    return params.yield_strain * params.hardening(0.1)
+
+
+def test_params_hold_the_axes_of_vmap():
+    batch = PARAMS.replace(yield_stress=np.array([10.0, 30.0]))
+    nowhere = jax.tree.map(lambda _: None, PARAMS)
+    for axes in (nowhere.replace(yield_stress=0), mdr.Params(None, None, 0, None, None)):
+        found = jax.vmap(softness, in_axes=(axes,))(batch)
+        assert_allclose(found, softness(batch))
+
+
+def test_params_hold_labels_masks_and_a_negative_gradient():
+    gradient = jax.grad(softness)(PARAMS).replace(poisson_ratio=0.0)
+    assert gradient.youngs_modulus < 0 and gradient.hardening.replace(amplitude=0.0).decay < 0
+    labels = jax.tree.map(lambda _: "fixed", PARAMS).replace(yield_stress="free")
+    optimiser = optax.multi_transform(
+        {"free": optax.sgd(1.0), "fixed": optax.set_to_zero()}, labels
+    )
+    updates, _ = optimiser.update(gradient, optimiser.init(PARAMS))
+    assert updates.yield_stress == -gradient.yield_stress and updates.youngs_modulus == 0
+    mask = mdr.Params(True, False, True, False, mdr.ExponentialHardening(False, True))
+    free, _ = equinox.partition(PARAMS, mask)
+    assert jax.tree.leaves(free) == [1000, 20, 4.4]
+
+
+def test_equinox_differentiates_a_material_of_plain_numbers():
+    params = mdr.refined(PARAMS, mdr.VoceFlow(1, 0.2))
+    found = equinox.filter_grad(lambda p: softness(p) * p.closure.flow(0.1))(params)
+    assert found == jax.grad(lambda p: softness(p) * p.closure.flow(0.1))(params)
+    assert found.closure.flow.rise > 0
+
+
+def test_a_materials_numbers_take_the_precision_of_the_data():
+    def dtype_with(depth):
+        return jax.eval_shape(lambda p: mdr.force(depth, depth, 1.0, p), PARAMS).dtype
+
+    assert dtype_with(np.float32([0.1])) == np.float32 and dtype_with(0.1) == np.float64

@@ -14,14 +14,16 @@ from calibration.powder.runs import DATA, MATERIAL, load_run, load_runs, stress_
 from mdr_jax.calibrate.least_squares.problem import pose
 from mdr_jax.calibrate.least_squares.search import Settings
 from mdr_jax.calibrate.least_squares.transform import Variable
+from mdr_jax.calibrate.unknowns import with_defaults
 from mdr_jax.experiments.tablet import correction, drift
-from mdr_jax.experiments.tablet.experiment import best_of_several_minima
+from mdr_jax.experiments.tablet.experiment import LIMITS, best_of_several_minima
 from mdr_jax.experiments.tablet.model_error import error_scale
 from mdr_jax.lammps.deck import Sample
 from mdr_jax.lammps.runner import ChanceFailure, find_command, run_deck
 from mdr_jax.lammps.turns import along
 from mdr_jax.powder import Tablet
 from tests import catalogue
+from tests.helpers import ROOT
 
 UNKNOWN = mdr.Params(1.0, 0.3, 1.0)
 USUAL = load_run(DATA / "reference" / "ey67.csv")
@@ -333,3 +335,22 @@ def test_bad_options_are_named_before_any_work(run, tmp_path, options, cause):
     status, printed = run("powder", "fit", data, *options, "--out", tmp_path / "out")
     assert status == 2 and cause in printed
     assert not (tmp_path / "out").exists()
+
+
+@exhaustive
+def test_the_deck_does_not_write_to_the_measured_curve(run, tmp_path):
+    measured = shutil.copy(ROOT / "mdr_jax/examples/press.csv", tmp_path / "curve.csv")
+    options = *GIVEN, "--no-packing", "--out", tmp_path
+    code, printed = run("powder", "fit", measured, *options)
+    deck = (tmp_path / "in.powder").read_text()
+    assert code == 0 and "writes simulated-curve.csv" in printed
+    assert deck.count("curve.csv") == deck.count("simulated-curve.csv") > 0
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_an_open_side_of_a_bound_keeps_its_default(side):
+    usual = LIMITS["friction"]
+    given = (0.2, None) if side == 0 else (None, 0.5)
+    low, high = with_defaults({"friction": given}, LIMITS)["friction"]
+    assert (low, high) == ((0.2, usual[1]) if side == 0 else (usual[0], 0.5))
+    assert with_defaults({"friction": (50.0, None)}, LIMITS)["friction"] == (50.0, None)

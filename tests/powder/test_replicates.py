@@ -6,8 +6,10 @@ from numpy.testing import assert_allclose
 
 from calibration.powder.measured import PH200
 from calibration.powder.runs import load_runs
+from mdr_jax.experiments.tablet.cleaning import clean
 from mdr_jax.experiments.tablet.rows import rows_of
 from mdr_jax.powder import Tablet, measures, read_press
+from tests.helpers import DATA
 from tests.powder.presses import AREA, SIZES, TRUE_DENSITY, said, table
 
 PRESSURE, GRAMS_PER_CC = np.loadtxt(PH200, delimiter=",", skiprows=4).T
@@ -59,3 +61,44 @@ def test_a_record_in_time_is_never_taken_for_a_table():
         assert not run.tablet.take(run.stress[0] > 0.02 * run.stress.max()).is_table_of_peaks
     one_row_of_unloading = Tablet(np.r_[np.sort(DENSITY), 0.9], np.r_[np.sort(PRESSURE), 10])
     assert not one_row_of_unloading.is_table_of_peaks
+
+
+def test_replicates_that_scatter_widely_are_all_measured():
+    file = read_press(DATA / "faults" / "replicates.csv")
+    assert "one loading curve" in said(file) and len(file.tablet.weight) == 72
+    assert measures(file.tablet).heckel.yield_pressure == pytest.approx(125e6, rel=0.03)
+
+
+def replicates(rng):
+    """Tablets that follow Heckel's line, with scatter within and between their pressures."""
+    levels, count, top = rng.integers(4, 16), rng.integers(2, 11), rng.uniform(100, 400)
+    spaced = rng.choice([np.linspace, np.geomspace])(top / rng.uniform(5, 15), top, levels)
+    pressure = np.repeat(spaced, count) * rng.normal(1, rng.choice([0, 0.01, 0.03]), levels * count)
+    scatter = rng.choice([0.001, 0.003, 0.005, 0.01])
+    density = 1 - np.exp(-pressure / top * rng.uniform(1, 2.2) - rng.uniform(0.6, 1))
+    density += rng.normal(0, scatter, len(density))
+    density += np.repeat(rng.normal(0, rng.choice([0, scatter]), levels), count)
+    orders = np.arange(len(density)), rng.permutation(len(density)), pressure.argsort()
+    order = orders[rng.integers(3)]
+    return Tablet(density[order], pressure[order])
+
+
+def test_no_table_of_replicates_is_taken_for_a_reloading():
+    rng = np.random.default_rng(1)
+    assert not any(clean(replicates(rng)).reloading for _ in range(1000))
+
+
+def test_a_table_of_granules_that_were_pressed_before_is_a_reloading():
+    pressure = np.linspace(2, 200, 100)
+    density = np.maximum(1 - np.exp(-pressure / 125 - 0.8), 0.715 + 1e-4 * pressure)
+    tablet = Tablet(density + np.random.default_rng(0).normal(0, 0.0003, 100), pressure)
+    assert tablet.is_table_of_peaks and clean(tablet).reloading.stress == pytest.approx(62, abs=8)
+
+
+def test_a_loop_that_was_sorted_by_pressure_is_refused():
+    with pytest.raises(ValueError, match="interleaved"):
+        read_press(DATA / "faults" / "sorted_by_pressure.csv")
+    for run in load_runs("test"):
+        for order in (run.stress[0].argsort(), run.stress[0].argsort()[::-1]):
+            with pytest.raises(ValueError, match="interleaved"):
+                measures(run.tablet.take(order))

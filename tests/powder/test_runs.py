@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import mdr_jax as mdr
+from mdr_jax.lammps.process import running
 from mdr_jax.lammps.runner import LammpsError, find_command, run_deck
 from tests.powder.test_deck import MATERIAL, SHORT
 
@@ -72,17 +73,53 @@ def test_a_failed_run_quotes_its_cause(code, cause, tmp_path):
         run_deck(SHORT, tmp_path, script(code))
 
 
-def test_a_deck_that_was_edited_is_kept_and_any_other_is_replaced(tmp_path):
-    def write(peak):
-        mdr.powder.write_deck(tmp_path, [0.58, peak], MATERIAL, particles=100)
+def test_a_deck_that_was_edited_is_kept_and_the_same_deck_is_replaced(tmp_path):
+    def write():
+        mdr.powder.write_deck(tmp_path, [0.58, 0.9], MATERIAL, particles=100)
 
-    write(0.8)
-    write(0.85)
+    write()
+    write()
     assert {path.name for path in tmp_path.iterdir()} == {"in.powder", "packing.data"}
-    for copy in ("in.powder.edited", "in.powder.edited2"):
+    for copy in ("earlier-in.powder", "earlier-2-in.powder"):
         edited = (tmp_path / "in.powder").read_text() + f"print {copy}\n"
         (tmp_path / "in.powder").write_text(edited)
         with pytest.warns(UserWarning, match=f"is kept as {copy}$"):
-            write(0.9)
+            write()
         assert (tmp_path / copy).read_text() == edited
-        assert "edited" not in (tmp_path / "in.powder").read_text()
+        assert copy not in (tmp_path / "in.powder").read_text()
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_run_of_the_deck_keeps_any_curve_that_is_there(ranks, tmp_path):
+    own = {name: name for name in ("curve.csv", "earlier-curve.csv", "earlier-2-curve.csv")}
+    for name, text in (SHORT | own).items():
+        (tmp_path / name).write_text(text)
+    command = [*find_command(ranks=ranks), "-in", "in.powder"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "is kept as earlier-3-curve.csv" in done.stdout
+    kept = [path.read_text() for path in sorted(tmp_path.glob("earlier-*"))]
+    assert kept == ["earlier-2-curve.csv", "curve.csv", "earlier-curve.csv"]
+    assert (tmp_path / "curve.csv").read_text().startswith("relative_density")
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        (r"C:\lammps\bin\lmp.exe -sf opt", [r"C:\lammps\bin\lmp.exe", "-sf", "opt"]),
+        (r'mpiexec "C:\Program Files\lmp.exe"', ["mpiexec", r"C:\Program Files\lmp.exe"]),
+        (r'"\\server\share\lmp.exe"', [r"\\server\share\lmp.exe"]),
+        (r"/opt/my\ lammps/lmp -var a '#1'", ["/opt/my lammps/lmp", "-var", "a", "#1"]),
+    ],
+)
+def test_a_command_keeps_the_backslashes_of_its_paths(command, words, monkeypatch):
+    monkeypatch.setattr("mdr_jax.lammps.runner._program_path", lambda program, _: program)
+    assert find_command(command) == words
+
+
+def test_a_group_that_cannot_be_signalled_hides_no_error(monkeypatch, tmp_path):
+    def refuse(*_):
+        raise PermissionError
+
+    monkeypatch.setattr("os.killpg", refuse)
+    with pytest.raises(KeyError), running(script("pass"), tmp_path):
+        raise KeyError

@@ -6,6 +6,7 @@ import mdr_jax as mdr
 from mdr_jax.signals.noise import noise_of
 from mdr_jax.signals.smoothing import denoise, is_jittery, turning_points
 from tests import catalogue
+from tests.files.curves import read_curve
 from tests.helpers import FEM, through
 
 
@@ -24,7 +25,7 @@ def test_uneven_steps_are_not_taken_for_noise():
     steps = np.sort(np.random.default_rng(0).uniform(0, 0.3, 500))
     assert not is_jittery(steps, steps**1.5)
     for path in (FEM / "reference").glob("*.csv"):
-        curve = mdr.read_curve(path).curve
+        curve = read_curve(path).curve
         assert not is_jittery(curve.displacement, curve.force), path.name
 
 

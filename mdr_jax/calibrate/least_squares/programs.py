@@ -17,6 +17,8 @@ from typing import Any, TypeVar
 
 import jax
 
+from mdr_jax.numerics.backend import tuning
+
 T = TypeVar("T")
 
 MAX_PROGRAMS = 100  # of about 0.1 MB each; beyond this, the least recently used are deleted
@@ -31,17 +33,24 @@ def keep_in(folder: Path | None) -> Path | None:
     return previous
 
 
-def call(function: Callable[..., T], *arguments: Any) -> T:
+def call(function: Callable[..., T], *arguments: Any, is_brief: bool = False) -> T:
     """Return `function(*arguments)`, through the cache if that is on.
 
     The function must be jitted, and `jax.export` must be able to serialise its result. A program is
     identified by this package's source and by the `repr` of the static parts of its arguments. One
     that holds a user's own code is therefore not kept, since a change in that would go unnoticed.
+    One that `is_brief` runs for much less time than it compiles, and is optimised less.
     """
+    options = tuple(tuning().brief_options.items()) if is_brief else ()
     leaves, structure = jax.tree.flatten(arguments)
     if _folder is None or not _is_own_structure(structure):
-        return function(*arguments)
-    return _program(_folder, function, structure, tuple(map(jax.typeof, leaves)))(*leaves)
+        return _jit(function, options)(*arguments)
+    return _program(_folder, function, structure, tuple(map(jax.typeof, leaves)), options)(*leaves)
+
+
+@functools.cache
+def _jit(function: Callable, options: tuple) -> Callable:
+    return jax.jit(function, compiler_options=dict(options)) if options else function
 
 
 @functools.lru_cache(maxsize=256)
@@ -62,7 +71,9 @@ def _is_own(part: Any) -> bool:
 
 
 @functools.cache
-def _program(folder: Path, function: Callable, structure: Any, types: tuple) -> Callable:
+def _program(
+    folder: Path, function: Callable, structure: Any, types: tuple, options: tuple
+) -> Callable:
     """Load the program from its file, or else trace and save it. It takes the pytrees' leaves.
 
     A newly traced program is also restored from its serialised form, so that JAX's own cache sees
@@ -71,7 +82,9 @@ def _program(folder: Path, function: Callable, structure: Any, types: tuple) -> 
     identity = (_source_digest(), jax.__version__, jax.default_backend(), function.__name__)
     key = hashlib.sha256(repr((identity, structure, types)).encode()).hexdigest()
     if (saved := _read(folder / key)) is not None:
-        return jax.jit(jax.export.deserialize(bytearray(saved)).call)
+        return jax.jit(
+            jax.export.deserialize(bytearray(saved)).call, compiler_options=dict(options)
+        )
 
     def of_leaves(*leaves: jax.Array) -> Any:
         return function(*jax.tree.unflatten(structure, leaves))
@@ -80,7 +93,7 @@ def _program(folder: Path, function: Callable, structure: Any, types: tuple) -> 
     program = jax.export.export(jax.jit(of_leaves))(*shapes).serialize()
     with contextlib.suppress(OSError):  # a full disk only costs time
         _write(folder / key, bytes(program))
-    return jax.jit(jax.export.deserialize(program).call)
+    return jax.jit(jax.export.deserialize(program).call, compiler_options=dict(options))
 
 
 def _read(file: Path) -> bytes | None:

@@ -15,7 +15,7 @@ from mdr_jax.mechanics.cell import Cell
 from mdr_jax.numerics.checks import require
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.numerics.rules import FINITE, NON_NEGATIVE, POSITIVE
-from mdr_jax.particle.loading import Path
+from mdr_jax.particle.loading import CellPath, Path
 from mdr_jax.signals.spikes import unmasked
 
 TRAVEL_FACTOR = {"contact": 1.0, "platen": 0.5}  # δ_o per unit of recorded displacement
@@ -115,6 +115,19 @@ class Curve(Pytree):
         along which its normals have components, such as "xy". Failing that, it is numbered from 1.
         """
         return names_of_flats(self.cell, as_columns(self.displacement).shape[1])
+
+    @property
+    def load_path(self) -> Path:
+        """Each flat's displacement δ_o, corrected for the machine, as `mdr.simulate` uses it."""
+        path = as_columns(self.displacement).copy()
+        reading, force = path[:, self.punch], as_columns(self.force)[:, self.punch]
+        load = force - self.baseline_offset - self.baseline_slope * reading
+        travel = reading - self.contact_point - self.compliance * load
+        path[:, self.punch] = TRAVEL_FACTOR[self.travel] * travel
+        displacement: Any = path.reshape(self.displacement.shape)
+        if self.cell is None:
+            return Path(displacement, self.multiplicity)
+        return CellPath.through(self.cell, displacement)
 
     def take(self, rows: slice | np.ndarray) -> "Curve":
         """Select some of the rows.

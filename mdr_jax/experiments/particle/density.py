@@ -12,7 +12,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from mdr_jax.experiments.particle.curve import TRAVEL_FACTOR, Curve, as_columns
+from mdr_jax.experiments.particle.curve import Curve, as_columns
 from mdr_jax.io.tables.table import MIN_ROWS
 from mdr_jax.mechanics.cell import Cell
 from mdr_jax.models.params import Params, reaches_full_density
@@ -27,11 +27,7 @@ def relative_density(curve: Curve, radius: float) -> np.ndarray | None:
     """
     if curve.cell is None or not curve.cell.is_closed:
         return None
-    path, force = as_columns(curve.displacement).copy(), as_columns(curve.force)[:, curve.punch]
-    reading = path[:, curve.punch]
-    load = force - curve.baseline_offset - curve.baseline_slope * reading
-    travel = reading - curve.contact_point - curve.compliance * load
-    path[:, curve.punch] = TRAVEL_FACTOR[curve.travel] * travel
+    path = as_columns(np.asarray(curve.load_path.displacement))
     distances = np.maximum(1 - path / radius, 1e-3)  # a wrong radius can put a flat past the centre
     with jax.enable_x64(True):
         return 4 / 3 * np.pi / np.asarray(_volumes(curve.cell, distances))

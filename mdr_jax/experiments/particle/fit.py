@@ -25,13 +25,18 @@ from mdr_jax.experiments.particle.data import (
     from_curves,
     radii_of,
 )
+from mdr_jax.experiments.particle.defaults import (
+    cannot_show_curve,
+    material_and_free,
+    without_curve,
+)
 from mdr_jax.experiments.particle.density import needs_pores, while_porous
 from mdr_jax.experiments.particle.events.cleaning import Cleaned, clean, may_have_events, untouched
 from mdr_jax.experiments.particle.events.event import Event
 from mdr_jax.experiments.particle.experiment import Compression
 from mdr_jax.experiments.particle.starts import NEVER_TOUCHES
 from mdr_jax.experiments.particle.summary import summarise
-from mdr_jax.experiments.particle.table import table_of_fits
+from mdr_jax.experiments.particle.table import table_of_fits, with_rows_of
 from mdr_jax.models.params import Params
 from mdr_jax.particle.loading import Path
 from mdr_jax.signals.spikes import may_have_spikes
@@ -40,16 +45,16 @@ if TYPE_CHECKING:
     import optax
     import xarray
 
-DEFAULT_FREE = ("youngs_modulus", "yield_stress")
 LARGE_BATCH = 32  # particles, from which `fit_each` compiles for their own shapes and unknowns
 
 
 def fit(
     curves: Any,
     radius: Any,
-    params: Params | Sequence[Params],
-    free: Sequence[str] = DEFAULT_FREE,
+    params: Params | Sequence[Params] | None = None,
+    free: Sequence[str] | None = None,
     *,
+    poisson_ratio: float | None = None,
     bounds: Bounds | None = None,
     area_weight: float = 0.0,
     loss: str = "linear",
@@ -61,6 +66,10 @@ def fit(
     detect_events: bool = True,
 ) -> FitResult:
     """Fit one material to one or more force-displacement curves of single particles.
+
+    With only `poisson_ratio`, it finds the material's true Young's modulus and flow curve, by the
+    refined model. If the test is too shallow to show strain hardening, it fits a perfectly plastic
+    solid, and says so. With `params`, it fits the model that those have.
 
     The fit minimises the weighted sum of squares
 
@@ -82,8 +91,11 @@ def fit(
             curve.
         params: the model and the values of its fixed parameters. Give one `Params`, or one for each
             curve. The built-in free parameters start from estimates that are made from the data, so
-            their values here hardly matter.
-        free: the names of the parameters to fit. Those of the material are shared by all curves.
+            their values here hardly matter. A plain `Params` has the paper's model, which LAMMPS
+            runs. Its fitted E and Y are effective values, and not the material's own.
+        free: the names of the parameters to fit, by default "youngs_modulus" and "yield_stress".
+            Without `params`, "flow" is added, unless a name belongs to the paper's model or to a
+            formula for the flow curve. Those of the material are shared by all curves.
             They are "youngs_modulus", "yield_stress" and "surface_energy", and the parameters of
             the model: "confinement_ratio" and "hardening" for that of Zunker and Kamrin (2024a),
             "flow" for the refined one, or those that your own `mdr.Model` declares. For a model of
@@ -91,6 +103,7 @@ def fit(
             "flow" frees all the numbers of the flow curve, which is a `SplineFlow` if the material
             has none. One number of a formula can be freed by its name, such as "flow_exponent".
             "contact_point" and "baseline" are fitted for each curve separately.
+        poisson_ratio: Poisson's ratio ν, in place of `params`.
         bounds: a (low, high) pair for any of the free parameters, by name and in that parameter's
             unit. None in a pair leaves that side at its default.
         area_weight: the weight of the contact area relative to the force, a pure number. Each is
@@ -117,26 +130,31 @@ def fit(
 
     >>> import mdr_jax as mdr
     >>> path = mdr.loading.uniaxial(0.3, steps=30, unload_to=0.2)
-    >>> force = mdr.simulate(path, 1.0, mdr.Params(1000.0, 0.3, 20.0)).force
-    >>> result = fit((path.displacement, force), 1.0, mdr.Params(1.0, 0.3, 1.0))
-    >>> round(result.params.youngs_modulus), round(result.params.yield_stress)
+    >>> force = mdr.simulate(path, 1.0, mdr.refined(mdr.Params(1000.0, 0.3, 20.0))).force
+    >>> result = fit((path.displacement, force), 1.0, poisson_ratio=0.3)
+    >>> round(result.params.youngs_modulus), round(result.material_curve.at(0.1).value)
     (1000, 20)
     """
     gauss_newton = optimizer is None if gauss_newton is None else gauss_newton
     settings = Settings(max_iterations, loss_scale, gauss_newton, optimizer, progress or silent)
+    params, free = material_and_free(params, free, poisson_ratio)
     method = Method.of(free, bounds, loss, settings)
     records = _records(as_curves(curves), radius, params, free, detect_events)
-    data = from_curves([record.curve for record in records], radius, area_weight)
+    test = Compression(from_curves([record.curve for record in records], radius, area_weight))
     with jax.enable_x64(True):
-        return summarise(calibrate(Compression(data), params, method), records)
+        found = calibrate(test, params, method)
+        if (fewer := without_curve(params, free)) and cannot_show_curve(found)[0]:
+            return summarise(calibrate(test, params, method.only(fewer)), records, instead_of=found)
+        return summarise(found, records)
 
 
 def fit_each(
     curves: Any,
     radius: Any,
-    params: Params | Sequence[Params],
-    free: Sequence[str] = DEFAULT_FREE,
+    params: Params | Sequence[Params] | None = None,
+    free: Sequence[str] | None = None,
     *,
+    poisson_ratio: float | None = None,
     bounds: Bounds | None = None,
     area_weight: float = 0.0,
     loss: str = "linear",
@@ -161,9 +179,10 @@ def fit_each(
             displacement, the force is `[particles, rows, n]`.
         radius: the initial radius, a length. Give one number, or one for each particle.
         params: the model and the values of its fixed parameters. Give one `Params`, or one for each
-            particle.
+            particle. Without them, each particle's true modulus and flow curve are found.
         free: the names of the parameters to fit, as in `mdr.fit`. They may include those of your
             own `mdr.Model`, for which the total errors are NaN.
+        poisson_ratio: Poisson's ratio ν, in place of `params`.
         bounds: a (low, high) pair for any of the free parameters, by name and in that parameter's
             unit. None in a pair leaves that side at its default.
         area_weight: the weight of the contact area relative to the force, a pure number. Each is
@@ -191,7 +210,10 @@ def fit_each(
         - `dense_rows`, only if some rows were too dense for the model. It counts those rows.
         - If a flow curve or a hardening curve is free, its stress at 0.05, 0.1, 0.2 and 0.4, under
           names such as `flow_stress_at_0.1` and with the same three further variables.
+        - `shows_hardening`, if the fit has added a flow curve. Where it is false, the test was too
+          shallow for that, and the particle was fitted as perfectly plastic.
     """
+    params, free = material_and_free(params, free, poisson_ratio)
     method = Method.of(free, bounds, loss, Settings(max_iterations, loss_scale))
     if _is_pair_of_arrays(curves) and any(map(np.ma.is_masked, curves)):
         readings = curves[0] if np.ndim(curves[0]) == 2 else [curves[0]] * len(curves[1])
@@ -206,9 +228,15 @@ def fit_each(
     # One start can get stuck at a jump from pull-off, or at the onset of the bulk response.
     tries = 5 if "surface_energy" in free or "confinement_ratio" in free else 1
     with jax.enable_x64(True):
-        experiment = Compression(data, tries, is_large_batch=len(data.radius) >= LARGE_BATCH)
-        found = calibrate(experiment, params, method, each=True)
-        return table_of_fits(data, found, events, records)
+        tests = Compression(data, tries, is_large_batch=len(data.radius) >= LARGE_BATCH)
+        found = calibrate(tests, params, method, each=True)
+        table = table_of_fits(data, found, events, records)
+        if not (fewer := without_curve(params, free)):
+            return table
+        if (is_shallow := cannot_show_curve(found)).any():
+            plain = calibrate(tests, params, method.only(fewer), each=True)
+            table = with_rows_of(table, table_of_fits(data, plain, events, records), is_shallow)
+        return table.assign(shows_hardening=("particle", ~is_shallow))
 
 
 def check_curve(

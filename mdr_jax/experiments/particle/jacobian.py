@@ -91,11 +91,12 @@ def _through_all_rows(
         part = data._replace(reading=data.reading[:, rows], displacement=data.displacement[:, rows])
         is_first = np.full(LANES, first == 0)
         piece = Piece(inputs._replace(data=part), numbers, directions, memory, is_first, adhesive)
-        memory, model, flags = jax.tree.map(np.asarray, programs.call(_fit_piece, piece))
-        results.append((model, flags["solved"]))
-    models, solved = zip(*results, strict=True)
-    flags = {name: flag & np.all(solved, axis=0) for name, flag in flags.items()}
-    return np.concatenate(models, axis=-1), flags
+        memory, model, flags = jax.tree.map(
+            np.asarray, programs.call(_fit_piece, piece, is_brief=True)
+        )
+        results.append((model, flags))
+    models, each_piece = zip(*results, strict=True)
+    return np.concatenate(models, axis=-1), jax.tree.map(lambda *x: np.all(x, axis=0), *each_piece)
 
 
 @jax.jit

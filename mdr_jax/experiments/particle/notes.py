@@ -10,7 +10,7 @@ from mdr_jax.calibrate.result import MAX_MISFIT, NOT_CONVERGED, FitResult, notes
 from mdr_jax.experiments.particle.curve import Curve
 from mdr_jax.experiments.particle.density import LAST_WITH_PORES, relative_density
 from mdr_jax.experiments.particle.events.cleaning import Cleaned
-from mdr_jax.experiments.particle.result import CurveFit
+from mdr_jax.experiments.particle.result import CurveFit, ParticleFit
 from mdr_jax.signals.spikes import describe_strays
 from mdr_jax.theory.validity import adhesion_validity
 
@@ -20,10 +20,19 @@ NO_PORES = (
     f"This model ends at a relative density of {LAST_WITH_PORES}. To go further, free "
     "confinement_ratio or fit the refined model."
 )
+CHECK_THE_TEST = "Check the contact point, the baseline, the compliance and the travel."
+FOR_TRUE_VALUES = (
+    "The total error says how far the material's own values may be from the effective ones. "
+    "To find them, and any strain hardening, fit without naming a model."
+)
+PERFECTLY_PLASTIC = (
+    "The solid was fitted as perfectly plastic, so its yield stress is a mean over the strains "
+    "that the test reaches. To find the flow curve, press each flat in by 0.2R, and unload."
+)
 
 
 def notes_on(
-    result: FitResult, records: Sequence[Cleaned], denoised: Sequence[bool], is_solved: bool
+    result: ParticleFit, records: Sequence[Cleaned], denoised: Sequence[bool], is_solved: bool
 ) -> tuple[str, ...]:
     """Return all the notes on a fit, with the most serious first.
 
@@ -107,22 +116,26 @@ def _on_range(result: FitResult) -> Iterator[str]:
     yield note
 
 
-def _on_model(result: FitResult) -> Iterator[str]:
+def _on_model(result: ParticleFit) -> Iterator[str]:
     accuracy = result.params.closure.accuracy
     if accuracy is None:
         yield "This model has not been compared with FEM, so the fit has no total error."
         return
-    if accuracy.caveat and {"youngs_modulus", "yield_stress"} & set(result.names):
-        yield accuracy.caveat
+    if result.effective:
+        yield FOR_TRUE_VALUES
+    if result.lacks_hardening and "yield_stress" not in result.undetermined:
+        yield PERFECTLY_PLASTIC
     departure = f"from the data by {result.misfit:.1%} of the peak"
     if _is_confined(result):
         yield "The total error was measured between two flats, and may not hold under confinement."
         if result.misfit > CONFINED_MISFIT:
-            yield f"The curves depart {departure}. {accuracy.confined_remedy}"
+            remedy = CHECK_THE_TEST if result.material_curve else accuracy.confined_remedy
+            yield f"The curves depart {departure}. {remedy}"
     elif result.misfit > accuracy.usual_misfit:
+        cause = f"{accuracy.remedy} A wrong contact point has the same effect."
         yield (
             f"The curve departs {departure}, which is more than this model departs from FEM of a "
-            f"material that it suits. {accuracy.remedy} A wrong contact point has the same effect."
+            f"material that it suits. {CHECK_THE_TEST if result.material_curve else cause}"
         )
 
 

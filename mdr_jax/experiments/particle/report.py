@@ -10,26 +10,33 @@ from typing import Any
 
 import numpy as np
 
-from mdr_jax.calibrate.result import AT_BOUND, FitResult
+from mdr_jax.calibrate.result import FitResult
 from mdr_jax.experiments.particle.curve import as_columns
 from mdr_jax.experiments.particle.events.event import BREAK, STRENGTH_FORMULA, Event
+from mdr_jax.experiments.particle.for_lammps import LammpsFit
+from mdr_jax.experiments.particle.reading.travel import FLATS_SUMMED, SUMMED
 from mdr_jax.experiments.particle.result import CurveFit
 from mdr_jax.io.output import stacked_csv, with_unit
 from mdr_jax.io.report import FIGURE, ROWS, Paragraph, Report, Section, fit_report
 from mdr_jax.io.saved import Input
 from mdr_jax.io.units import with_readable_unit
-from mdr_jax.lammps.line import COEFFICIENTS, WALL_FACTOR, to_lammps
+from mdr_jax.lammps.line import WALL_FACTOR
 
 
 def particle_report(
-    result: FitResult, inputs: Sequence[Input], settings: Mapping[str, Any], figure: bytes
+    result: FitResult,
+    for_lammps: LammpsFit | None,
+    inputs: Sequence[Input],
+    settings: Mapping[str, Any],
+    figure: bytes,
 ) -> Report:
     is_si = inputs[0].is_si
     report = fit_report(
         result, inputs, settings,
         facts=[*_flat_lines(result), *_event_lines(result, is_si)],
-        sections=[] if result.failure else [_lammps_section(result, is_si)],
+        sections=[_lammps_section(for_lammps, is_si)] if for_lammps else [],
         files={ROWS: fit_csv(result, is_si), FIGURE: figure},
+        **_lammps_entry(for_lammps),
     )  # fmt: skip
     if report.failure and result.describes_data:
         remedy = ", free fewer parameters, or raise `max_iterations`"
@@ -37,17 +44,32 @@ def particle_report(
     return report
 
 
-def _lammps_section(result: FitResult, is_si: bool) -> Section:
+def _lammps_section(fit: LammpsFit, is_si: bool) -> Section:
     """Give the commands for LAMMPS, with a variable in place of each undetermined value."""
-    line = to_lammps(result.params, [x for x in result.undetermined if x in COEFFICIENTS])
+    title = f"For LAMMPS, in {'SI units' if is_si else 'the units of the data'}"
+    if failure := fit.result.failure:
+        return Section(title, [Paragraph(f"There is no line: the fit of its own law {failure}.")])
+    accuracy = (
+        "LAMMPS has only the paper's model, so these are effective values from a fit of that law. "
+        f"In LAMMPS they follow the data within {fit.rms_error:.1%} of the peak force (RMS)"
+    )
+    if fit.result.params.surface_energy > 0:
+        accuracy += f", or {fit.rms_error_without_tension:.1%} if a slow run loses its adhesion"
     on_bounds = [
         f"{name} stopped at its bound, so the line holds that bound and not a fitted value."
-        for name in COEFFICIENTS
-        if name in result.names and result.estimates[name].status == AT_BOUND
+        for name in fit.on_bounds
     ]
-    blocks = [Paragraph(line.commands, "code"), Paragraph(line.zeros), Paragraph(WALL_FACTOR)]
-    blocks += [Paragraph(warning, "warning") for warning in (*on_bounds, *line.warnings)]
-    return Section(f"For LAMMPS, in {'SI units' if is_si else 'the units of the data'}", blocks)
+    blocks = [Paragraph(f"{accuracy}."), Paragraph(fit.line.commands, "code")]
+    blocks += [Paragraph(fit.line.zeros), Paragraph(WALL_FACTOR)]
+    blocks += [Paragraph(warning, "warning") for warning in (*on_bounds, *fit.line.warnings)]
+    return Section(title, blocks)
+
+
+def _lammps_entry(fit: LammpsFit | None) -> dict[str, Any]:
+    if fit is None or fit.result.failure:
+        return {}
+    lines = {"line": fit.line.line, "wall_line": fit.line.wall_line}
+    return {"lammps": lines | {"rms_error": fit.rms_error}}
 
 
 def _flat_lines(result: FitResult) -> Iterator[str]:
@@ -108,4 +130,4 @@ def _columns(fit: CurveFit, is_si: bool) -> dict[str, np.ndarray]:
     }
     if fit.relative_density is not None:
         columns["relative_density"] = fit.relative_density
-    return columns
+    return columns | {FLATS_SUMMED: np.full(len(fit.force), SUMMED[fit.curve.travel])}

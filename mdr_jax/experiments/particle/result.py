@@ -4,6 +4,7 @@ The file also builds the entries for those curves in `fit.json`.
 """
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,14 @@ from mdr_jax.experiments.particle.curve import Curve
 from mdr_jax.experiments.particle.data import Machine
 from mdr_jax.experiments.particle.density import relative_density
 from mdr_jax.experiments.particle.events.event import BREAK, Event
+from mdr_jax.models import USUAL_FREE
+from mdr_jax.models.params import Params
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.parameters import OF_A_MACHINE
 
 MACHINE_SETTINGS = ("travel", "compliance", *Machine._fields)
+EFFECTIVE = " (effective)"
+NO_HARDENING = "The test cannot show strain hardening."
 
 
 class CurveFit(Pytree):
@@ -79,6 +84,28 @@ class ParticleFit(FitResult):
 
     SETTINGS = OF_A_MACHINE
 
+    @property
+    def effective(self) -> tuple[str, ...]:
+        """The fitted names whose values suit this model alone, and are not the material's own."""
+        return effective_names(self.params, self.names)
+
+    @property
+    def lacks_hardening(self) -> bool:
+        """Whether the solid was fitted as perfectly plastic, since the test shows no more."""
+        curve = self.material_curve
+        return curve is not None and not curve.is_determined and not curve.coefficients
+
+    @property
+    def verdict(self) -> str:
+        """Whether the fit succeeded, how closely it follows the data, and what its values mean."""
+        if self.failure:
+            return super().verdict
+        effective = f" {effective_values(self.params)}" * bool(self.effective)
+        return super().verdict + effective + f" {NO_HARDENING}" * self.lacks_hardening
+
+    def label(self, name: str) -> str:
+        return super().label(name) + EFFECTIVE * (name in self.effective)
+
     def _record(self) -> dict[str, Any]:
         return {"curves": [_curve_entry(fit) for fit in self.curves]}
 
@@ -90,6 +117,15 @@ class ParticleFit(FitResult):
             for x in fit.events
             if x.kind == BREAK
         ]
+
+
+def effective_names(params: Params, free: Collection[str]) -> tuple[str, ...]:
+    accuracy = params.closure.accuracy
+    return tuple(x for x in USUAL_FREE if x in free and accuracy and accuracy.is_effective)
+
+
+def effective_values(params: Params) -> str:
+    return f"E and Y are effective values for {params.closure.title}, and not the material's own."
 
 
 def _curve_entry(fit: CurveFit) -> dict[str, Any]:

@@ -20,11 +20,21 @@ from mdr_jax.experiments.particle.response import contact_displacement
 from mdr_jax.experiments.particle.result import CurveFit, ParticleFit
 
 
-def summarise(found: Assessment, records: list[Cleaned]) -> FitResult:
-    """Build the result. `found` must hold a single fit, whose curves are those of `records`."""
+def summarise(
+    found: Assessment, records: list[Cleaned], instead_of: Assessment | None = None
+) -> FitResult:
+    """Build the result. `found` must hold a single fit, whose curves are those of `records`.
+
+    `instead_of` is a fit with a free curve, which these data turned out not to show.
+    """
     fits, errors = zip(*(_curve_fit(*each, found) for each in enumerate(records)), strict=True)
     rms_error = float(ContactError(*np.sum(errors, axis=0)).rms)
     result = ParticleFit(**found.result_fields(), curves=fits, rms_error=rms_error)
+    if instead_of is not None:
+        unseen = instead_of.result_fields()["material_curve"]
+        nothing = dict.fromkeys(("stress", "stderr", "total_error"), np.nan * unseen.argument)
+        unseen = unseen.replace(**nothing, is_determined=False, coefficients=())
+        result = result.replace(material_curve=unseen)
     is_solved = bool(found.best.flags["solved"][0])
     denoised = found.minimum.problem.inputs.data.denoised[0]
     return result.replace(notes=notes_on(result, records, denoised, is_solved))

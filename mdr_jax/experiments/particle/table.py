@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from operator import itemgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 
 from mdr_jax.calibrate.driver import Assessment
-from mdr_jax.calibrate.result import ROUND_ARGUMENTS, FittedCurve, describes_data
+from mdr_jax.calibrate.result import ROUND_ARGUMENTS, UNDETERMINED, FittedCurve, describes_data
 from mdr_jax.experiments.particle.data import Data, Machine
 from mdr_jax.experiments.particle.events.cleaning import Cleaned
 from mdr_jax.experiments.particle.events.event import BREAK, Event
@@ -58,6 +58,18 @@ def table_of_fits(
     variables = {name: ("particle", column) for name, column in columns.items()}
     attributes = {"coefficients": list(curve.coefficients)} if curve else {}
     return xarray.Dataset(variables, {"particle": np.arange(len(data.radius))}, attributes)
+
+
+def with_rows_of(
+    table: xarray.Dataset, plain: xarray.Dataset, is_replaced: np.ndarray
+) -> xarray.Dataset:
+    """Replace some particles by their fits without a curve, whose columns become undetermined."""
+
+    def column(name: Any) -> np.ndarray:
+        absent = UNDETERMINED if name.endswith("_status") else np.nan
+        return np.where(is_replaced, plain.get(name, absent), table[name])
+
+    return table.assign({name: ("particle", column(name)) for name in table})
 
 
 def _curve_columns(curves: FittedCurve) -> dict[str, np.ndarray]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from mdr_jax.calibrate.result import TOTAL_ERROR, UNDETERMINED, Estimate
 from mdr_jax.experiments.particle.events.event import STRENGTH_FORMULA
-from mdr_jax.experiments.particle.notes import NO_PORES
+from mdr_jax.experiments.particle.notes import FOR_TRUE_VALUES, NO_PORES, PERFECTLY_PLASTIC
+from mdr_jax.experiments.particle.result import EFFECTIVE, effective_names, effective_values
 from mdr_jax.io.output import csv_text, with_unit
 from mdr_jax.io.report import Paragraph, Report, Section, TextTable
 from mdr_jax.io.units import kind_of, readable_unit
@@ -30,10 +31,12 @@ def report(table: xarray.Dataset, params: Params, unread: list[str], is_si: bool
     count, failed = table.sizes["particle"], list(_failed_fits(table))
     verdict = f"The fit succeeded for {count - len(failed)} of {count + len(unread)} specimen(s)."
     shown = [name for name in free if name not in table.attrs.get("coefficients", ())]
-    labels = (_label(name, params) for name in shown)
+    effective = effective_names(params, free)
+    verdict += f" {effective_values(params)}" * bool(effective)
+    labels = (_label(name, params) + EFFECTIVE * (name in effective) for name in shown)
     headings = "Specimen", *labels, "RMS error", "Events"
     rows = [_shown(table.isel(particle=i), shown, is_si) for i in range(min(count, ROWS_SHOWN))]
-    caveat = params.closure.accuracy.caveat if params.closure.accuracy else ""
+    caveat = FOR_TRUE_VALUES * bool(effective)
     notes = [Paragraph(note, "note") for note in (*_notes(table, free), caveat) if note]
     section = Section("", [TextTable(headings, rows), Paragraph(TOTAL_ERROR), *notes])
     failure = "\n  ".join(["there is no result for", *unread, *failed]) * bool(unread or failed)
@@ -69,6 +72,8 @@ def _notes(table: xarray.Dataset, free: list[str]) -> Iterator[str]:
         )
     if any((table[f"{name}_status"] == UNDETERMINED).any() for name in free):
         yield "Values that the data do not determine are left out of the table."
+    if "shows_hardening" in table and not table.shows_hardening.all():
+        yield f"Where shows_hardening is false, the test cannot show it. {PERFECTLY_PLASTIC}"
     if "dense_rows" in table:
         yield f"The column dense_rows counts rows that were not fitted. {NO_PORES}"
     if not table.in_range.all():

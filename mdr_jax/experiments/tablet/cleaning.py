@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mdr_jax.experiments.tablet.events import Pause, Reloading, pauses_in, reloading_in
-from mdr_jax.experiments.tablet.replicates import UNLOADED, is_table_of_peaks
+from mdr_jax.experiments.tablet.replicates import (
+    UNLOADED,
+    checked_for_saturation,
+    is_table_of_peaks,
+)
 from mdr_jax.experiments.tablet.tablet import Tablet
 from mdr_jax.signals.faults import (
-    INTERLEAVED,
     describe_saturation,
-    is_interleaved,
-    saturated_rows,
     shows_only_noise,
 )
 from mdr_jax.signals.noise import noise_of
@@ -118,12 +119,13 @@ def _without_faults(tablet: Tablet) -> tuple[Tablet, tuple[str, ...]]:
         faults.append(describe_strays(np.flatnonzero(is_stray) + 1, "row"))
         tablet = tablet.take(~is_stray)
     density, axial = tablet.relative_density, tablet.axial_stress
-    if is_interleaved(density, axial):
-        raise ValueError(f"{tablet.name or 'the tablet'}: {INTERLEAVED}")
+    try:
+        is_saturated = checked_for_saturation(density, axial, [axial])
+    except ValueError as error:
+        raise ValueError(f"{tablet.name or 'the tablet'}: {error}") from None
     if cause := why_wall_is_unusable(tablet.radial_stress, axial):
         faults.append(cause)
         tablet = tablet.replace(radial_stress=None)
-    is_saturated = saturated_rows(density, axial)
     faults += describe_saturation(is_saturated)
     return tablet.replace(weight=tablet.weight * ~is_saturated), tuple(faults)
 

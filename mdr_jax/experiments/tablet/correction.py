@@ -11,7 +11,7 @@ import numpy as np
 from mdr_jax.experiments.tablet.result import LammpsRun, PowderFit
 from mdr_jax.experiments.tablet.rounds import check_can_be_corrected, rounds
 from mdr_jax.home import with_home
-from mdr_jax.lammps.deck import USUAL_RADIUS, Sample, check_deck, deck_files
+from mdr_jax.lammps.deck import CURVE, USUAL_RADIUS, Sample, check_deck, deck_files
 from mdr_jax.lammps.runner import find_command, run_deck
 from mdr_jax.lammps.turns import turns_of
 from mdr_jax.numerics.checks import require
@@ -151,7 +151,9 @@ def sample_for(result: PowderFit, particles: int, seed: int, rolling_friction: f
     return Sample(particles, radius, result.setup.spread, seed, rolling_friction)
 
 
-def deck_of_fit(result: PowderFit, sample: Sample, is_si: bool = True) -> dict[str, str]:
+def deck_of_fit(
+    result: PowderFit, sample: Sample, is_si: bool = True, curve: str = CURVE
+) -> dict[str, str]:
     """Return the text of each LAMMPS input file for the fitted powder, by file name."""
     check_determined(result)
     turns = turns_of([fit.rows.history for fit in result.tablets])
@@ -160,6 +162,7 @@ def deck_of_fit(result: PowderFit, sample: Sample, is_si: bool = True) -> dict[s
         undetermined=result.undetermined,
         fitted_range=result.fitted_range.describe("Pa" if is_si else ""),
         is_si=is_si,
+        curve=curve,
     )  # fmt: skip
 
 

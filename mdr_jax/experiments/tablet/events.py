@@ -12,6 +12,7 @@ import numpy as np
 from mdr_jax.experiments.tablet.tablet import Tablet
 from mdr_jax.signals.holds import find_holds
 from mdr_jax.signals.joining import lasting_travel, rejoining_point
+from mdr_jax.signals.noise import row_noise
 from mdr_jax.signals.trace import trace_of
 
 DEEPER = 0.002  # of the range of density: by so much, the punch has gone deeper than in a hold
@@ -95,7 +96,31 @@ def reloading_in(tablet: Tablet) -> Reloading | None:
         if not (is_high and is_resolved and densities[level] > LEAST_KNEE_DENSITY):
             continue
         below, above = np.median(gains[first:level]), np.median(gains[level:last])
-        if min(above, gains[level], gains[level + 1]) > KNEE * below > 0:
+        is_knee = min(above, gains[level], gains[level + 1]) > KNEE * below > 0
+        if is_knee and _exceeds_scatter(tablet, levels[level + 1]):
             end = level + 1  # the knee lies within this level
             return Reloading(float(densities[end]), float(levels[end]))
     return None
+
+
+def _exceeds_scatter(tablet: Tablet, knee: float) -> bool:
+    """Whether the rows at a knee lie clearly looser than a line from the start to beyond it.
+
+    The greatest density so far rises in steps among replicates, and each step looks like a knee.
+    But the rows of a powder that was never pressed lie above every such line, apart from scatter.
+    """
+    loading = slice(tablet.axial_stress.argmax() + 1)
+    order = np.argsort(tablet.axial_stress[loading])
+    stress, density = tablet.axial_stress[order], tablet.relative_density[order]
+    start = stress <= stress[0] + (knee - stress[0]) / 3
+    near, beyond = (
+        (stress > 0.7 * knee) & (stress <= knee),
+        (stress > 1.2 * knee) & (stress < 2 * knee),
+    )
+    if not (near.any() and beyond.any()):
+        return False
+    (low, middle, high), (first, at_knee, last) = (
+        [column[rows].mean() for rows in (start, near, beyond)] for column in (stress, density)
+    )
+    shortfall = np.interp(middle, [low, high], [first, last]) - at_knee
+    return bool(shortfall > 4 * row_noise(density))

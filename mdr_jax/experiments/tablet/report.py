@@ -6,6 +6,7 @@ the data are known to be in SI units, in which case the numbers are shown with u
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from mdr_jax.experiments.tablet.reading.reader import PressFile
 from mdr_jax.experiments.tablet.result import LammpsRun, PackingRun, PowderFit, TabletFit
 from mdr_jax.io.output import stacked_csv, with_unit
 from mdr_jax.io.report import FIGURE, ROWS, Paragraph, Report, Section, TextTable, fit_report
-from mdr_jax.lammps.deck import DECK, Sample
+from mdr_jax.lammps.deck import CURVE, DECK, Sample
 
 
 def tablet_report(
@@ -33,6 +34,7 @@ def tablet_report(
     settings: Mapping[str, Any],
     figure: bytes,
     sample: Sample,
+    out: Path,
     **of_measures: Any,
 ) -> Report:
     """Build the report of a powder's fit. `of_measures` is passed on to `TabletFit.measures`."""
@@ -53,7 +55,8 @@ def tablet_report(
         for tablet, pair in zip(measured, fitted, strict=True)
     ]
     of_record = {MEASURES_TABLE: measures_csv(measured, is_si)}
-    deck, on_deck = _deck(result, sample, is_si)
+    is_input = (out / CURVE).resolve() in [file.path.resolve() for file in inputs]
+    deck, on_deck = _deck(result, sample, is_si, f"simulated-{CURVE}" if is_input else CURVE)
     on_packing = {str(number): run for number, run in enumerate(result.packing_runs, 1)}
     in_lammps = {run.folder.name: run for run in result.lammps_runs}
     sections = [
@@ -71,7 +74,9 @@ def tablet_report(
     return report._replace(failure=result.notes[0]) if result.reproduced is False else report
 
 
-def _deck(result: PowderFit, sample: Sample, is_si: bool) -> tuple[dict[str, str], list[Any]]:
+def _deck(
+    result: PowderFit, sample: Sample, is_si: bool, curve: str
+) -> tuple[dict[str, str], list[Any]]:
     """Return the files of the input deck, and the paragraphs that describe it.
 
     If no deck can be made, a note gives the reason, since the fit is still worth reporting.
@@ -79,12 +84,12 @@ def _deck(result: PowderFit, sample: Sample, is_si: bool) -> tuple[dict[str, str
     if result.failure:
         return {}, []
     try:
-        files = deck_of_fit(result, sample, is_si)
+        files = deck_of_fit(result, sample, is_si, curve)
     except ValueError as error:
         return {}, [Paragraph(f"{error}.", "note")]
     sentences = [
         f"Beside these results, 'lmp -in {DECK}' presses {sample.particles:,} spheres of this "
-        "material through the same history, serially or under mpirun."
+        f"material through the same history, serially or under mpirun, and writes {curve}."
     ]
     if result.undetermined:
         names = " and ".join(result.undetermined)
@@ -95,7 +100,7 @@ def _deck(result: PowderFit, sample: Sample, is_si: bool) -> tuple[dict[str, str
             "will not give the fitted curve. Only runs on a packing or in LAMMPS allow for it."
         )
     if result.params.surface_energy > 0:
-        sentences.append("LAMMPS's adhesion depends on its time step.")
+        sentences.append("LAMMPS's adhesion vanishes in slow runs, so the deck will not show it.")
     return files, [Paragraph(" ".join(sentences))]
 
 

@@ -85,7 +85,7 @@ def _with_durations_as_numbers(content: bytes) -> bytes:
 
 def _sheet(book: Any, name: str) -> Sheet:
     with _explained(f"sheet {name!r} of the workbook cannot be read; `sheet` picks another"):
-        page = book.get_sheet_by_name(name)
+        page = book.get_sheet_by_name(name, load_merged_cells=False)
         # The library limits only the filled block, but `rows` also covers the empty area before it.
         check_limit(page.total_height, MAX_ROWS, "rows")
         check_limit(page.total_height * page.total_width, MAX_CELLS, "cells")

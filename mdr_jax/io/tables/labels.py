@@ -2,11 +2,12 @@
 
 A power of ten directly before the unit becomes part of the unit. A factor anywhere else, as in
 "Force x1000 (N)", is called *loose*. It may mean a multiplication or a division, so the reader asks
-the user about it.
+the user about it. So it does about a word that may be part of the unit, as in "Force k N".
 """
 
 import functools
 import re
+import unicodedata
 from typing import NamedTuple
 
 from mdr_jax.io.units import Unit, parse_unit
@@ -38,6 +39,27 @@ FACTOR = re.compile(
     r"|\b(?i:thousands|thousandths|hundreds|hundredths|millions)\b"
 )
 
+PREFIXES = {"pico": "p", "nano": "n", "micro": "µ", "mikro": "µ", "milli": "m", "centi": "c"}
+PREFIXES |= {
+    "deci": "d",
+    "deca": "da",
+    "deka": "da",
+    "hecto": "h",
+    "kilo": "k",
+    "mega": "M",
+    "giga": "G",
+}
+SPELT_PREFIX = re.compile(rf"(?i)(?<![^\W_])({'|'.join(PREFIXES)})[\s_-]+(?=[^\W\d_]+\W*$)")
+PREFIX_LETTERS = ("n", "u", "µ", "μ", "m", "c", "da", "k", "g")
+JOINING_WORDS = ("per", "pro", "sq", "square", "cubic", "mu")
+# The size of each way to write a part of a whole, such as a strain.
+FRACTIONS = {
+    r"%|per.?cent|\bpct\b|prozent": 1e-2,
+    r"‰|per.?mill?e?\b|promille|\bmilli(?:.?strains?)?\b|\bm ?(?:ε|strain)": 1e-3,
+    r"\bppm\b|\bmicro(?:.?strains?)?\b|\b[μu] ?(?:ε|e\b|eps|strain)": 1e-6,
+}
+RATIO = re.compile(r"\b([^\W\d]+)(?: ?/ ?| per | )(?=([^\W\d]+)\b)")
+
 
 class Label(NamedTuple):
     name: str
@@ -54,7 +76,9 @@ def parse_label(label: str) -> Label:
     space or the word "in".
     """
     label = BRACKETED_EXPONENT.sub(r"\1", SPACED_POWER.sub(r"\1", label))
+    label = _with_prefix_joined(label)
     parsed = _with_bracketed_unit(label) or _with_trailing_unit(label) or Label(label, None)
+    parsed = _with_whole_unit(parsed, label)
     factor = FACTOR.search(parsed.name)
     return parsed._replace(loose_factor=factor[0]) if factor else parsed
 
@@ -82,6 +106,60 @@ def is_plain_unit(text: str) -> bool:
         return False
     is_familiar = re.fullmatch(r"(?i)m?[sv]|sec|min|.+/(?:s|min)|.+3", unit.symbol)
     return unit.kind != "other" or bool(is_familiar)
+
+
+def fraction_in(label: str) -> Unit | None:
+    """The unit of a pure number, such as "‰" or "mm/m", if a label has one."""
+    words = " ".join(_words(unicodedata.normalize("NFKC", label), also="%‰/")).lower()
+    words = re.sub(r"\b(nano|micro|milli) (?=[^\W\d]+ (?:/|per) )", r"\1", words)
+    for spellings, size in FRACTIONS.items():
+        if (match := re.search(spellings, words)) and not re.search(
+            "/| per ", words[match.end() :]
+        ):
+            return Unit("%" if size == 1e-2 else match[0], "fraction", size)
+    for match in reversed(list(RATIO.finditer(words))):
+        part, whole = map(parse_unit, match.groups())
+        if part and whole and part.kind == whole.kind == "length" and match[0] != "in ":
+            return Unit(f"{part.symbol}/{whole.symbol}", "fraction", part.size / whole.size)
+    return None
+
+
+def _words(text: str, also: str = "") -> list[str]:
+    apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    return re.findall(r"[^\W_]+" + "".join(f"|{sign}" for sign in also), apart)
+
+
+def _with_prefix_joined(label: str) -> str:
+    """Turn "load_micro_N" into "load_µN", and "Load (kilo newton)" into "Load (kilonewton)"."""
+    if not (match := SPELT_PREFIX.search(label)):
+        return label
+    word, rest = match[1].lower(), label[match.end() :]
+    bare = parse_unit(_words(rest)[0])
+    for spelling in (PREFIXES[word] + rest, word + rest.lower()):
+        joined = parse_unit(_words(spelling)[0])
+        if joined and bare and joined.kind == bare.kind != "other":
+            return label[: match.start()] + spelling
+    return label
+
+
+def _with_whole_unit(parsed: Label, label: str) -> Label:
+    """Take the unit for unknown if a word of the name may belong to it."""
+    if (unit := parsed.unit) is None or unit.kind == "other":
+        return parsed
+
+    def can_prefix(letters: str) -> bool:
+        prefixed = parse_unit(letters + unit.symbol)
+        return prefixed is not None and prefixed.kind == unit.kind and prefixed.size != unit.size
+
+    words = _words(parsed.name)
+    spelt = [x for x in words if x.lower() in PREFIXES]
+    doubtful = [x for x in spelt if unit.size == 1 or can_prefix(PREFIXES[x.lower()])]
+    if len(words) > 1 and not BRACKETED.search(label):  # only brackets show where a unit begins
+        last = words[-1]
+        is_unit = last != "in" and (len(last) > 1 or last == "N") and is_plain_unit(last)
+        is_prefix = last.lower() in PREFIX_LETTERS and can_prefix(last)
+        doubtful += [last] * (is_prefix or is_unit or last.lower() in JOINING_WORDS)
+    return Label(parsed.name, None, f"{doubtful[-1]} {unit.symbol}") if doubtful else parsed
 
 
 def _exponent(power: re.Match[str]) -> int:

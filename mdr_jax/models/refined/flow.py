@@ -17,8 +17,8 @@ import numpy as np
 from jaxtyping import Array
 
 from mdr_jax.mechanics.material import Solid
-from mdr_jax.numerics.arithmetic import at_least, differentiable, safe_inverse
-from mdr_jax.numerics.checks import common_shape, require, within
+from mdr_jax.numerics.arithmetic import as_array, at_least, safe_inverse
+from mdr_jax.numerics.checks import within
 from mdr_jax.numerics.functions import Function, elementwise
 from mdr_jax.numerics.pytree import Pytree, Storable
 from mdr_jax.parameters import FLOW_EXPONENT, FLOW_MODULUS, FLOW_RISE, FLOW_STRAIN, Parameter
@@ -100,8 +100,7 @@ class PowerLawFlow(Storable, Flow):
     parameters = (FLOW_EXPONENT,)
 
     def __post_init__(self) -> None:
-        require(FLOW_EXPONENT.valid, exponent=self.exponent)
-        vars(self)["exponent"] = differentiable(self.exponent)
+        vars(self)["exponent"] = as_array(self.exponent)
 
     def stress(self, strain: Array, modulus: Array, yield_stress: Array) -> tuple[Array, Array]:
         stretch = 1 + strain * (modulus / yield_stress)
@@ -130,8 +129,7 @@ class LinearFlow(Storable, Flow):
     parameters = (FLOW_MODULUS,)
 
     def __post_init__(self) -> None:
-        require(FLOW_MODULUS.valid, modulus=self.modulus)
-        vars(self)["modulus"] = differentiable(self.modulus)
+        vars(self)["modulus"] = as_array(self.modulus)
 
     def stress(self, strain: Array, modulus: Array, yield_stress: Array) -> tuple[Array, Array]:
         stress = 1 + strain * (self.modulus / yield_stress)
@@ -167,10 +165,7 @@ class VoceFlow(Storable, Flow):
     parameters = (FLOW_RISE, FLOW_STRAIN)
 
     def __post_init__(self) -> None:
-        require(FLOW_RISE.valid, rise=self.rise)
-        require(FLOW_STRAIN.valid, strain=self.strain)
-        common_shape(rise=self.rise, strain=self.strain)
-        vars(self).update(rise=differentiable(self.rise), strain=differentiable(self.strain))
+        vars(self).update(rise=as_array(self.rise), strain=as_array(self.strain))
 
     def __call__(self, strain: Array) -> Array:
         """σ/Y at a plastic strain."""

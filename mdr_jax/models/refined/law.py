@@ -19,8 +19,10 @@ from jaxtyping import Array
 from mdr_jax.mechanics.indenter import Indenter, elastic_indenter
 from mdr_jax.mechanics.material import Material, PlasticLaw, Solid
 from mdr_jax.models.refined.constants import FITTED, Constants
-from mdr_jax.models.refined.flow import Flow
+from mdr_jax.models.refined.flow import Flow, OwnFlow
 from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sqrt
+
+CHECKED_PARTS = 9  # the number of strains at which a user's flow curve must be positive
 
 
 class AtYield(NamedTuple):
@@ -135,6 +137,18 @@ class RefinedLaw(PlasticLaw):
     def flow_force(self, overlap: Array, yield_radius: Array) -> Array:
         imprint = self.imprint(overlap, yield_radius)
         return jnp.pi * imprint.squared_radius * imprint.pressure
+
+    def can_flow(self, overlap: Array, yield_radius: Array) -> Array | bool:
+        """Whether a user's own flow curve is positive, at the strain reached and on the way."""
+        if not isinstance(self.flow, OwnFlow):
+            return True
+        m, onset = at_most(overlap, 1.0), at_most(self.yield_overlap * yield_radius, 1.0)
+        b, c = safe_sqrt(m) - safe_sqrt(onset), self.constants or FITTED
+        reached = _representative_strain(b, m - onset, c)
+        stresses = jax.vmap(lambda part: self.flow_stress(part * reached)[0])(
+            jnp.linspace(0, 1, CHECKED_PARTS, dtype=reached.dtype)
+        )
+        return jnp.all(stresses > 0, axis=0)
 
     def indenter(self, overlap: Array, yield_radius: Array) -> Indenter:
         squared_radius, pressure, spring_back, submersion = self.imprint(overlap, yield_radius)

@@ -24,7 +24,7 @@ from mdr_jax.models.params import Params, check, material_values, solid_of
 from mdr_jax.models.refined.confined import constants as confined
 from mdr_jax.models.refined.confined.solver import InteractingContacts
 from mdr_jax.models.refined.constants import Constants
-from mdr_jax.models.refined.flow import FORMULAS, LEAST_STRAIN, Flow, OwnFlow
+from mdr_jax.models.refined.flow import FORMULAS, LEAST_STRAIN, RESOLVED_STRAIN, Flow, OwnFlow
 from mdr_jax.models.refined.law import RefinedLaw, strain_reached
 from mdr_jax.models.refined.spline import SampledFlow, SplineFlow, columns_of, is_table
 from mdr_jax.numerics.arithmetic import as_array, as_floats
@@ -62,7 +62,7 @@ def refined(params: Params, flow: Any = None) -> Params:
         A copy of `params` whose `closure` is a `RefinedModel`.
     """
     check(params)
-    model = RefinedModel(flow)
+    check(material := params.replace(closure=RefinedModel(flow)))
     if is_table(flow) and not is_traced(params.yield_stress):
         first = float(columns_of(flow)[1][0])
         if first != 1 and not np.allclose(first, params.yield_stress, rtol=1e-3):
@@ -70,7 +70,7 @@ def refined(params: Params, flow: Any = None) -> Params:
                 f"the table starts at a stress of {first:g}, which is not the yield_stress. To "
                 "take only its shape, give SplineFlow.from_table(strain, stress)"
             )
-    return params.replace(closure=model)
+    return material
 
 
 def flow_stress(strain: Number, params: Params) -> Array:
@@ -136,8 +136,8 @@ class RefinedModel(Model, stored_name="RefinedClosure"):
             "flow": ErrorModel(bias=0.021, shallow=0.15, hidden=0.0029, revealed=6.5),
         },
         usual_misfit=0.015,
-        remedy="Strain hardening does that: free flow, as a spline.",
-        confined_remedy="Strain hardening does that: free flow, as a spline.",
+        remedy="Strain hardening does that: free flow.",
+        confined_remedy="Strain hardening does that: free flow.",
     )
 
     def __post_init__(self) -> None:
@@ -177,7 +177,7 @@ class RefinedModel(Model, stored_name="RefinedClosure"):
     def curve(self, hardening: Hardening) -> MaterialCurve:
         """The flow curve. The rises of a spline are kept positive, and its shape smooth."""
         names = "flow_stress", "Plastic strain ε", "Flow stress σ"
-        curve = MaterialCurve(FLOW, *names, _flow_stress, strain_reached)
+        curve = MaterialCurve(FLOW, *names, _flow_stress, strain_reached, None, RESOLVED_STRAIN)
         if not isinstance(self.flow, SplineFlow):
             return curve.with_weight_decay(self.flow, bends_within=0.1)
         rises = dataclasses.replace(FLOW, bounds=(0.0, math.inf), scale=1.0)

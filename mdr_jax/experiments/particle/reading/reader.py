@@ -46,6 +46,7 @@ def read_curve(path: FilePath, *, specimen: Literal["all"], **options: Any) -> l
 def read_curve(
     path: FilePath,
     *,
+    travel: Literal["contact", "platen"] | None = None,
     displacement_column: str | int | None = None,
     force_column: str | int | None = None,
     area_column: str | int | bool | None = None,
@@ -67,9 +68,10 @@ def read_curve(
 ) -> CurveFile | list[CurveFile]:
     """Read a force-displacement curve from a text table, a workbook or a simulation's output.
 
-    The columns, units and signs are found from the file, so most files need only their path. If a
-    file can be read in two ways, the error names the keyword that decides it. An option that has no
-    effect gives a `UserWarning`, and so does a doubt about which flats pressed the particle.
+    The columns, units and signs are found from the file, so most files need only their path and
+    `travel`. If a file can be read in two ways, the error names the keyword that decides it. An
+    option that has no effect gives a `UserWarning`, and so does a doubt about which flats pressed
+    the particle.
 
     Headings such as `displacement_z` and `force_xy`, or "punch force" and "wall force", give a
     curve with a column for each kind of flat, and with the cell that those flats form.
@@ -79,6 +81,9 @@ def read_curve(
 
     Args:
         path: A text table, a spreadsheet workbook, a LAMMPS log or a CalculiX `.dat` file.
+        travel: "platen" if the displacement is the approach of two platens, as a test machine
+            records it, or "contact" if it is the travel of one flat toward the particle's centre.
+            It is required, unless the file has a line such as "travel=platen", or names its flats.
         displacement_column: The name of the column of displacement, or its number counted from 1.
         force_column: The name or number of the column of force.
         area_column: The name or number of a column of contact area, or True to find it by its
@@ -107,8 +112,8 @@ def read_curve(
             four walls. Giving it says that the particle is in a die.
         wall_gap: The distance from the particle to any walls that have no column of displacement,
             as a length. By default they just touch it.
-        **settings: Further keywords for `mdr.Curve`, such as `travel`, `compliance` (a length per
-            force) or `contact_point` (a length, which may have the file's sign).
+        **settings: Further keywords for `mdr.Curve`, such as `compliance` (a length per force)
+            or `contact_point` (a length, which may have the file's sign).
 
     Returns:
         A `CurveFile`, whose `curve` has compression positive. With `specimen="all"`, it is a list

@@ -21,6 +21,7 @@ from mdr_jax.experiments.particle.reading.flats import (
     arrange,
     holds_several_flats,
 )
+from mdr_jax.experiments.particle.reading.travel import MEANINGS, QUESTION, stated_travel
 from mdr_jax.io.reader import Reading, Schema
 from mdr_jax.io.specimens.channels import (
     Channel,
@@ -45,10 +46,6 @@ Sign = Literal["positive", "negative"]
 SIGNS = {"positive": 1, "negative": -1}
 Values = dict[str, np.ndarray]  # of one flat, by role
 FlatSigns = dict[str, int]  # of one flat, by role
-TRAVEL = {
-    "contact": "one contact's (half of the platens' travel)",
-    "platen": "the platens' travel (twice one contact's)",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +64,7 @@ class CurveSchema(Schema):
     loading: Arrangement | None = None
     wall_force_column: str | int | None = None
     wall_gap: float | None = None
+    travel: str | None = None
     settings: dict[str, Any]  # the further keywords, which are for `Curve`
 
     noun, naming = "specimen", SPECIMENS
@@ -134,7 +132,8 @@ class CurveSchema(Schema):
         is_saturated = _checked_for_saturation(settings["displacement"], settings["force"])
         weight = settings.get("weight", 1.0)
         settings["weight"] = _weight(weight, is_chosen & ~is_saturated, len(travel))
-        curve = Curve(**settings)
+        curve, stated = Curve(**settings), stated_travel(parts, every_part)
+        curve = curve.replace(travel=self.travel or stated or self._implied_travel(curve, parts[0]))
         _refuse_several_platens(curve)
 
         understood = [f"flats: {found.summary}"] if found.summary else []
@@ -148,9 +147,18 @@ class CurveSchema(Schema):
         in_order = (*channels, chosen.travel[0], chosen.load)  # the punch last, so its units win
         units = {roles[key]: unit for key in in_order if (unit := channels[key].unit)}
         doubts = [*found.doubts, *describe_saturation(is_saturated)]
+        if stated not in (None, curve.travel):
+            doubts.append(f"it says that its travel is {stated!r}, but `travel` overrides that")
         if self.area_unit is not None and not self.area_column:
             doubts.append("`area_unit` has no effect, since no area is read: give `area_column`")
         return Reading((curve, units), understood, doubts)
+
+    def _implied_travel(self, curve: Curve, part: Part) -> str:
+        """Columns that name their flats hold each one's own travel, and so does a single flat."""
+        are_named = len(curve.flats) > 1 and holds_several_flats(part.table.columns, StatedFlats())
+        if not (are_named or np.array_equal(curve.multiplicity, 1)):
+            raise ValueError(QUESTION)
+        return "contact"
 
     def _channel(self, parts: list[Part], key: str, role: str) -> Channel:
         kind, keyword = KINDS[role], f"{role}_unit"
@@ -287,7 +295,7 @@ def _has_file_sign(curve: Curve) -> bool:
 
 
 def _describe_travel(curve: Curve) -> str:
-    line = f"travel: the displacement is {TRAVEL[curve.travel]}"
+    line = f"travel: the displacement is {MEANINGS[curve.travel]}"
     if len(curve.flats) > 1 and (punch := curve.flats[curve.punch]) != PUNCH:
         return f"{line}; the machine's settings concern {punch}, which travels farthest"
     return line

@@ -7,7 +7,7 @@ mass, diameter, punch area and true density.
 
 import re
 
-from mdr_jax.io.tables.labels import parse_label
+from mdr_jax.io.tables.labels import fraction_in, parse_label
 from mdr_jax.io.tables.vocabulary import (
     ROLE_WORDS,
     SPECIMEN,
@@ -100,8 +100,8 @@ def size_of(label: str) -> str | None:
 
 def written_unit(label: str) -> str:
     """The text that stands in a label where a unit would, even if it is not a known unit."""
-    if "%" in label or mentions(label, r"\b(?:percent|pct)\b"):
-        return "%"
+    if fraction := fraction_in(label):
+        return fraction.symbol
     if bare := BARE_DENSITY_UNIT.search(label):
         return f"{bare[1]}/{bare[2].replace('-', '')}"
     parsed = parse_label(label)

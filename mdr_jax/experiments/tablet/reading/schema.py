@@ -48,14 +48,14 @@ from mdr_jax.experiments.tablet.reading.stresses import (
 from mdr_jax.experiments.tablet.reading.units import (
     side_column,
 )
-from mdr_jax.experiments.tablet.replicates import is_table_of_peaks
+from mdr_jax.experiments.tablet.replicates import checked_for_saturation, is_table_of_peaks
 from mdr_jax.experiments.tablet.tablet import MIN_ROWS, Tablet
 from mdr_jax.io.reader import Reading
 from mdr_jax.io.specimens.channels import sound_rows
 from mdr_jax.io.specimens.parts import Chosen, Part
 from mdr_jax.io.specimens.selection import check_length
 from mdr_jax.io.tables.table import Column, Table
-from mdr_jax.signals.faults import INTERLEAVED, describe_saturation, is_interleaved, saturated_rows
+from mdr_jax.signals.faults import describe_saturation
 from mdr_jax.signals.spikes import describe_strays
 
 ONE_LOADING_CURVE = (
@@ -111,7 +111,8 @@ def _read_tablet(
     rows = np.arange(end)[in_die.kept][~is_stray[in_die.kept]]
     refuse_impossible(density[rows], lines[rows], abscissa, sizes)
     check_length(int(is_chosen[rows].sum()), MIN_ROWS)
-    is_saturated = _checked_for_saturation(density, stresses, rows)
+    punches = [x[rows] for x in (stresses.upper, stresses.lower) if x is not None]
+    is_saturated = checked_for_saturation(density[rows], stresses.axial[rows], punches)
     time, own_sensor = (side_column(parts, role) for role in ("time", "ejection"))
     further = {
         "radial_stress": stresses.radial,
@@ -144,16 +145,6 @@ def _read_tablet(
     doubts += doubts_about_columns(parts[0], abscissa, tablet, sizes)
     doubts += unused_settings(channels, abscissa, sizes)
     return Reading((tablet, sizes.is_si, true_density), understood, doubts)
-
-
-def _checked_for_saturation(
-    density: np.ndarray, stresses: Stresses, rows: np.ndarray
-) -> np.ndarray:
-    """Mark those of the `rows` in which a punch's sensor is saturated, and refuse sorted rows."""
-    if is_interleaved(density[rows], stresses.axial[rows]):
-        raise ValueError(INTERLEAVED)
-    punches = [x for x in (stresses.upper, stresses.lower) if x is not None]
-    return np.any([saturated_rows(density[rows], x[rows]) for x in punches], axis=0)
 
 
 def _rows_in_the_die(

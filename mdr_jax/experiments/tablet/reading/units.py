@@ -22,7 +22,7 @@ from mdr_jax.io.specimens.channels import (
     refuse_factors,
 )
 from mdr_jax.io.specimens.parts import Part
-from mdr_jax.io.tables.labels import parse_label, parse_scaled_unit
+from mdr_jax.io.tables.labels import fraction_in, parse_label, parse_scaled_unit
 from mdr_jax.io.tables.table import Column
 from mdr_jax.io.tables.vocabulary import mentions
 from mdr_jax.io.units import Unit, parse_mass_unit
@@ -112,7 +112,7 @@ def _unit(part: Part, role: str, settings: PressSettings) -> Unit | None:
 
 
 def _given_fraction(text: str, role: str) -> Unit:
-    unit = PURE_NUMBERS.get(text.strip().lower()) or parse_mass_unit(text)
+    unit = PURE_NUMBERS.get(text.strip().lower()) or fraction_in(text) or parse_mass_unit(text)
     if unit and (unit.kind == "fraction" or unit.kind == role == "density"):
         return unit
     more = ", or a unit such as g/cm^3" if role == "density" else ""
@@ -125,6 +125,8 @@ def _fraction_or_density(column: Column, role: str) -> Unit:
     if role == "density" and (unit := density_unit_of(column.label)):
         return unit
     written, setting = written_unit(column.label).lower(), unit_setting(role)
+    if (unit := fraction_in(column.label)) and unit.symbol != "%":
+        return unit
     # One stray row must not turn fractions into percentages.
     highest = float(np.nanquantile(abs(column.values), 0.95))
     is_relative = role != "density" or mentions(column.label, RELATIVE_DENSITY)

@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array
 
 from mdr_jax.mechanics import adhesion
+from mdr_jax.mechanics.response import bears
 from mdr_jax.mechanics.solver import Outcome, integral
 from mdr_jax.models.refined.confined.constants import FITTED
 from mdr_jax.models.refined.confined.forces import (
@@ -64,6 +65,16 @@ class ConfinedOutcome(Outcome):
         best = stages[jax.vmap(net_tension)(stages).argmax()]
         nearby = jnp.clip(best + (2 * stages - 1) / (PEELING_STAGES - 1), 0, 1)
         return self._unit_of_force * at_least(jax.vmap(net_tension)(nearby).max(), 0.0)
+
+    def bears_pull_off(self, control: str) -> Array:
+        indenter, stability = self._loaded.indenter, adhesion.stability_of(control)
+        stretch = adhesion.relative_stretch(indenter, self._adhesion_length)
+        deepest = indenter.submersion(self._shape.depth)
+        last = adhesion.about_to_peel(
+            indenter, adhesion.last_stable_edge(deepest, stretch, stability), stretch
+        )
+        onset = self.particle.material.law.yield_overlap * self.end.yield_radius
+        return bears(last.tension, last.contact_radius, indenter, onset)
 
     def dissipated_work(self) -> Array:
         end, particle = self.end, self.particle

@@ -16,6 +16,7 @@ from mdr_jax.mechanics.response import (
     Case,
     Contact,
     Regime,
+    bears,
     nonadhesive_bond,
     regime_of,
 )
@@ -56,6 +57,7 @@ def forces_and_state(
     overlap = state.overlap + bulge
 
     bond = nonadhesive_bond(indenter, indenter.submersion(overlap))
+    holds, onset = jnp.bool(True), particle.material.law.yield_overlap * state.yield_radius
     if case is Case.LOADING:
         bond = bond._replace(force=jnp.where(overlap > 0, flow_force, 0))
     elif case is Case.ADHESIVE:
@@ -65,6 +67,7 @@ def forces_and_state(
             indenter, indenter.submersion(overlap), previous_submersion, length, store_edge=True
         )
         state = state.replace(bonded_radius=bond.contact_radius)
+        holds = jnp.all(bears(-bond.force, bond.contact_radius, indenter, onset))
     bulk_force, relieved_at = hydrostatic_force(shape.depth - overlap, shape, hydrostatic, particle)
 
     # The hydrostatic stress can keep a face in contact after the contact's own force has gone.
@@ -82,7 +85,7 @@ def forces_and_state(
         pressure=bond.force * safe_inverse(jnp.pi * radius**2),
         plastic_displacement=at_most(indenter.overlap(0.0), shape.depth - relieved_at) - bulge,
         regime=jnp.where((regime == Regime.GAP) & (radius > 0), jnp.int8(Regime.BULK), regime),
-        in_range=state.converged & _in_fitted_range(state, shape, particle),
+        in_range=state.converged & holds & _in_fitted_range(state, shape, particle),
         converged=state.converged,
     )
     history = observation.report(
