@@ -57,7 +57,7 @@ def ways_to_fit(run: Run) -> Iterator[tuple[str, str, tuple[str, ...]]]:
     yield "paper", material, ()
     yield "refined", material, ()
     flow = "flow_modulus" if run.modulus else "flow_exponent"
-    yield "refined", f"{material}, flow curve free", (flow,)
+    yield "refined", f"{material}, true formula free", (flow,)
 
 
 def trials(runs: list[Run]) -> Iterator[Trial]:
@@ -67,6 +67,21 @@ def trials(runs: list[Run]) -> Iterator[Trial]:
             for model, case, more in ways_to_fit(run):
                 curve, free = mdr.Curve(x, force), (*NAMES, *more)
                 yield from _fitted(run, curve, model, f"{case}; {record}", free)
+
+
+def default_trials(runs: list[Run]) -> Iterator[Trial]:
+    """The fit that names no model. The constants are not fitted to these."""
+    for run in runs:
+        material = "hardening" if run.flow else "perfect"
+        for record, x, force in records(run):
+            result = mdr.fit((x, force), 1.0, poisson_ratio=run.params.poisson_ratio)
+            for name in NAMES:
+                if (found := result.estimates[name]).status == "fitted" and not result.failure:
+                    error = abs(getattr(run.params, name) / found.value - 1)
+                    errors = error, found.total_error / found.value, None
+                    yield Trial(
+                        "default", name, f"{material}; {record}", *errors, result.misfit, x.max()
+                    )
 
 
 def _fitted(
@@ -132,7 +147,7 @@ def main() -> None:
             own = [trial for trial in training if (trial.model, trial.name) == (model, name)]
             print(model, name, best_constants(own, [x.group.split("; ")[1] for x in own]))
     print("The test runs, with the constants in the package:")
-    print_coverage(list(trials(load_runs("test"))))
+    print_coverage([*trials(load_runs("test")), *default_trials(load_runs("test"))])
 
 
 if __name__ == "__main__":

@@ -38,7 +38,10 @@ def test_no_import_goes_in_a_circle():
 
 def test_least_squares_knows_nothing_of_spheres():
     core = {module for module in FILES if ".least_squares" in module}
-    assert set().union(*map(imports_of, core)) - core == {"mdr_jax.numerics.pytree"}
+    assert set().union(*map(imports_of, core)) - core == {
+        "mdr_jax.numerics.pytree",
+        "mdr_jax.numerics.backend",
+    }
 
 
 def test_no_module_imports_the_root_or_a_higher_layer():

@@ -79,7 +79,8 @@ def test_it_claims_no_error_against_fem_nor_a_range_nor_lammps(result):
     assert np.isnan(list(result.total_error.values())).all() and not result.in_range
     assert "has not been compared with FEM" in result.notes[0]
     assert "from noise alone" in str(result)
-    assert "only the paper's model" in mdr.to_lammps(result.params).warnings[0]
+    with pytest.raises(ValueError, match="only the paper's model"):
+        mdr.to_lammps(result.params)
     with pytest.raises(ValueError, match="there is no deck"):
         mdr.powder.write_deck("unused", [0.58, 0.9], result.params)
 
@@ -139,9 +140,9 @@ def test_a_sweep_resumes_after_a_new_parameter_but_not_after_a_new_law(tmp_path)
 
 def test_mistakes_in_a_model_are_named():
     with pytest.raises(ValueError, match="hardness_ratio must be from 1 to 4, not 5"):
-        ConstantHardness(5)
+        mdr.force(0.1, 0.1, 1.0, TRUE.replace(closure=ConstantHardness(5)))
     with pytest.raises(ValueError, match="an instance of a Model"):
-        TRUE.replace(closure=ConstantHardness)
+        mdr.force(0.1, 0.1, 1.0, TRUE.replace(closure=ConstantHardness))
     with pytest.raises(TypeError, match="would not hold for Tweaked"):
         type("Tweaked", (mdr.PaperModel,), {})
     with pytest.raises(TypeError, match="friction is the name of a built-in parameter"):

@@ -64,4 +64,11 @@ def restitution(x):
     bottom = top + np.argmax(np.diff(path[top:]) > 0)
     loading, unloading = slice(top + 1), slice(top, bottom + 1)
     given, taken = (np.trapezoid(force[rows], path[rows]) for rows in (loading, unloading))
-    assert_allclose(x.impact(path[top])[1], np.sqrt(-taken / given), 0.03)
+    assert_allclose(x.impact(path[top], x.params)[1], np.sqrt(-taken / given), 0.03)
+
+    # A JKR contact loses this much work between its first touch and its pull-off.
+    sticky = x.params.replace(surface_energy=1.0)
+    to_part = 7.09 * (x.radius**4 / sticky.plane_strain_modulus**2) ** (1 / 3)
+    for depth, sticks in ((1e-4, True), (1e-2, False)):
+        speed, restitution, _ = x.impact(depth * x.radius, sticky)
+        assert (x.mass * speed**2 / 2 < to_part) == sticks == (restitution == 0)

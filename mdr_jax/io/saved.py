@@ -77,9 +77,13 @@ class SavedFit(NamedTuple):
     def undetermined(self) -> tuple[str, ...]:
         """The names of the material's parameters that the data did not determine.
 
-        Their values in `params` mean nothing.
+        Their values in `params` mean nothing. The yield stress is not among them if it is only the
+        first point of a fitted flow curve that is determined.
         """
-        return self.with_status(UNDETERMINED)
+        names, curve = self.with_status(UNDETERMINED), self.record.get("material_curve", {})
+        coefficients = set(curve.get("coefficients", ()))
+        has_curve = curve.get("name") == "flow_stress" and coefficients - set(names)
+        return tuple(name for name in names if not (has_curve and name == "yield_stress"))
 
     def with_status(self, status: str) -> tuple[str, ...]:
         """The material's parameters that have a given status. The machine's are left out.

@@ -31,6 +31,7 @@ COEFFICIENTS = (
 )
 BEFORE_COEFFICIENTS = "pair_coeff * * mdr "
 AFTER_COEFFICIENTS = " 0 damping mdr 1 tangential linear_nohistory 0 0"
+HALF_OF_A_VARIABLE = "$(v_surface_energy/2)"
 WALL_LINE = "fix wall all wall/gran/region granular mdr {} region YOUR_REGION"
 
 COMMANDS = """\
@@ -63,12 +64,18 @@ class LammpsLine(NamedTuple):
         line: the `pair_coeff` line alone, for contacts between particles.
         warnings: a message for each variable that must be defined, and for each way in which LAMMPS
             will not reproduce this material.
-        wall_line: the `fix` for a rigid wall. Replace `YOUR_REGION` by the name of its region.
     """
 
     line: str
     warnings: tuple[str, ...]
-    wall_line: str
+
+    @property
+    def wall_line(self) -> str:
+        """The `fix` for a rigid wall. Replace `YOUR_REGION` by the name of its region."""
+        half = self._written["surface_energy"]
+        whole = "${surface_energy}" if half == HALF_OF_A_VARIABLE else f"{2 * float(half):.8g}"
+        material = " ".join((self._written | {"surface_energy": whole}).values())
+        return WALL_LINE.format(material + AFTER_COEFFICIENTS)
 
     @property
     def commands(self) -> str:
@@ -126,21 +133,16 @@ def to_lammps(params: Params, undetermined: Iterable[str] = ()) -> LammpsLine:
     variables = _coefficients_named(undetermined)
     # ψ_b = 0 is the nearest that LAMMPS has to no bulk response.
     values = {"confinement_ratio": 0.0} | params.scalars()
-    of_wall = {
-        name: f"${{{name}}}" if name in variables else f"{float(values[name]):.8g}"
-        for name in COEFFICIENTS
-    }
-    half = f"{float(params.surface_energy) / 2:.8g}"
-    half = "$(v_surface_energy/2)" if "surface_energy" in variables else half
-    of_pair = of_wall | {"surface_energy": half}
+    values |= {"surface_energy": params.surface_energy / 2}
+    written = {name: f"{float(values[name]):.8g}" for name in COEFFICIENTS}
+    written |= {x: HALF_OF_A_VARIABLE if x == "surface_energy" else f"${{{x}}}" for x in variables}
     to_define = [
         f"The data do not determine {name}, so LAMMPS stops until you put "
         f"'variable {name} equal VALUE' before the line, with a value that you know."
         for name in variables
     ]
-    pair, wall = (" ".join(x.values()) + AFTER_COEFFICIENTS for x in (of_pair, of_wall))
-    warnings = (*to_define, *_differences(params, variables))
-    return LammpsLine(BEFORE_COEFFICIENTS + pair, warnings, WALL_LINE.format(wall))
+    line = BEFORE_COEFFICIENTS + " ".join(written.values()) + AFTER_COEFFICIENTS
+    return LammpsLine(line, (*to_define, *_differences(params, variables)))
 
 
 def wall_factor(depth: np.ndarray) -> np.ndarray:

@@ -190,7 +190,8 @@ def bears(tension: Array, contact_radius: Array, indenter: Indenter, onset: Arra
     has_yielded = indenter.anchor_submersion > 0
     flowing = jnp.where(has_yielded, indenter.anchor_submersion, indenter.submersion(onset))
     limit = indenter.force(flowing) * contact_radius**2
-    return tension * indenter.contact_radius(flowing) ** 2 <= limit
+    is_rounding = contact_radius**2 < jnp.finfo(limit.dtype).eps  # as on a die's untouched wall
+    return is_rounding | (tension * indenter.contact_radius(flowing) ** 2 <= limit)
 
 
 def regime_of(bond: Bond, yielded: Array, unloaded: Array, material: Material) -> Int[Array, "..."]:

@@ -19,7 +19,7 @@ from mdr_jax.models.model import Model
 from mdr_jax.models.paper import PaperModel
 from mdr_jax.numerics import checks
 from mdr_jax.numerics.arithmetic import WeaklyTyped, as_array, differentiable
-from mdr_jax.numerics.functions import elementwise, traceable
+from mdr_jax.numerics.functions import elementwise, traceable, with_static_functions
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.numerics.rules import POSITIVE, Rule
 from mdr_jax.parameters import HARDENING, SCALARS, Parameter, stem
@@ -65,8 +65,8 @@ class Params(Pytree, WeaklyTyped):
 
     def __post_init__(self) -> None:
         fields = {name: as_array(value) for name, value in self.scalars().items()}
-        if callable(self.hardening):
-            fields["hardening"] = traceable(self.hardening, "hardening")
+        if not isinstance(self.hardening, type):  # `check` names that mistake
+            fields["hardening"] = with_static_functions(self.hardening)
         # A material's integers become floats. Those of `in_axes` have a zero or a None among them.
         is_material = _is_amount(self.youngs_modulus) and _is_amount(self.yield_stress)
         if is_material and self.poisson_ratio is not None and callable(self.hardening):

@@ -27,10 +27,14 @@ def traceable(function: Any, name: str) -> Function:
     """
     if not callable(function) or isinstance(function, type):
         raise ValueError(f"{name} must be callable, not {function!r}")
-    leaves = jax.tree.leaves(function)
-    if texts := [leaf for leaf in leaves if isinstance(leaf, str)]:
+    if texts := [leaf for leaf in jax.tree.leaves(function) if isinstance(leaf, str)]:
         raise ValueError(f"{name} holds the text {texts[0]!r}: make that field static")
-    if not any(map(callable, leaves)):
+    return with_static_functions(function)
+
+
+def with_static_functions(function: Any) -> Any:
+    """`traceable` without its checks."""
+    if not any(map(callable, jax.tree.leaves(function))):
         return function
     return jax.tree.map(lambda x: jax.tree_util.Partial(x) if callable(x) else x, function)
 

@@ -142,8 +142,7 @@ def simulate(
 
 def _loading_of(given: Any, multiplicity: Number) -> tuple[Array, Number, Cell | None]:
     """The displacement, the multiplicity and the cell, from anything that `simulate` takes."""
-    given = getattr(given, "curve", given)  # of what `read_curve` or a fit returns
-    given = getattr(given, "load_path", given)  # of a `Curve`
+    given = getattr(given, "load_path", given)  # of a curve, as it was read or fitted
     if isinstance(given, Path):
         if multiplicity is not None and not _is_default(multiplicity):
             raise ValueError(

@@ -90,7 +90,9 @@ def test_other_settings_are_no_factors(read, line, place):
 
 
 def outcomes(folder, content):
-    return [isinstance(x, ValueError) for x in read_specimens(write(folder, content))]
+    return [
+        isinstance(x, ValueError) for x in read_specimens(write(folder, content), travel="contact")
+    ]
 
 
 def test_a_specimen_has_its_own_factor(read, tmp_path):

@@ -242,14 +242,26 @@ REPORTS = {
 @pytest.mark.exhaustive
 @pytest.mark.parametrize(("name", "options"), REPORTS.values(), ids=REPORTS)
 def test_a_reports_line_follows_the_data_as_closely_as_it_says(name, options, run, tmp_path):
+    assert_as_close_as_it_says(FEM / name, options, run, tmp_path)
+
+
+@pytest.mark.exhaustive
+def test_the_error_of_an_adhesive_line_is_that_of_a_slow_run(run, tmp_path):
+    path = mdr.loading.uniaxial(3e-4, 80, unload_to=1.5e-4)
+    force = catalogue.simulate(path, RADIUS, mdr.Params(1e9, 0.3, 5e7, 1000.0)).force
+    header, file = "travel=contact\nx (m),F (N)", tmp_path / "sticky.csv"
+    np.savetxt(file, np.c_[path.displacement, force], delimiter=",", header=header)
+    options = "--model paper --free youngs_modulus,yield_stress,surface_energy"
+    assert_as_close_as_it_says(file, options, run, tmp_path, step=4e-9)
+
+
+def assert_as_close_as_it_says(file, options, run, tmp_path, step=2e-8):
     given = f"--radius 1mm --poisson-ratio 0.3 {options}".split()
-    code, printed = run("fit", FEM / name, *given, "--out", tmp_path)
+    code, printed = run("fit", file, *given, "--out", tmp_path)
     assert code == 0
     said = float(re.search(r"In LAMMPS they follow the data within ([\d.]+)%", printed)[1]) / 100
-    curve = mdr.read_curve(FEM / name).curve
+    curve = mdr.read_curve(file).curve
     path, force = (x.reshape(len(x), -1) for x in (curve.displacement, curve.force))
-    columns = list(curve.cell.columns[::2]) if curve.cell else [0]
-    found = between_walls(printed, path[:, columns], step=2e-8)
-    misses = [(found[:, columns.index(i)] - x)[x > 0] for i, x in enumerate(force.T)]
-    error = np.sqrt(np.mean(np.concatenate(misses) ** 2)) / force.max()
+    misses = between_walls(printed, path, step=step) - force
+    error = np.sqrt(np.mean(misses[force != 0] ** 2)) / force.max()
     assert 0.85 * said < error <= said

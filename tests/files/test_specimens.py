@@ -269,7 +269,7 @@ def test_refuses_a_specimen_that_is_not_there(tmp_path, specimen):
 )
 def test_a_bad_specimen_does_not_hide_the_others(tmp_path, bad, cause):
     path = write(tmp_path, f"{HEADER}Test 1\n{text(A)}Test 2\n{bad}Test 3\n{text(C)}")
-    first, second, third = read_specimens(path)
+    first, second, third = read_specimens(path, travel="contact")
     assert_holds(first, A)
     assert_holds(third, C)
     assert isinstance(second, ValueError)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from calibration.runs import load_runs
+from mdr_jax.io.saved import read_fit
 from tests import catalogue
 from tests.helpers import DATA, FEM
 
@@ -87,9 +88,18 @@ def test_a_curve_that_was_fitted_is_simulated_as_it_was_fitted():
     free = ["youngs_modulus", "yield_stress", "contact_point", "baseline"]
     result = mdr.fit(record, 1e-3, mdr.Params(1, 0.3, 1), free)
     (fit,) = result.curves
-    rows = np.linspace(0, len(fit.force) - 1, catalogue.ROWS).astype(int)
-    rows[abs(rows - fit.contact_displacement.argmax()).argmin()] = fit.contact_displacement.argmax()
-    fit = fit.replace(curve=fit.curve.take(rows), force=fit.force[rows])
+    assert len(fit.force) < catalogue.ROWS
+    rows = np.arange(catalogue.ROWS).clip(max=len(fit.force) - 1)
+    columns = {"force": fit.force[rows], "contact_displacement": fit.contact_displacement[rows]}
+    fit = fit.replace(curve=fit.curve.take(rows), **columns)
     baseline = fit.curve.baseline_offset + fit.curve.baseline_slope * fit.curve.displacement
     found = mdr.simulate(fit, 1e-3, result.params).force + baseline
-    assert_allclose(found, fit.force, atol=1e-3 * fit.force.max())
+    assert_allclose(found, fit.force, atol=1e-8 * fit.force.max())
+
+
+def test_a_saved_curve_is_usable_though_its_first_point_is_not_known(tmp_path):
+    result = mdr.fit(RUNS["ey40_nu0.25"].curve, 1.0, poisson_ratio=0.25)
+    for names, left in ((["yield_stress"], ()), (result.names[1:], result.names[1:])):
+        unknown = {x: result.estimates[x].replace(status="undetermined") for x in names}
+        mdr.save_fit(tmp_path / "fit.json", result.replace(estimates=result.estimates | unknown))
+        assert read_fit(tmp_path).undetermined == left

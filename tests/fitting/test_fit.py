@@ -70,7 +70,7 @@ def test_reaches_an_independent_fit_of_the_fem_curves(ratio, refitted, modulus, 
     found = [result.params.youngs_modulus / 1e9, result.params.yield_stress / true.yield_stress]
     assert_allclose(found, [modulus, stress], atol=0.006)
     assert result.converged
-    assert any("effective values" in note for note in result.notes)
+    assert "effective values" in result.verdict
     assert not any("departs" in note for note in result.notes)
 
 

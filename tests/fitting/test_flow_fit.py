@@ -79,7 +79,7 @@ def test_an_elastic_test_determines_no_flow_curve():
     path = PATH / 1000
     result = mdr.fit((path, force_of(SHARED.refined, path)), 1.0, UNKNOWN, FREE)
     assert not result.material_curve.is_determined
-    assert "does not determine the yield stress Y or the flow curve." in result.verdict
+    assert "the yield stress Y. The test cannot show strain hardening." in result.verdict
     assert "Flow stress" not in repr(result)
 
 

@@ -174,4 +174,4 @@ def test_gradients_are_finite_through_the_trigger_and_back(ratio):
 )
 def test_a_bad_material_is_explained(changes, cause):
     with pytest.raises(ValueError, match=cause):
-        PARAMS.replace(**changes)
+        mdr.force(0.1, 0.1, 1.0, PARAMS.replace(**changes))

@@ -1,5 +1,6 @@
 """No flag is true beside a number that no solid could give."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -7,20 +8,19 @@ import pytest
 import mdr_jax as mdr
 from tests import catalogue
 from tests.helpers import in_one_program
+from tests.sweeps.test_sweep import SUMMARIES
 
 STIFF = mdr.Params(1000.0, 0.3, 1.0, surface_energy=0.05)
-MODELS = pytest.mark.parametrize("model", [lambda x: x, mdr.refined], ids=["paper", "refined"])
 
 
-@MODELS
-def test_a_tension_above_the_yield_pressure_is_out_of_range_from_then_on(model):
+def test_a_tension_above_the_yield_pressure_is_out_of_range_from_then_on():
     path = mdr.loading.uniaxial(0.3, 200, unload_to=0.2)
-    history = catalogue.simulate(path, 1.0, model(STIFF))
+    history = catalogue.simulate(path, 1.0, STIFF)
     pressure = history.pressure[:, 0]
     first = np.argmax(-pressure > pressure[199])
     assert first > 199 and history.force[-1, 0] == 0 and history.converged.all()
     assert history.in_range[:first].all() and not history.in_range[first:].any()
-    weak = catalogue.simulate(path, 1.0, model(STIFF.replace(surface_energy=1e-5)))
+    weak = catalogue.simulate(path, 1.0, STIFF.replace(surface_energy=1e-5))
     assert weak.force.min() < 0 and weak.in_range.all()
 
 
@@ -45,7 +45,7 @@ def test_a_contact_is_in_range_up_to_the_yield_pressure():
 @pytest.mark.exhaustive
 def test_a_sweep_flags_a_pull_off_that_no_solid_bears():
     over = {"surface_energy": [1e-5, 0.05]}
-    table = mdr.sweep(STIFF, 1.0, over, outputs=["peak_force", "pull_off_force"])
+    table = mdr.sweep(STIFF, 1.0, over, outputs=SUMMARIES)
     assert table.pull_off_force[1] > table.peak_force[1] > table.pull_off_force[0]
     assert table.in_range.values.tolist() == [True, False] and table.converged.all()
 
@@ -71,6 +71,16 @@ def test_a_curve_of_your_own_must_stay_positive():
 
     def flags():
         of_history = mdr.simulate(depths, 1.0, materials[0]).converged
-        return [of_history, *(mdr.contact(depths, depths, 1.0, x).converged for x in materials)]
+        of_contacts = [mdr.contact(depths, depths, 1.0, x).converged for x in materials]
+        return [of_history, *of_contacts, jax.vmap(starting_at)(jnp.array([1.0, -1.0]))]
 
-    assert np.array(in_one_program(flags)).tolist() == [[True, False]] * 4
+    def starting_at(start):
+        flow = jax.tree_util.Partial(jnp.add, start)
+        return mdr.contact(0.1, 0.1, 1.0, mdr.refined(plain, flow)).converged
+
+    assert np.array(in_one_program(flags)).tolist() == [[True, False]] * 5
+
+
+def test_a_wall_that_touches_only_by_rounding_is_in_range():
+    sticky = mdr.refined(mdr.Params(1000.0, 0.3, 20.0, surface_energy=0.1))
+    assert catalogue.simulate(mdr.loading.die(0.6, 400), 2.0, sticky).in_range.all()

@@ -162,13 +162,6 @@ def test_a_bad_flow_curve_is_refused(flow, message):
         mdr.refined(PARAMS, flow())
 
 
-def test_a_traced_curve_that_starts_below_zero_is_flagged():
-    def converged(start):
-        return mdr.contact(0.1, 0.1, 1.0, mdr.refined(PARAMS, own_curve(start))).converged
-
-    assert jit_quickly(jax.vmap(converged))(jnp.array([1.0, -1.0])).tolist() == [True, False]
-
-
 @pytest.mark.parametrize(
     ("flow", "expected"),
     [

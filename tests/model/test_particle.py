@@ -1,3 +1,5 @@
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -15,7 +17,7 @@ DIE = np.array([2, 4])
 
 @pytest.mark.parametrize("path", sorted((DATA / "lammps").glob("*.csv")), ids=lambda p: p.stem)
 def test_matches_lammps(path):
-    yield_stress = float(path.read_text().splitlines()[0].split("=")[-1])
+    yield_stress = float(re.search(r"yield_stress=(\d+)", path.read_text())[1])
     table = np.loadtxt(path, delimiter=",", skiprows=2)
     history = catalogue.simulate(table[:, :3], 1.0, PARAMS.replace(yield_stress=yield_stress), 2)
     assert peak_error(history.force, table[:, 3:6]) < 5e-4

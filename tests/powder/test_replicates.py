@@ -98,7 +98,9 @@ def test_a_table_of_granules_that_were_pressed_before_is_a_reloading():
 def test_a_loop_that_was_sorted_by_pressure_is_refused():
     with pytest.raises(ValueError, match="interleaved"):
         read_press(DATA / "faults" / "sorted_by_pressure.csv")
-    for run in load_runs("test"):
-        for order in (run.stress[0].argsort(), run.stress[0].argsort()[::-1]):
-            with pytest.raises(ValueError, match="interleaved"):
-                measures(run.tablet.take(order))
+    pressure = np.r_[np.linspace(0, 200, 60), np.linspace(197, 0, 25)]
+    loading = 1 - np.exp(-pressure[:60] / 125 - 0.8)
+    tablet = Tablet(np.r_[loading, loading[-1] - 2e-4 * (200 - pressure[60:])], pressure)
+    for order in (pressure.argsort(), pressure.argsort()[::-1]):
+        with pytest.raises(ValueError, match="interleaved"):
+            measures(tablet.take(order))

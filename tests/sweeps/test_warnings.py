@@ -10,6 +10,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 PARAMS = mdr.Params(1000.0, 0.3, 20.0)
 REFINED = mdr.refined(PARAMS)
+SPLINE = mdr.SplineHardening([0, 1], [3, 2])
 PATH = mdr.loading.Path(np.linspace(0.1, 0.2, 8)[:, None], np.array([2]))  # as long as the others
 
 
@@ -32,13 +33,8 @@ def sweep(**options):
         ({"over": {"relative_depth": [0.1]}}, {"relative_depth": 0.2}, ["relative_depth=0.2"]),
         (
             {"params": REFINED, "loading": PATH},
-            {"params": REFINED.replace(hardening=mdr.SplineHardening([0, 1], [3, 2]))},
-            ["hardening"],
-        ),
-        (
-            {"params": REFINED, "loading": PATH},
-            {"params": REFINED.replace(confinement_ratio=0.9)},
-            ["confinement_ratio"],
+            {"params": REFINED.replace(hardening=SPLINE, confinement_ratio=0.9)},
+            ["hardening", "confinement_ratio"],
         ),
     ],
 )

@@ -56,7 +56,8 @@ def cannot_show_curve(found: Assessment) -> np.ndarray:
     assert found.material_curve is not None
     params, names = found.minimum.problem.inputs.params, found.minimum.problem.names
     least = params.closure.curve(params.hardening).resolved_from
-    is_shallow = found.material_curve.argument[:, -1] < least
-    if "yield_stress" not in names:
-        return is_shallow
-    return is_shallow | (found.status[:, names.index("yield_stress")] == UNDETERMINED)
+    reached = found.material_curve.argument[:, -1]
+    statuses = dict(zip(names, found.status.T, strict=True))
+    # A deeper test shows the curve even if it leaves its first point open.
+    is_traded = (statuses.get("yield_stress") == UNDETERMINED) & (reached < 2 * least)
+    return (reached < least) | is_traded

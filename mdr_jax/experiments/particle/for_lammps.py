@@ -6,7 +6,7 @@ any other law gives other forces there, so its numbers never go into a line.
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +18,6 @@ from mdr_jax.experiments.particle.fit import fit
 from mdr_jax.experiments.particle.result import CurveFit
 from mdr_jax.lammps.line import COEFFICIENTS, LammpsLine, to_lammps, wall_factor
 from mdr_jax.models import USUAL_FREE
-from mdr_jax.models.hardening import ExponentialHardening
-from mdr_jax.models.paper import PaperModel
 from mdr_jax.models.params import Params, without_ignored_ratio
 
 
@@ -40,17 +38,11 @@ class LammpsFit(NamedTuple):
 
     @property
     def rms_error(self) -> float:
-        """The RMS error of a run between LAMMPS's walls, as a fraction of the peak force."""
-        return self._error_with(lambda force: force)
+        """The RMS error of a slow run between LAMMPS's walls, as a fraction of the peak force.
 
-    @property
-    def rms_error_without_tension(self) -> float:
-        """The same for a slow run, in which LAMMPS loses its adhesion."""
-        return self._error_with(lambda force: force.clip(0))
-
-    def _error_with(self, change: Callable[[np.ndarray], np.ndarray]) -> float:
-        """The error for changed forces. It is at least the fit's own, and is rounded up."""
-        squares, rows = np.sum([_added_squares(x, change) for x in self.result.curves], axis=0)
+        It is at least the fit's own, and is rounded up.
+        """
+        squares, rows = np.sum([_added_squares(fit) for fit in self.result.curves], axis=0)
         error = math.sqrt(self.result.rms_error**2 + max(squares / rows, 0))
         return math.ceil(1000 * error) / 1000
 
@@ -95,13 +87,13 @@ def _lammps_law(
     adds_bulk = is_confined and params.poisson_ratio < 0.5 and not has_bulk
     if params.closure.is_in_lammps(params.hardening) and not adds_bulk:
         return params, [name for name in COEFFICIENTS if name in free]
-    law = {"hardening": ExponentialHardening(), "closure": PaperModel()}
+    plain = Params(**without_ignored_ratio(params).scalars())
     names = {*USUAL_FREE, *free, *["confinement_ratio"] * bool(adds_bulk)}
-    return without_ignored_ratio(params).replace(**law), [x for x in COEFFICIENTS if x in names]
+    return plain, [x for x in COEFFICIENTS if x in names]
 
 
-def _added_squares(fit: CurveFit, change: Callable[[np.ndarray], np.ndarray]) -> tuple[float, int]:
-    """What walls and `change` add to a curve's squared errors, and its rows in contact."""
+def _added_squares(fit: CurveFit) -> tuple[float, int]:
+    """What walls and the loss of tension add to the squared errors, and the rows in contact."""
     curve = fit.curve
     force, model = as_columns(curve.force), as_columns(fit.force)
     reading = as_columns(curve.displacement)[:, [curve.punch]]
@@ -111,6 +103,6 @@ def _added_squares(fit: CurveFit, change: Callable[[np.ndarray], np.ndarray]) ->
     depth = as_columns(np.asarray(curve.load_path.displacement))[:, : force.shape[1]] / fit.radius
     peak = np.nanmax(abs(force))
     counts = (np.fmax(abs(force), abs(model)) > 1e-3 * peak) & (curve.weight[:, None] > 0)
-    added = (change(model) * wall_factor(depth) - force) ** 2 - (model - force) ** 2
+    added = (model.clip(0) * wall_factor(depth) - force) ** 2 - (model - force) ** 2
     counts &= ~np.isnan(force)
     return added[counts].sum() / peak**2, counts.sum()

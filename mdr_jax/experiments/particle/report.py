@@ -54,7 +54,7 @@ def _lammps_section(fit: LammpsFit, is_si: bool) -> Section:
         f"In LAMMPS they follow the data within {fit.rms_error:.1%} of the peak force (RMS)"
     )
     if fit.result.params.surface_energy > 0:
-        accuracy += f", or {fit.rms_error_without_tension:.1%} if a slow run loses its adhesion"
+        accuracy += f", which would be {fit.result.rms_error:.1%} if it kept its adhesion"
     on_bounds = [
         f"{name} stopped at its bound, so the line holds that bound and not a fitted value."
         for name in fit.on_bounds

@@ -5,12 +5,12 @@ The file also builds the entries for those curves in `fit.json`.
 
 import math
 from collections.abc import Collection
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from mdr_jax.calibrate.result import FitResult
-from mdr_jax.experiments.particle.curve import Curve
+from mdr_jax.experiments.particle.curve import Curve, as_columns
 from mdr_jax.experiments.particle.data import Machine
 from mdr_jax.experiments.particle.density import relative_density
 from mdr_jax.experiments.particle.events.event import BREAK, Event
@@ -18,6 +18,7 @@ from mdr_jax.models import USUAL_FREE
 from mdr_jax.models.params import Params
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.parameters import OF_A_MACHINE
+from mdr_jax.particle.loading import Path
 
 MACHINE_SETTINGS = ("travel", "compliance", *Machine._fields)
 EFFECTIVE = " (effective)"
@@ -62,6 +63,14 @@ class CurveFit(Pytree):
     def relative_density(self) -> np.ndarray | None:
         """`[rows]`: the undeformed sphere's volume over its cell's. None without a closed cell."""
         return relative_density(self.curve, self.radius)
+
+    @property
+    def load_path(self) -> Path:
+        """The displacement δ_o of each flat as it was fitted, which `mdr.simulate` follows."""
+        path = self.curve.load_path
+        displacement = np.array(path.displacement)
+        as_columns(displacement)[:, self.curve.punch] = self.contact_displacement
+        return path._replace(displacement=cast(Any, displacement))
 
     @property
     def with_dense_rows(self) -> Curve:

@@ -67,7 +67,7 @@ def _is_sorted_by_load(density: np.ndarray, load: np.ndarray) -> bool:
     falls = _falls(density[is_loaded], load[is_loaded])
     is_low = falls > _scatter(density, load)
     alternates = np.count_nonzero(np.diff(is_low)) >= LEAST_JUMPS
-    return bool(alternates and is_low.mean() > 0.1 and falls.max() > 2 * _scatter(density, load))
+    return bool(alternates and falls.max() > 1.5 * _scatter(density, load))
 
 
 def _follows_the_load(density: np.ndarray, load: np.ndarray) -> bool:
@@ -85,5 +85,6 @@ def _falls(density: np.ndarray, load: np.ndarray) -> np.ndarray:
 
 def _scatter(density: np.ndarray, load: np.ndarray) -> float:
     """By how much the densities of replicates may differ."""
-    noise = row_noise(density[np.argsort(load, kind="stable")])
+    shuffled = np.random.default_rng(0).random(len(load))  # sorted replicates would look smooth
+    noise = row_noise(density[np.lexsort((shuffled, load))])
     return float(np.clip(SPAN * noise, SCATTER * np.ptp(density), WIDEST_SCATTER * np.ptp(density)))

@@ -9,6 +9,7 @@ from mdr_jax.experiments.particle.reading.flats import Arrangement
 from mdr_jax.experiments.particle.reading.schema import CurveSchema, Sign
 from mdr_jax.io.reader import FilePath, OpenFile, open_file
 from mdr_jax.io.units import Unit
+from mdr_jax.particle.loading import Path as LoadPath
 
 KEYWORDS = {field.name for field in dataclasses.fields(CurveSchema)} - {"settings"}
 
@@ -37,6 +38,11 @@ class CurveFile(NamedTuple):
     def is_si(self) -> bool:
         """Whether the curve is in SI, which it is if the file has units or you gave them."""
         return bool(self.units)
+
+    @property
+    def load_path(self) -> LoadPath:
+        """The curve's path, so that `mdr.simulate` takes this file as it is."""
+        return self.curve.load_path
 
 
 @overload

@@ -71,7 +71,7 @@ def role_of(label: str) -> str | None:
     if mentions(label, VOID_RATIO):
         return "void_ratio"
     if mentions(label, STRAIN) and not mentions(label, OTHER_STRAINS, WALL):
-        return None if parse_label(label).unit and "/" not in label else "strain"
+        return None if parse_label(label).unit and not fraction_in(label) else "strain"
     if mentions(label, LOOKALIKES):
         return None
     quantity = _quantity(label)
