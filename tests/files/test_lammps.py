@@ -247,7 +247,7 @@ def test_a_reports_line_follows_the_data_as_closely_as_it_says(name, options, ru
 
 @pytest.mark.exhaustive
 def test_the_error_of_an_adhesive_line_is_that_of_a_slow_run(run, tmp_path):
-    path = mdr.loading.uniaxial(3e-4, 80, unload_to=1.5e-4)
+    path = mdr.loading.uniaxial(3e-4, catalogue.ROWS // 2, unload_to=1.5e-4)
     force = catalogue.simulate(path, RADIUS, mdr.Params(1e9, 0.3, 5e7, 1000.0)).force
     header, file = "travel=contact\nx (m),F (N)", tmp_path / "sticky.csv"
     np.savetxt(file, np.c_[path.displacement, force], delimiter=",", header=header)

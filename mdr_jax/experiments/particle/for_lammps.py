@@ -19,6 +19,7 @@ from mdr_jax.experiments.particle.result import CurveFit
 from mdr_jax.lammps.line import COEFFICIENTS, LammpsLine, to_lammps, wall_factor
 from mdr_jax.models import USUAL_FREE
 from mdr_jax.models.params import Params, without_ignored_ratio
+from mdr_jax.particle.stepping import simulate
 
 
 class LammpsFit(NamedTuple):
@@ -42,7 +43,9 @@ class LammpsFit(NamedTuple):
 
         It is at least the fit's own, and is rounded up.
         """
-        squares, rows = np.sum([_added_squares(fit) for fit in self.result.curves], axis=0)
+        squares, rows = np.sum(
+            [_added_squares(fit, self.result.params) for fit in self.result.curves], axis=0
+        )
         error = math.sqrt(self.result.rms_error**2 + max(squares / rows, 0))
         return math.ceil(1000 * error) / 1000
 
@@ -92,17 +95,21 @@ def _lammps_law(
     return plain, [x for x in COEFFICIENTS if x in names]
 
 
-def _added_squares(fit: CurveFit) -> tuple[float, int]:
-    """What walls and the loss of tension add to the squared errors, and the rows in contact."""
+def _added_squares(fit: CurveFit, params: Params) -> tuple[float, int]:
+    """What walls and the loss of adhesion add to the squared errors, and the rows in contact."""
     curve = fit.curve
     force, model = as_columns(curve.force), as_columns(fit.force)
     reading = as_columns(curve.displacement)[:, [curve.punch]]
     is_punch = np.arange(force.shape[1]) == curve.punch
     baseline = (curve.baseline_offset + curve.baseline_slope * reading) * is_punch
     force, model = force - baseline, model - baseline
-    depth = as_columns(np.asarray(curve.load_path.displacement))[:, : force.shape[1]] / fit.radius
+    depth = as_columns(np.asarray(fit.load_path.displacement))[:, : force.shape[1]] / fit.radius
+    in_lammps = model
+    if params.surface_energy > 0:
+        dry = simulate(fit, fit.radius, params.replace(surface_energy=0.0))
+        in_lammps = as_columns(np.asarray(dry.force))[:, : force.shape[1]]
     peak = np.nanmax(abs(force))
     counts = (np.fmax(abs(force), abs(model)) > 1e-3 * peak) & (curve.weight[:, None] > 0)
-    added = (model.clip(0) * wall_factor(depth) - force) ** 2 - (model - force) ** 2
+    added = (in_lammps * wall_factor(depth) - force) ** 2 - (model - force) ** 2
     counts &= ~np.isnan(force)
     return added[counts].sum() / peak**2, counts.sum()
