@@ -5,7 +5,7 @@ It prints the table of `docs/bulk.md`.
 
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -20,10 +20,13 @@ class PairRun(NamedTuple):
     name: str
     materials: tuple[mdr.Params, ...]
     radii: tuple[float, float]
+    flows: tuple[Any, ...]  # each one's true flow curve, or None
     table: np.ndarray  # the approach, the force and, in most runs, the radii of the two equators
 
     def simulate(self, refined: bool = False) -> mdr.PairHistory:
-        materials = tuple(map(mdr.refined, self.materials)) if refined else self.materials
+        materials = (
+            tuple(map(mdr.refined, self.materials, self.flows)) if refined else self.materials
+        )
         approach = np.pad(self.table[:, 0], (0, ROWS - len(self.table)), "edge")
         history = mdr.simulate_pair(approach, self.radii, materials)
         return jax.tree.map(lambda column: np.asarray(column)[: len(self.table)], history)
@@ -45,7 +48,15 @@ def load_pair(path: Path) -> PairRun:
         for x in ("", "second_")
     )
     radii = facts["radius"], facts["second_radius"]
-    return PairRun(path.stem, materials, radii, np.loadtxt(path, delimiter=",", skiprows=2))
+    flows = tuple(
+        mdr.PowerLawFlow(facts[x + "power_exponent"])
+        if x + "power_exponent" in facts
+        else mdr.LinearFlow(facts[x + "linear_modulus"])
+        if x + "linear_modulus" in facts
+        else None
+        for x in ("", "second_")
+    )
+    return PairRun(path.stem, materials, radii, flows, np.loadtxt(path, delimiter=",", skiprows=2))
 
 
 def load_pairs(folder: str) -> list[PairRun]:

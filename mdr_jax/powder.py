@@ -4,6 +4,7 @@ The fitted material is the one with which a DEM simulation in LAMMPS reproduces 
 This module only gathers the public names of `mdr.powder`.
 """
 
+from mdr_jax.compaction import Compaction
 from mdr_jax.experiments.tablet.correction import correct_with_lammps
 from mdr_jax.experiments.tablet.finishing import correct_with_packing
 from mdr_jax.experiments.tablet.fit import fit
@@ -12,7 +13,7 @@ from mdr_jax.experiments.tablet.reading.reader import read_press
 from mdr_jax.experiments.tablet.result import PowderFit
 from mdr_jax.experiments.tablet.tablet import Tablet
 from mdr_jax.lammps.deck import write_deck
-from mdr_jax.surrogate.compaction import Compaction, compact, cycle
+from mdr_jax.surrogate.compaction import compact, cycle
 from mdr_jax.surrogate.measures import Measures
 
 __all__ = [

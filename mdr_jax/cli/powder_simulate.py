@@ -12,6 +12,7 @@ from mdr_jax.cli.powder_options import PowderSimulateOptions
 from mdr_jax.cli.progress import spinner
 from mdr_jax.cli.quantities import Quantities
 from mdr_jax.cli.runtime import NoSoundResult
+from mdr_jax.compaction import USUAL_FILL, USUAL_FRICTION, USUAL_SPREAD, Compaction, Loading
 from mdr_jax.dem.compaction import compact_quietly
 from mdr_jax.dem.curve import PackingCurve
 from mdr_jax.dem.interaction import warn_of_caveats
@@ -26,14 +27,8 @@ from mdr_jax.lammps.turns import turns_of
 from mdr_jax.models.params import Params, may_adhere, reaches_full_density
 from mdr_jax.plots import powder as figures
 from mdr_jax.plots import style
-from mdr_jax.surrogate.compaction import Compaction, Loading, compact, cycle
-from mdr_jax.surrogate.packing import (
-    USUAL_FILL,
-    USUAL_FRICTION,
-    USUAL_SPREAD,
-    Powder,
-    outside_campaign,
-)
+from mdr_jax.surrogate.compaction import compact, cycle
+from mdr_jax.surrogate.packing import Powder, outside_campaign
 
 MAX_STEPS = 10_000
 RELEASE = 0.35  # unloading expands the volume by this fraction, which frees even a soft powder

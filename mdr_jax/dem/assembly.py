@@ -2,19 +2,30 @@
 
 The box strains along its axes, and carries the spheres with it. Their own velocities are those
 relative to that straining, and follow the leapfrog scheme. Lengths are in units of the mean radius,
-and stresses in units of the greatest bulk modulus κ. A sphere of radius R has the mass R³. The
-pressing is so slow that this mass sets the time step and nothing else.
+and stresses in units of the greatest bulk modulus κ. A time step has the length 1, and
+`masses.py` gives the spheres the masses that make it stable.
 """
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from mdr_jax.dem.contacts import Contacts, is_survey_due, loaded, outer_radii, surveyed, untouched
+from mdr_jax.dem.contacts import (
+    Contacts,
+    has_room,
+    laws_of,
+    loaded,
+    outer_radii,
+    surveyed,
+    untouched,
+)
 from mdr_jax.dem.interaction import Interaction, Properties
+from mdr_jax.dem.masses import Masses, masses_of
 from mdr_jax.dem.neighbours import branch_vectors, near_pairs
 from mdr_jax.dem.packing import Packing
-from mdr_jax.dem.slots import Motion
+from mdr_jax.dem.slots import Motion, PairLaw
 from mdr_jax.mechanics.material import Material
 from mdr_jax.mechanics.packed import PackedSolver
 from mdr_jax.mechanics.volume import SPHERE
@@ -23,14 +34,14 @@ from mdr_jax.numerics.control import anywhere
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.numerics.vectors import Vectors
 
-TIME_STEP = 0.12  # in units of √(m/(κR)) for the smallest sphere
-INERTIA = 0.4  # a sphere's moment of inertia, over mR²
+SURVEYED_STRAIN = 0.02  # the most by which the box changes while a list and its screening are kept
+WILD_SPEED = 0.5  # a sphere that moves this far in a time step has no meaning, and gets no faster
 SKIN = 0.08  # two spheres are listed if their gap is below this fraction of the sum of their radii
 LATE = 0.05  # a contact was missed if it is this fraction of a radius deep when it is first listed
 
 
 class Assembly(Pytree):
-    """A packing at one moment of its pressing. `mdr.dem.init` makes it, for `mdr.dem.step`.
+    """A packing at one moment. `mdr.dem.init` makes it, for `mdr.dem.load` and `mdr.dem.step`.
 
     Its lengths are in units of `size`, which keeps float32 accurate for spheres of any size.
 
@@ -39,6 +50,7 @@ class Assembly(Pytree):
         box: the lengths of the box's sides.
         fractional_positions: each centre's coordinates, as fractions of those lengths.
         listed_positions: the same when the neighbours were last listed.
+        listed_box: the box at that time.
         velocities: the spheres' velocities, without the box's own straining.
         spins: their angular velocities.
         contacts: all that the spheres and their contacts remember.
@@ -50,6 +62,7 @@ class Assembly(Pytree):
     box: Vectors
     fractional_positions: Vectors
     listed_positions: Vectors
+    listed_box: Vectors
     velocities: Vectors
     spins: Vectors
     contacts: Contacts
@@ -59,12 +72,14 @@ class Assembly(Pytree):
     @property
     def relative_density(self) -> Float[Array, ""]:
         """The volume of the undeformed spheres over that of the box."""
-        return SPHERE * self.contacts.spheres.masses.sum() / self.box.array.prod()
+        return SPHERE * jnp.sum(self.contacts.spheres.initial_radii**3) / self.box.array.prod()
 
-    @property
-    def time_step(self) -> Float[Array, ""]:
-        """The length of a time step, in the units of this state."""
-        return TIME_STEP * self.contacts.spheres.initial_radii.min()
+
+class Setting(NamedTuple):
+    """What is kept for a block of time steps."""
+
+    laws: PairLaw
+    masses: Masses
 
 
 def at_rest(packing: Packing, slots: int, solver: PackedSolver) -> Assembly:
@@ -77,6 +92,7 @@ def at_rest(packing: Packing, slots: int, solver: PackedSolver) -> Assembly:
         box=Vectors.of(packing.box / size),
         fractional_positions=Vectors.of(packing.positions / packing.box[None]),
         listed_positions=still,
+        listed_box=Vectors.of(2 * packing.box / size),  # so that a list is due
         velocities=still,
         spins=still,
         contacts=untouched(radii, radii**3, packing.kinds, slots, solver),
@@ -90,10 +106,10 @@ def bulk_moduli(properties: Properties) -> Float[Array, " materials"]:
     return jnp.stack([x.youngs_modulus / (3 - 6 * x.poisson_ratio) for x in materials])
 
 
-def stiffness_ratio(properties: Properties) -> Array:
-    """The greatest bulk modulus over the lowest yield stress."""
+def yield_stress(properties: Properties) -> Array:
+    """The lowest yield stress, in the units of an `Assembly`."""
     weakest = jnp.stack([material.yield_stress for material in properties.materials]).min()
-    return bulk_moduli(properties).max() / weakest
+    return weakest / bulk_moduli(properties).max()
 
 
 def scaled_interaction(properties: Properties, size: Array) -> Interaction:
@@ -104,18 +120,11 @@ def scaled_interaction(properties: Properties, size: Array) -> Interaction:
         length = material.adhesion_length / size
         return material._replace(modulus=material.modulus / unit, adhesion_length=length)
 
-    against = tuple(tuple(map(scaled, row)) for row in interaction.pairing.against)
+    materials = tuple(map(scaled, interaction.pairing.materials))
     return interaction.replace(
-        pairing=interaction.pairing.replace(against=against),
+        pairing=interaction.pairing.replace(materials=materials),
         youngs_moduli=interaction.youngs_moduli / unit,
     )
-
-
-def strained(box: Vectors, compression: Array, isostatic: Array | bool) -> Vectors:
-    """The box after its volume has fallen by the factor exp(−`compression`)."""
-    along_z = jnp.exp(-jnp.where(isostatic, compression / 3, compression))
-    across = jnp.where(isostatic, along_z, 1)
-    return box.stretched(Vectors(across, across, along_z))
 
 
 def motion_of(state: Assembly, strain_rate: Vectors | None = None) -> Motion:
@@ -124,10 +133,11 @@ def motion_of(state: Assembly, strain_rate: Vectors | None = None) -> Motion:
 
 
 def with_current_neighbours(state: Assembly, interaction: Interaction) -> Assembly:
-    """List the neighbours again if that is due, or if a sphere has moved through its skin."""
+    """List the neighbours again if the box has changed, or a sphere has moved through its skin."""
+    strain = abs(state.box.array / state.listed_box.array - 1).max()
     travel = (state.fractional_positions - state.listed_positions).stretched(state.box)
-    has_left = travel.dot(travel) > (SKIN * state.contacts.radii) ** 2
-    is_due = has_left.any() | is_survey_due(state.contacts)
+    has_left = travel.dot(travel) > ((SKIN - strain) * state.contacts.radii) ** 2
+    is_due = has_left.any() | (strain > SURVEYED_STRAIN)
     return lax.cond(
         anywhere(is_due),
         lambda: where(is_due, with_new_neighbours(state, interaction), state),
@@ -138,14 +148,16 @@ def with_current_neighbours(state: Assembly, interaction: Interaction) -> Assemb
 def with_new_neighbours(state: Assembly, interaction: Interaction) -> Assembly:
     """List the neighbours again, and survey the contacts."""
     inside = state.fractional_positions.map(lambda x: x % 1)
-    state = state.replace(fractional_positions=inside, listed_positions=inside)
+    state = state.replace(
+        fractional_positions=inside, listed_positions=inside, listed_box=state.box
+    )
     motion, radii, slots = (
         motion_of(state),
         outer_radii(state.contacts),
         state.contacts.tiles.weight.size,
     )
     pairs, count = near_pairs(motion.positions, (1 + SKIN) * radii, state.box, slots)
-    contacts, was_listed = surveyed(state.contacts, pairs, motion, interaction)
+    contacts, was_listed = surveyed(state.contacts, pairs, motion, interaction, jnp.bool(True))
 
     apart, of_pair = branch_vectors(motion.positions, pairs, state.box), radii[pairs]
     is_deep = apart.dot(apart) < (of_pair.sum(axis=0) - LATE * of_pair.min(axis=0)) ** 2
@@ -157,17 +169,31 @@ def with_new_neighbours(state: Assembly, interaction: Interaction) -> Assembly:
     )
 
 
-def advanced(state: Assembly, box: Vectors, time_step: Array, interaction: Interaction) -> Assembly:
+def prepared(state: Assembly, interaction: Interaction) -> tuple[Assembly, Setting]:
+    """Make ready for a block of time steps."""
+    state = with_current_neighbours(state, interaction)
+    contacts, laws = state.contacts, laws_of(state.contacts, interaction)
+    masses = masses_of(contacts, laws, interaction)
+    contacts = contacts.replace(spheres=contacts.spheres._replace(masses=masses.undamped))
+    return state.replace(contacts=contacts), Setting(laws, masses)
+
+
+def advanced(state: Assembly, box: Vectors, setting: Setting, interaction: Interaction) -> Assembly:
     """Move the box and the spheres by one time step, and accelerate the spheres."""
-    travel = state.velocities.map(lambda velocity, side: velocity * (time_step / side), box)
-    strain_rate = box.map(lambda new, old: (new - old) / (new * time_step), state.box)
+    travel = state.velocities.map(lambda velocity, side: velocity * (1 / side), box)
+    strain_rate = box.map(lambda new, old: (new - old) / new, state.box)
     state = state.replace(box=box, fractional_positions=state.fractional_positions + travel)
-    contacts, forces, torques = loaded(
-        state.contacts, motion_of(state, strain_rate), time_step, interaction
-    )
-    per_mass = time_step / contacts.spheres.masses
+    motion, time_step = motion_of(state, strain_rate), jnp.ones_like(state.size)
+    contacts, forces, torques = loaded(state.contacts, setting.laws, motion, time_step, interaction)
+    per_mass = 1 / setting.masses.total
+    velocities = state.velocities + forces * per_mass
     return state.replace(
-        velocities=state.velocities + forces * per_mass,
-        spins=state.spins + torques * (per_mass / (INERTIA * contacts.spheres.initial_radii**2)),
+        velocities=velocities.map(lambda x: jnp.clip(x, -WILD_SPEED, WILD_SPEED)),
+        spins=state.spins + torques * (per_mass / contacts.radii**2),
         contacts=contacts,
     )
+
+
+def is_sound(state: Assembly) -> Array:
+    """Whether the motion means anything. It stays finite even if not, and so do its slopes."""
+    return has_room(state.contacts) & (abs(state.velocities.array) < WILD_SPEED).all()

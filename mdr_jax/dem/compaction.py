@@ -2,28 +2,29 @@
 
 import functools
 import math
-import warnings
-from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array
 
+from mdr_jax.compaction import DENSITY, USUAL_FRICTION, Loading, check_loading
 from mdr_jax.dem import pressing
 from mdr_jax.dem.assembly import (
     LATE,
     Assembly,
     advanced,
     at_rest,
+    prepared,
     scaled_interaction,
-    stiffness_ratio,
-    strained,
-    with_current_neighbours,
+    yield_stress,
 )
+from mdr_jax.dem.attempts import USUAL_SLOTS, Shown, attempted, reporter, warn_of_problems
 from mdr_jax.dem.contacts import check_materials
-from mdr_jax.dem.curve import PackingCurve, Readout, curve_of, inertial_number, read
+from mdr_jax.dem.curve import PackingCurve, Readout, agitation_of, curve_of, read
+from mdr_jax.dem.drive import BLOCK, MOST_STEPS, slowness_of
 from mdr_jax.dem.interaction import (
     USUAL_DAMPING,
     Properties,
@@ -33,23 +34,16 @@ from mdr_jax.dem.interaction import (
     warn_of_caveats,
 )
 from mdr_jax.dem.packing import Packing, check_apart
-from mdr_jax.dem.schedule import BLOCK
+from mdr_jax.dem.schedule import axes_of, schedule_of
 from mdr_jax.mechanics.material import Number
 from mdr_jax.mechanics.packed import PackedSolver
 from mdr_jax.models.blends import Materials
 from mdr_jax.numerics.arithmetic import as_array, as_floats, with_plain_floats
-from mdr_jax.numerics.backend import tuning
 from mdr_jax.numerics.checks import is_traced, require
 from mdr_jax.numerics.rules import POSITIVE
 from mdr_jax.numerics.vectors import Vectors
-from mdr_jax.surrogate.compaction import DENSITY, Loading
-from mdr_jax.surrogate.packing import USUAL_FRICTION
 
 ROWS = 256  # a history is padded to a multiple of this, so that most share a compilation
-USUAL_SLOTS = 7.0  # pairs for each sphere, which is twice as many neighbours
-# A run that had too few slots or time steps is repeated with more, up to these limits.
-ATTEMPTS, MOST_SLOTS = 3, 15
-MORE_SLOTS = 1.25  # times the number that it needed
 
 
 def compact(
@@ -63,7 +57,7 @@ def compact(
     damping: Number = USUAL_DAMPING,
     steps: int | None = None,
     slots: float | None = None,
-    progress: bool | Callable[[float], None] = True,
+    progress: Shown = True,
 ) -> PackingCurve:
     """Press a packing of spheres through a history of density, with any unloading and reloading.
 
@@ -72,6 +66,8 @@ def compact(
     stress is the virial of the forces f between the spheres, whose centres are l apart:
 
         σ = Σ f⊗l / V.
+
+    The punch never pulls: an adhesive powder stays behind at zero stress when it lifts.
 
     It works under `jit`, `vmap` and both modes of differentiation. A traced call reports trouble
     only by its flags, and any other also warns. `docs/dem.md` has the equations and the accuracy,
@@ -87,8 +83,9 @@ def compact(
         rolling_friction: their coefficient of rolling friction.
         loading: "die" for pressing along z, or "isostatic" for the same strain in all directions.
         damping: the coefficient of the contacts' dashpots, a pure number.
-        steps: about how many time steps to take in all. By default there are enough to make inertia
-            negligible, which is about 18,000 for one cycle.
+        steps: about how many time steps to take in all, up to ten million. By default there are
+            enough to make inertia and the dashpots negligible. That is about 4,000 for one cycle
+            at E/Y = 70, and more for a stiffer material or a stronger damping.
         slots: how many pairs the list of neighbours holds, for each sphere. By default it is 7, and
             a run that is not traced is repeated with more if it needs them.
         progress: whether to show a progress bar on a terminal, or a function that is called with
@@ -102,8 +99,7 @@ def compact(
         loading=loading, damping=damping, steps=steps, slots=slots, progress=progress,
     )  # fmt: skip
     warn_of_caveats(params)
-    for problem in [] if is_traced(curve) else curve.problems():
-        warnings.warn(problem, stacklevel=2)
+    warn_of_problems(curve)
     return curve
 
 
@@ -115,7 +111,7 @@ def compact_quietly(
     rolling_friction: Number,
     *,
     loading: Loading,
-    progress: bool | Callable[[float], None],
+    progress: Shown,
     damping: Number = USUAL_DAMPING,
     steps: int | None = None,
     slots: float | None = None,
@@ -126,30 +122,23 @@ def compact_quietly(
     check_history(density, loading, steps)
     check_packing(packing, properties.materials)
 
-    per_sphere, slower = USUAL_SLOTS if slots is None else slots, 1.0
-    for _ in range(ATTEMPTS):
-        sizes = steps, slot_count(per_sphere, packing)
-        curve = press(
-            density, properties, packing, *sizes, loading == "isostatic", progress, slower
-        )
-        if is_traced(curve):
-            break
-        if slots is None and per_sphere < MOST_SLOTS and not curve.has_enough_slots.all():
-            per_sphere = min(math.ceil(MORE_SLOTS * curve.slots_needed.max()), MOST_SLOTS)
-        elif steps is None and curve.has_missed_contact.any() and curve.stress[-1].any():
-            slower *= 2  # zero stress would mean that the spheres ran out of room, at any speed
-        else:
-            break
-    return curve
+    def attempt(more_slots: float | None, slower: float) -> tuple[None, PackingCurve]:
+        sizes = steps, slot_count(more_slots or (USUAL_SLOTS if slots is None else slots), packing)
+        isostatic = loading == "isostatic"
+        return None, press(density, properties, packing, *sizes, isostatic, progress, slower)
+
+    return attempted(attempt, may_add_slots=slots is None, may_slow=steps is None)[1]
 
 
 def check_history(density: Any, loading: str, steps: int | None) -> None:
     if jnp.ndim(density) != 1 or not jnp.size(density):
         raise ValueError(f"relative_density must have shape [rows], not {jnp.shape(density)}")
     require(DENSITY, relative_density=density)
-    _check_loading(loading)
+    check_loading(loading)
     if steps is not None and not (isinstance(steps, int | np.integer) and steps > 0):
         raise ValueError(f"steps must be a positive integer, not {steps!r}")
+    if steps is not None and steps > MOST_STEPS:
+        raise ValueError(f"steps must be at most {MOST_STEPS:,}, not {steps:,}")
 
 
 def press(
@@ -159,57 +148,61 @@ def press(
     steps: int | None,
     slots: int,
     isostatic: bool,
-    progress: bool | Callable[[float], None] = False,
+    progress: Shown = False,
     slower: float = 1.0,
 ) -> PackingCurve:
     """Run one attempt of `compact`, with `slots` in all, and `slower` times its own time steps."""
     rows = len(density)
     padded = (jnp if is_traced(density) else np).pad(density, (0, -rows % ROWS), "edge")
     settings = with_plain_floats(properties, beside=padded), float(steps or 0), slower
-    plan, start = pressing.begin(padded, packing, *settings, slots, isostatic)
-    if is_traced((plan, start)):
-        # Rounding can add a block to each stage, and there may be a stage for each row.
-        blocks = None if steps is None else steps / BLOCK + rows
-        chunks = pressing.TRACED_CHUNKS if blocks is None else math.ceil(blocks / pressing.CHUNK)
-        curve = pressing.finish(plan, *pressing.run_all(plan, start, chunks))
-    else:
-        curve = pressing.finish(plan, *_run_from_python(plan, start, progress))
-    by_row = {name: x for name, x in vars(curve).items() if name not in ("peak", "end")}
+    plan, start = begin(padded, packing, *settings, slots, isostatic)
+    chunks = pressing.TRACED_CHUNKS
+    if steps is not None:  # rounding can add a block to each stage, and each row may be a stage
+        chunks = math.ceil((steps / BLOCK + rows) / pressing.CHUNK)
+    elif not is_traced(plan) and (needed := BLOCK * int(plan.drive.total_blocks)) > MOST_STEPS:
+        raise ValueError(
+            f"this history and material need {needed:,} time steps, and the limit is "
+            f"{MOST_STEPS:,}: give fewer `steps`, less damping or fewer reversals"
+        )
+    with reporter(progress, plan) as report:
+        curve = _finish(plan, *pressing.run(plan, start, report, chunks), padded)
+    by_row = {x: y for x, y in vars(curve).items() if x not in ("has_reached", "peak", "end")}
     return curve.replace(**{name: values[:rows] for name, values in by_row.items()})
 
 
-def _run_from_python(
-    plan: pressing.Plan, now: pressing.Progress, progress: bool | Callable[[float], None]
-) -> tuple[pressing.Progress, Readout]:
-    """Run one chunk at a time. That shows progress, can be interrupted, and has no limit."""
-    run_chunk, readings = pressing.chunk_runner(**tuning().loop_options), []
-    chunks = math.ceil(int(plan.schedule.total_blocks) / pressing.CHUNK)
-    for chunk in _shown(chunks, progress):
-        now, reading = run_chunk(plan, now, np.int32(chunk))
-        readings.append(jax.device_get(reading))
-    padding = [jax.tree.map(np.zeros_like, readings[0])] * (-chunks % pressing.TRACED_CHUNKS)
-    return now, jax.tree.map(lambda *x: np.stack(x), *readings, *padding)
+@functools.partial(jax.jit, static_argnames="slots")
+def begin(
+    density: Array,
+    packing: Packing,
+    properties: Properties,
+    steps: Array | float,
+    slower: Array | float,
+    slots: int,
+    isostatic: bool,
+) -> tuple[Any, pressing.Progress]:
+    numbers = density, properties, (packing.positions, packing.radii, packing.box), steps
+    density, properties, lengths, steps = as_floats(numbers)
+    state = _init(Packing(*lengths, packing.kinds), slots, packed_solver(properties.materials[0]))
+    compression = jnp.log(density / state.relative_density)
+    is_valid = jnp.isfinite(compression).all()
+    adheres = jnp.stack([x.surface_energy > 0 for x in properties.materials]).any()
+    schedule = schedule_of(
+        jnp.where(is_valid, compression, 0), slower * slowness_of(properties), jnp.asarray(steps),
+        isostatic, adheres if properties.adhesive else None,
+    )  # fmt: skip
+    return pressing.begin(state, schedule, properties, is_valid)
 
 
-def _shown(chunks: int, progress: bool | Callable[[float], None]) -> Iterable[int]:
-    """Count the chunks, and show how many are done."""
-    for chunk in _with_bar(range(chunks)) if progress is True else range(chunks):
-        yield chunk
-        if callable(progress):
-            progress((chunk + 1) / chunks)
-
-
-def _with_bar(chunks: range) -> Iterable[int]:
-    from rich.console import Console  # so that the mechanics needs no terminal library
-    from rich.progress import track
-
-    console = Console(stderr=True)
-    is_hidden = not (console.is_terminal or console.is_jupyter)
-    return track(chunks, "Pressing", console=console, transient=True, disable=is_hidden)
+@jax.jit
+def _finish(
+    plan: pressing.Plan, end: pressing.Progress, readings: Readout, density: Array
+) -> PackingCurve:
+    density = density.astype(end.state.size.dtype)
+    return pressing.finish(plan, end, readings, jnp.bool(True), density)
 
 
 def init(packing: Packing, params: Materials, *, slots: float = USUAL_SLOTS) -> Assembly:
-    """Make the state of a packing at rest, from which `mdr.dem.step` starts.
+    """Make the state of a packing at rest, from which `mdr.dem.load` and `mdr.dem.step` start.
 
     Args:
         packing: the spheres before they are pressed.
@@ -227,8 +220,24 @@ def init(packing: Packing, params: Materials, *, slots: float = USUAL_SLOTS) -> 
 
 @functools.partial(jax.jit, static_argnames=("slots", "solver"))
 def _init(packing: Packing, slots: int, solver: PackedSolver) -> Assembly:
-    lengths = as_floats((packing.positions, packing.radii, packing.box))
+    lengths = _without_slopes(as_floats((packing.positions, packing.radii, packing.box)))
     return at_rest(Packing(*lengths, packing.kinds), slots, solver)
+
+
+@jax.custom_jvp
+def _without_slopes(lengths: tuple[Array, ...]) -> tuple[Array, ...]:
+    return lengths
+
+
+@functools.partial(_without_slopes.defjvp, symbolic_zeros=True)
+def _refuse_slopes(lengths: Any, tangents: Any) -> Any:
+    if not all(isinstance(x, SymbolicZero) for x in tangents[0]):
+        raise ValueError(
+            "a packing has no useful slope in its radii, positions or box, since any change of "
+            "them rearranges the spheres. Compare several packings instead. Their common size "
+            "matters only through surface_energy/radius, so take the slope in surface_energy"
+        )
+    return lengths[0], tangents[0]
 
 
 def step(
@@ -244,9 +253,9 @@ def step(
 ) -> tuple[Assembly, PackingCurve]:
     """Advance a packing by one time step of `mdr.dem.compact`, in which the box takes a new size.
 
-    Use it when the next density depends on the stress so far, as under a given load. The time step
+    Use it for a rule of your own that `mdr.dem.load` does not cover. The time step
     is as long as stability allows, so the density sets the speed: change it by less than about
-    5e-5 of itself in each step. Put the steps into `jax.lax.scan` to make them fast.
+    2e-4 of itself in each step. Put the steps into `jax.lax.scan` to make them fast.
 
     Args:
         state: the packing, from `mdr.dem.init` or an earlier `mdr.dem.step`.
@@ -263,20 +272,17 @@ def step(
         those of the present contacts, and both snapshots are of this moment. One step cannot know
         the peak stress, so its `inertial_number` is based on the lowest yield stress.
     """
-    if not isinstance(state, Assembly):
-        raise TypeError(f"state must come from mdr.dem.init, and not be a {type(state).__name__}")
+    check_state(state)
     if (relative_density is None) == (box is None):
         raise ValueError("give either a relative_density or a `box`")
     target = as_array(relative_density if box is None else box)
-    if jnp.shape(target) != (() if box is None else (3,)) or state.size.ndim:
-        raise ValueError(
-            "relative_density must be a scalar, and box three lengths, for one packing"
-        )
+    if jnp.shape(target) != (() if box is None else (3,)):
+        raise ValueError("relative_density must be a scalar, and box three lengths")
     if box is None:
         require(DENSITY, relative_density=target)
     else:
         require(POSITIVE, box=target)
-    _check_loading(loading)
+    check_loading(loading)
     properties = Properties.checked(params, friction, rolling_friction, damping)
     check_materials(state.contacts, properties.materials)
     return _step(state, target, properties, loading == "isostatic")
@@ -289,25 +295,24 @@ def _step(
     target, properties = jax.tree.map(
         lambda x: jnp.asarray(x, state.size.dtype), (target, properties)
     )
-    interaction, density_before = scaled_interaction(properties, state.size), state.relative_density
+    interaction, first_box = scaled_interaction(properties, state.size), state.box
     if target.ndim:
         box = Vectors.of(target / state.size)
     else:
-        box = strained(state.box, jnp.log(target / density_before), isostatic)
-    state = with_current_neighbours(state, interaction)
-    rate = abs(jnp.log(box.array / state.box.array)).sum() / state.time_step
-    state = advanced(state, box, state.time_step, interaction)
-    reading, snapshot = read(state)
-    inertia = inertial_number(rate, 1 / stiffness_ratio(properties))
-    return state, curve_of(
-        state.relative_density,
-        reading,
-        inertia,
-        (snapshot, snapshot),
-        state,
-        properties,
-        interaction,
-    )
+        shrinking = (state.relative_density / target) ** axes_of(isostatic, target.dtype)
+        box = first_box.stretched(Vectors.of(shrinking))
+    state, setting = prepared(state, interaction)
+    state = advanced(state, box, setting, interaction)
+    reading, now = read(state, first_box, agitation_of(state, first_box, 1, setting.masses.total))
+    scale, is_reached = yield_stress(properties), jnp.bool(True)
+    return state, curve_of(reading, scale, is_reached, (now, now), state, properties, interaction)
+
+
+def check_state(state: Assembly) -> None:
+    if not isinstance(state, Assembly):
+        raise TypeError(f"state must come from mdr.dem.init, and not be a {type(state).__name__}")
+    if state.size.ndim:
+        raise ValueError("state must be one packing: use jax.vmap for many")
 
 
 def check_packing(packing: Packing, materials: Any) -> None:
@@ -318,11 +323,6 @@ def check_packing(packing: Packing, materials: Any) -> None:
     check_spheres(packing.kinds, materials)
     if not is_traced(packing):
         check_apart(packing, LATE)
-
-
-def _check_loading(loading: str) -> None:
-    if loading not in ("die", "isostatic"):
-        raise ValueError(f"loading must be 'die' or 'isostatic', not {loading!r}")
 
 
 def slot_count(per_sphere: float, packing: Packing) -> int:

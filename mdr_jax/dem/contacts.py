@@ -1,5 +1,7 @@
 """All the contacts of a packing: their state, a new list for them, and their sums over spheres."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -7,16 +9,24 @@ from jaxtyping import Array, Float, Int
 
 from mdr_jax.dem.interaction import Interaction, check_spheres, packed_solver
 from mdr_jax.dem.neighbours import branch_vectors, carried_over, screening, tidied
-from mdr_jax.dem.slots import Loads, Motion, PairMemory, Slots, Spheres, loads_of, shape_of
-from mdr_jax.mechanics.packed import PackedSolver
-from mdr_jax.mechanics.pairing import Sharing
+from mdr_jax.dem.slots import (
+    Loads,
+    Motion,
+    PairLaw,
+    PairMemory,
+    Slots,
+    Spheres,
+    law_of,
+    loads_of,
+    shape_of,
+)
+from mdr_jax.mechanics.packed import MOST_GROWTH, PackedSolver
+from mdr_jax.mechanics.pairing import Sharing, chosen
 from mdr_jax.models.params import Params
 from mdr_jax.numerics.control import anywhere, varying_together
 from mdr_jax.numerics.groups import added, in_tiles, joined, no_sums, tiling
 from mdr_jax.numerics.pytree import Pytree, static, with_changes
 from mdr_jax.numerics.vectors import Vectors
-
-SURVEY_STEPS = 200  # the most time steps for which a list and its screening are kept
 
 
 class Contacts(Pytree):
@@ -49,8 +59,8 @@ def check_materials(contacts: Contacts, materials: tuple[Params, ...]) -> None:
     check_spheres(contacts.spheres.kinds, materials)
 
 
-def is_survey_due(contacts: Contacts) -> Array:
-    return contacts.steps % SURVEY_STEPS == 0
+def has_room(contacts: Contacts) -> Array:
+    return contacts.spheres.state.growth.max() < MOST_GROWTH
 
 
 def outer_radii(contacts: Contacts) -> Array:
@@ -70,32 +80,43 @@ def untouched(
     no_pairs = tidied(jnp.zeros((0, 2), jnp.int32), len(radii), count * size)
     per_side = jnp.zeros(no_pairs.shape, radii.dtype)
     zero, (state, sides) = per_side[0], solver.start(jnp.zeros_like(radii), per_side)
-    none, alike = Vectors(zero, zero, zero), Sharing(zero, per_side)
-    memory = PairMemory(zero, per_side, alike, sides, none, none, zero, zero, none, zero)
+    none = Vectors(zero, zero, zero)
+    memory = PairMemory(zero, per_side, sides, none, none, zero, zero, zero, none, zero)
     tiles = in_tiles(Slots(no_pairs, zero, memory), 1 if solver.needs_all_sides else count)
     return Contacts(Spheres(radii, masses, kinds, state), tiles, jnp.int32(0), solver)
 
 
+def widened(contacts: Contacts, pairs: int) -> Contacts:
+    """The same state with room for this many pairs, if it has less."""
+    if pairs <= contacts.tiles.weight.size:
+        return contacts
+    empty = untouched(*contacts.spheres[:3], pairs, contacts.solver)
+    slots = jax.tree.map(
+        lambda room, old: room.at[..., : old.shape[-1]].set(old), *map(slots_of, (empty, contacts))
+    )
+    return contacts.replace(tiles=in_tiles(slots, len(empty.tiles.weight)))
+
+
 def surveyed(
-    contacts: Contacts, pairs: Array, motion: Motion, interaction: Interaction
+    contacts: Contacts, pairs: Array, motion: Motion, interaction: Interaction, is_due: Array
 ) -> tuple[Contacts, Array]:
     """Move the contacts into a new list, and find what changes too slowly for every time step.
 
-    That is whatever the solver needs and, at fixed intervals, the screening. The second result says
+    That is whatever the solver needs and, if it `is_due`, the screening. The second result says
     which pairs were in the old list too.
     """
     old, spheres, solver = slots_of(contacts), contacts.spheres, interaction.solver
     kept = 1 - old.weight, old.memory
     (screened, memory), was_listed = carried_over(kept, old.pairs, pairs, len(spheres.masses))
     branches = branch_vectors(motion.positions, pairs, motion.box)
-    is_due = is_survey_due(contacts)
     weight = lax.cond(
         anywhere(is_due),
         lambda: jnp.where(is_due, screening(pairs, branches, contacts.radii), 1 - screened),
         lambda: 1 - screened,
     )
     slots = Slots(pairs, weight, memory)
-    shape = shape_of(slots, spheres, motion, interaction)
+    even = PairLaw(Sharing.even(jnp.zeros_like(weight, shape=())), None)  # type: ignore[arg-type]
+    shape = shape_of(slots, even, spheres, motion, interaction)  # only its geometry is used
     state, sides = solver.surveyed(
         spheres.state, memory.sides, shape.side_overlap, shape.normal, shape.sides
     )
@@ -104,24 +125,31 @@ def surveyed(
     return contacts.replace(spheres=spheres._replace(state=state), tiles=tiles), was_listed
 
 
+def laws_of(contacts: Contacts, interaction: Interaction) -> PairLaw:
+    """The laws of the pairs, in tiles. They hold for some time steps, or until a new list."""
+    return lax.map(lambda slots: law_of(slots, contacts.spheres, interaction), contacts.tiles)
+
+
 def loaded(
-    contacts: Contacts, motion: Motion, time_step: Array, interaction: Interaction
+    contacts: Contacts, laws: PairLaw, motion: Motion, time_step: Array, interaction: Interaction
 ) -> tuple[Contacts, Vectors, Vectors]:
     """Advance the contacts by one time step, and give the force and the torque on each sphere."""
     spheres, tiles = contacts.spheres, contacts.tiles
 
-    def of_tile(slots: Slots) -> tuple[PairMemory, Loads]:
-        return loads_of(slots, spheres, motion, time_step, interaction)
+    def of_tile(tile: tuple[Slots, PairLaw]) -> tuple[PairMemory, Loads]:
+        return loads_of(*tile, spheres, motion, time_step, interaction)
 
-    def add_tile(sums: Loads, slots: Slots) -> tuple[Loads, PairMemory]:
-        changes, loads = of_tile(slots)
-        return Loads(*map(added, sums, (*slots.pairs, slots.pairs), loads)), changes
+    def add_tile(sums: Loads, tile: tuple[Slots, PairLaw]) -> tuple[Loads, PairMemory]:
+        (changes, loads), pairs = of_tile(tile), tile[0].pairs
+        return Loads(*map(added, sums, (*pairs, pairs), loads)), changes
 
-    def add_if_used(sums: Loads, slots: Slots) -> tuple[Loads, PairMemory]:
-        is_used = anywhere(slots.pairs[0, 0] != slots.pairs[1, 0])  # unused slots come last
-        return lax.cond(is_used, add_tile, lambda sums, _: (sums, no_memory), sums, slots)
+    def add_if_used(sums: Loads, tile: tuple[Slots, PairLaw]) -> tuple[Loads, PairMemory]:
+        first, second = tile[0].pairs[:, 0]  # unused slots come last
+        return lax.cond(
+            anywhere(first != second), add_tile, lambda x, _: (x, no_memory), sums, tile
+        )
 
-    first_tile = jax.tree.map(lambda x: x[0], tiles)
+    first_tile = jax.tree.map(lambda x: x[0], (tiles, laws))
     changes, loads = jax.eval_shape(of_tile, first_tile)
     zeros = jax.tree.map(jnp.zeros_like, changes), no_sums(loads, len(spheres.masses))
     (no_memory, sums), _ = varying_together((zeros, motion))
@@ -129,10 +157,10 @@ def loaded(
         sums, changes = add_tile(sums, first_tile)
         changes = jax.tree.map(lambda x: x[None], changes)
     else:
-        sums, changes = lax.scan(add_if_used, sums, tiles)
+        sums, changes = lax.scan(add_if_used, sums, (tiles, laws))
 
-    material = interaction.pairing.material(spheres.kinds, spheres.kinds)
-    state = interaction.solver.updated(spheres.state, sums.on_sides, material)
+    updated = functools.partial(interaction.solver.updated, spheres.state, sums.on_sides)
+    state = chosen(spheres.kinds, [*map(updated, interaction.pairing.materials)])
     tiles = tiles._replace(memory=with_changes(tiles.memory, changes))
     forces, torques = sums.on_first[0] - sums.on_second[0], sums.on_first[1] + sums.on_second[1]
     spheres = spheres._replace(state=state)

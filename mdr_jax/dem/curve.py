@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from mdr_jax.dem.assembly import Assembly, bulk_moduli, motion_of
+from mdr_jax.compaction import Compaction
+from mdr_jax.dem.assembly import Assembly, bulk_moduli, is_sound, motion_of
 from mdr_jax.dem.contacts import Contacts, slots_of
 from mdr_jax.dem.interaction import Interaction, Properties
 from mdr_jax.dem.snapshot import Snapshot, in_units, snapshot_of
@@ -15,7 +17,7 @@ from mdr_jax.mechanics.material import MAX_DISPLACEMENT
 from mdr_jax.mechanics.pairing import cap_heights
 from mdr_jax.numerics.arithmetic import at_least, safe_inverse, safe_sqrt
 from mdr_jax.numerics.checks import all_hold
-from mdr_jax.surrogate.compaction import Compaction
+from mdr_jax.numerics.vectors import Vectors
 
 DEEPEST = 0.9  # the greatest δ/R that is in range. At 1 a flat would reach the sphere's centre
 MOST_DEEP = 0.01  # the fraction of contacts that may be deeper than the model's validated range
@@ -23,7 +25,7 @@ FASTEST = 0.02  # the greatest inertial number that is in range
 
 
 class PackingCurve(Compaction):
-    """The state of a packing at each row of a history, as `mdr.dem.compact` returns it.
+    """The state of a packing at each row of a history, from `mdr.dem.compact` or `mdr.dem.load`.
 
     It has the fields of a `mdr.powder.Compaction`, so `mdr.powder.measures` and the plots take it.
     There `contacts` is the mean number of spheres that a sphere overlaps, as in LAMMPS, even if
@@ -36,19 +38,24 @@ class PackingCurve(Compaction):
     Attributes:
         stress: the stress tensor, of shape `[rows, 3, 3]`. It is the virial of the contact forces
             over the box's volume. Compression is positive.
+        strain: the logarithmic strain of each axis since the call began, of shape `[rows, 3]`.
+            Compression is positive.
         deepest_overlap: the greatest overlap δ/R so far of any sphere with one of its flats.
         deep_fraction: the greatest fraction so far of contacts with δ/R above the validated 0.5.
         inertial_number: the fastest rate of compression so far, as ε̇·d·√(ρ_s/σ). Here d is the
-            mean diameter, ρ_s the solid's density, and σ the greatest axial stress of the history.
+            mean diameter, ρ_s the density of the scaled masses, and σ the greatest stress of the history.
         slots_needed: the slots for each sphere that the list of neighbours has needed so far.
         has_enough_slots: whether it has had that many.
         has_missed_contact: whether two spheres have met before they were listed as neighbours.
         has_wide_box: whether the box is still wider than two of its largest spheres.
+        has_reached: whether `mdr.dem.load` has reached its targets, a scalar. If not, the last row
+            has not `converged`.
         peak: the `Snapshot` at the greatest density.
         end: the `Snapshot` at the last row.
     """
 
     stress: Float[Array, "rows 3 3"]
+    strain: Float[Array, "rows 3"]
     deepest_overlap: Float[Array, " rows"]
     deep_fraction: Float[Array, " rows"]
     inertial_number: Float[Array, " rows"]
@@ -56,6 +63,7 @@ class PackingCurve(Compaction):
     has_enough_slots: Bool[Array, " rows"]
     has_missed_contact: Bool[Array, " rows"]
     has_wide_box: Bool[Array, " rows"]
+    has_reached: Bool[Array, ""]
     peak: Snapshot
     end: Snapshot
 
@@ -71,6 +79,9 @@ class PackingCurve(Compaction):
 class Readout(NamedTuple):
     """What is read from a packing at one moment, in the units of an `Assembly`."""
 
+    relative_density: Array
+    strain: Array
+    agitation: Array  # ε̇·d·√ρ_s, the inertial number at a stress of 1
     stress: Array
     contacts: Array
     bulk_share: Array
@@ -79,10 +90,10 @@ class Readout(NamedTuple):
     slots_needed: Array
     has_missed_contact: Array
     has_wide_box: Array
-    is_sound: Array  # whether the motion is finite
+    is_sound: Array
 
 
-def read(state: Assembly) -> tuple[Readout, Snapshot]:
+def read(state: Assembly, first_box: Vectors, agitation: Array) -> tuple[Readout, Snapshot]:
     contacts, slots = state.contacts, slots_of(state.contacts)
     snapshot = snapshot_of(contacts, motion_of(state).positions, state.box)
     virial = jnp.einsum("pi,pj->ij", snapshot.force, snapshot.branch, precision="highest")
@@ -90,6 +101,9 @@ def read(state: Assembly) -> tuple[Readout, Snapshot]:
     unsigned_force = jnp.sum(bulk_force + abs(snapshot.normal_force - bulk_force))
     deepest_overlap, deep_fraction = depths_of(contacts)
     reading = Readout(
+        relative_density=state.relative_density,
+        strain=jnp.log(first_box.array / state.box.array),
+        agitation=agitation,
         stress=virial / state.box.array.prod(),
         contacts=2 * snapshot.touching.astype(virial.dtype).sum() / spheres,
         bulk_share=bulk_force.sum() * safe_inverse(unsigned_force),
@@ -98,7 +112,7 @@ def read(state: Assembly) -> tuple[Readout, Snapshot]:
         slots_needed=state.pairs_needed.astype(virial.dtype) / spheres,
         has_missed_contact=state.has_missed,
         has_wide_box=state.box.array.min() > 4 * contacts.radii.max(),
-        is_sound=jnp.isfinite(virial).all() & jnp.isfinite(snapshot.positions).all(),
+        is_sound=is_sound(state),
     )
     return reading, snapshot
 
@@ -123,42 +137,46 @@ def material_flags(
     contacts: Contacts, properties: Properties, interaction: Interaction
 ) -> tuple[Array, Array]:
     """Whether the materials and the coefficients are physical, and whether they are validated."""
-    materials, kinds = [row[0] for row in interaction.pairing.against], contacts.spheres.kinds
+    materials, kinds = interaction.pairing.materials, contacts.spheres.kinds
     has_material = ((kinds >= 0) & (kinds < len(materials))).all()
     is_physical = all_hold(*(x.physical for x in materials), properties.is_physical, has_material)
     covered = (contacts.solver.covers(contacts.spheres.state, x) for x in materials)
     return is_physical, all_hold(*covered)
 
 
-def inertial_number(rate: Array, stress: Array) -> Array:
-    """ε̇·d·√(ρ_s/σ) in the units of an `Assembly`, in which d is 2 and ρ_s is 3/(4π)."""
-    return 2 * rate * safe_sqrt(3 / (4 * jnp.pi) * safe_inverse(stress))
+def agitation_of(state: Assembly, earlier_box: Vectors, steps: int, masses: Array) -> Array:
+    """ε̇·d·√ρ_s over the last time steps, in which d²·ρ_s is 3m/(πR) for each sphere."""
+    strains = jnp.log(state.box.array / earlier_box.array)
+    rate = jnp.maximum(abs(strains.sum()), abs(strains).max()) / steps
+    return lax.stop_gradient(rate * jnp.sqrt(3 / jnp.pi * jnp.mean(masses / state.contacts.radii)))
 
 
 def curve_of(
-    density: Array,
     reading: Readout,
-    inertia: Array,
+    stress_scale: Array,
+    has_reached: Array,
     snapshots: tuple[Snapshot, Snapshot],
     state: Assembly,
     properties: Properties,
     interaction: Interaction,
 ) -> PackingCurve:
-    """The readings in the user's units, with their flags."""
+    """The readings in the user's units, with their flags. `has_reached` is given for each."""
+    density = reading.relative_density
+    inertia = lax.stop_gradient(reading.agitation * safe_sqrt(safe_inverse(stress_scale)))
     moduli, contacts = bulk_moduli(properties), state.contacts
     is_physical, is_covered = material_flags(contacts, properties, interaction)
     has_result = is_physical & reading.is_sound
     moduli = jnp.where(is_physical, moduli, 1)
     stress = moduli.max() * jnp.where(has_result[..., None, None], reading.stress, 0)
     compressibility = jnp.average(
-        1 / moduli[contacts.spheres.kinds], weights=contacts.spheres.masses
+        1 / moduli[contacts.spheres.kinds], weights=contacts.spheres.initial_radii**3
     )
     pressure = jnp.trace(stress, axis1=-2, axis2=-1) / 3
 
     has_enough_slots = (
         reading.slots_needed <= contacts.tiles.weight.size / len(contacts.spheres.masses) + 1e-5
     )
-    converged = all_hold(has_result, has_enough_slots, ~reading.has_missed_contact)
+    converged = all_hold(has_result, has_enough_slots, ~reading.has_missed_contact, has_reached)
     is_deep = is_too_deep(reading.deepest_overlap, reading.deep_fraction)
     is_usual = ~is_deep & (inertia <= FASTEST) & reading.has_wide_box
     peak, end = (in_units(snapshot, state.size, moduli.max()) for snapshot in snapshots)
@@ -172,6 +190,7 @@ def curve_of(
         in_range=all_hold(converged, is_usual, is_covered),
         converged=converged,
         stress=stress,
+        strain=reading.strain,
         deepest_overlap=reading.deepest_overlap,
         deep_fraction=reading.deep_fraction,
         inertial_number=inertia,
@@ -179,6 +198,7 @@ def curve_of(
         has_enough_slots=has_enough_slots,
         has_missed_contact=reading.has_missed_contact,
         has_wide_box=reading.has_wide_box,
+        has_reached=has_reached.all(),
         peak=peak,
         end=end,
     )
@@ -194,7 +214,15 @@ def _problems(curve: PackingCurve) -> Iterator[str]:
     is_deep = is_too_deep(curve.deepest_overlap, curve.deep_fraction)
     is_fast = curve.inertial_number > FASTEST
     is_lost = ~curve.converged & ~is_crowded & ~curve.has_missed_contact
-    if is_lost.any():
+    if not curve.has_reached:
+        stresses = np.einsum("rii->ri", curve.stress)
+        greatest = ", ".join(f"{x[abs(x).argmax()]:.3g}" for x in stresses.T)
+        yield (
+            f"the target was not reached: the greatest stresses were ({greatest}), and the last "
+            f"relative density was {curve.relative_density[-1]:.3f}. The packing may have broken, "
+            "flowed or closed its pores"
+        )
+    elif is_lost.any():
         yield (
             f"there is no result {first(is_lost)}. The spheres may have run out of room, as they "
             "do near full density without a confinement_ratio. In a traced call, a value may also "
@@ -206,12 +234,13 @@ def _problems(curve: PackingCurve) -> Iterator[str]:
     if curve.has_missed_contact.any():
         yield (
             f"spheres met before they were listed as neighbours {first(curve.has_missed_contact)}, "
-            "since the pressing is too fast: give more time steps"
+            "since the pressing is too fast: give more time steps, or a lower speed"
         )
     elif is_fast.any():
         yield (
             f"the pressing is too fast for inertia to be negligible (an inertial number of "
-            f"{np.max(curve.inertial_number):.2g}, above {FASTEST}): give more time steps"
+            f"{np.max(curve.inertial_number):.2g}, above {FASTEST}): "
+            "give more time steps, or a lower speed"
         )
     if is_deep.any():
         yield (

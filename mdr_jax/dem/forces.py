@@ -9,13 +9,16 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from mdr_jax.compaction import USUAL_FRICTION
 from mdr_jax.dem.contacts import (
     Contacts,
     check_materials,
-    is_survey_due,
+    has_room,
+    laws_of,
     loaded,
     surveyed,
     untouched,
+    widened,
 )
 from mdr_jax.dem.curve import depths_of, is_too_deep, material_flags
 from mdr_jax.dem.interaction import (
@@ -38,7 +41,8 @@ from mdr_jax.numerics.control import anywhere
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.numerics.rules import FINITE, POSITIVE
 from mdr_jax.numerics.vectors import Vectors
-from mdr_jax.surrogate.packing import USUAL_FRICTION
+
+SCREENED_STEPS = 200  # the time steps for which the screening is kept
 
 
 class Forces(Pytree):
@@ -69,7 +73,8 @@ def init_contacts(
         radii: the initial radii, of shape `[spheres]`.
         masses: the spheres' masses, which the dashpots need. One number stands for all.
         params: their material, or a tuple of materials. Only the model matters here.
-        pairs: the greatest number of rows that a list of neighbours will have.
+        pairs: the number of rows of the list of neighbours. A longer list makes more room later,
+            which changes the state's shape, and so cannot happen inside `jax.lax.scan`.
         kinds: for a blend, each sphere's index into the tuple of materials.
 
     Returns:
@@ -85,7 +90,11 @@ def init_contacts(
     check_spheres(kinds, materials)
     warn_of_caveats(materials)
     radii, masses = jnp.broadcast_arrays(*as_floats((radii, masses)))
-    contacts = untouched(radii, masses, jnp.asarray(kinds), int(pairs), packed_solver(materials[0]))
+    solver = packed_solver(materials[0])
+    return _unlisted(untouched(radii, masses, jnp.asarray(kinds), int(pairs), solver))
+
+
+def _unlisted(contacts: Contacts) -> Contacts:
     return contacts.replace(neighbours=jnp.full((contacts.tiles.weight.size, 2), -1, jnp.int32))
 
 
@@ -107,8 +116,8 @@ def contact_forces(
     """Advance the contacts by one time step, and give the force and the torque on each sphere.
 
     Call it once in each time step, after the spheres have moved. The radii grow explicitly, so no
-    overlap should change by more than about 1e-4 of a radius in a step. A time step of
-    0.12·√(m/(κR)) is stable, where κ is the bulk modulus. Any consistent units will do.
+    overlap should change by more than about 1e-4 of a radius in a step. With the default damping,
+    a time step of 0.12·√(m/(κR)) is stable, where κ is the bulk modulus. Any consistent units will do.
 
     Args:
         contacts: the state, from `mdr.dem.init_contacts` or an earlier call.
@@ -143,9 +152,7 @@ def contact_forces(
     if neighbours.ndim != 2 or neighbours.shape[1] != 2 or neighbours.dtype.kind not in "iu":
         raise ValueError("neighbours must be whole numbers, in the shape [pairs, 2]")
     if len(neighbours) > contacts.tiles.weight.size:
-        raise ValueError(
-            f"neighbours has {len(neighbours)} rows: give init_contacts so many `pairs`"
-        )
+        contacts = _unlisted(widened(contacts, len(neighbours)))
     properties = Properties.checked(params, friction, rolling_friction, damping)
     check_materials(contacts, properties.materials)
     return _contact_forces(contacts, vectors | of_box, neighbours, time_step, properties)
@@ -170,21 +177,26 @@ def _contact_forces(
     slots = contacts.tiles.weight.size
     padding = ((0, slots - len(neighbours)), (0, 0))
     neighbours = jnp.pad(neighbours.astype(jnp.int32), padding, constant_values=-1)
-    is_due = jnp.any(neighbours != contacts.neighbours) | is_survey_due(contacts)
+    screens = contacts.steps % SCREENED_STEPS == 0
+    is_due = jnp.any(neighbours != contacts.neighbours) | screens
 
     def in_new_list() -> Contacts:
         pairs = tidied(neighbours, len(contacts.spheres.masses), slots)
-        return surveyed(contacts, pairs, motion, interaction)[0].replace(neighbours=neighbours)
+        return surveyed(contacts, pairs, motion, interaction, screens)[0].replace(
+            neighbours=neighbours
+        )
 
     contacts = lax.cond(
         anywhere(is_due), lambda: where(is_due, in_new_list(), contacts), lambda: contacts
     )
-    contacts, force, torque = loaded(contacts, motion, time_step, interaction)
+    contacts, force, torque = loaded(
+        contacts, laws_of(contacts, interaction), motion, time_step, interaction
+    )
     is_physical, is_covered = material_flags(contacts, properties, interaction)
     is_physical &= (time_step > 0) & (contacts.spheres.masses > 0).all()
     if motion.box is not None:  # otherwise a sphere could touch two images of another
         is_covered &= motion.box.array.min() > 4 * contacts.radii.max()
-    converged = is_physical & jnp.isfinite(force.array + torque.array).all()
+    converged = is_physical & has_room(contacts) & jnp.isfinite(force.array + torque.array).all()
     return contacts, Forces(
         force=force.array,
         torque=torque.array,

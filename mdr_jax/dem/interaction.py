@@ -8,6 +8,7 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
+from mdr_jax.compaction import powder_solver
 from mdr_jax.dem.neighbours import check_count
 from mdr_jax.mechanics.material import Hardening
 from mdr_jax.mechanics.packed import PackedSolver
@@ -20,7 +21,6 @@ from mdr_jax.numerics.functions import elementwise
 from mdr_jax.numerics.pinning import pinned
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.numerics.rules import NON_NEGATIVE, Rule
-from mdr_jax.surrogate.compaction import powder_solver
 
 USUAL_DAMPING = 0.2
 COMPRESSIBLE = Rule("below 0.5 in a packing", lambda x: x < 0.5)
@@ -98,11 +98,9 @@ def checked_materials(params: Any) -> tuple[Params, ...]:
     materials = tuple(map(without_ignored_ratio, as_materials(params)))
     for material in materials:
         require(COMPRESSIBLE, poisson_ratio=material.poisson_ratio)
-        if len(materials) > 1 and not packed_solver(material).takes_blends:
-            raise ValueError(
-                f"{material.closure.title} has no rule for a confined sphere among unlike ones, "
-                "so a blend needs the paper's model"
-            )
+    if len(set(map(packed_solver, materials))) > 1:
+        titles = " and ".join(sorted({material.closure.title for material in materials}))
+        raise ValueError(f"{titles} cannot be in one packing")
     if len({material.confinement_ratio is None for material in materials}) > 1:
         raise ValueError("give a confinement_ratio to all materials of a blend, or to none")
     return materials

@@ -20,8 +20,9 @@ from mdr_jax.numerics.groups import Members, gather
 from mdr_jax.numerics.vectors import Vectors
 
 T = TypeVar("T")
+Keys = tuple[Array, Array]  # the two spheres of each pair, and one past the last for no pair
 
-MOST_SPHERES = 46_340  # so that first·spheres + second fits into 32 bits
+MOST_SPHERES = 1_000_000
 ADJACENT = np.array(list(itertools.product((-1, 0, 1), repeat=3)), np.int32)  # a cell's 27 cells
 SCREENING_STEEPNESS = 50.0
 
@@ -64,19 +65,21 @@ def near_pairs(
     first_member = gather(jnp.cumsum(occupancy) - occupancy, adjacent)
     own = jnp.arange(spheres, dtype=jnp.int32)[None]
 
-    def compare(member: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
-        keys, count = found
+    def compare(member: Array, found: tuple[Keys, Array]) -> tuple[Keys, Array]:
+        pairs, count = found
         other = order.at[first_member + member].get(mode="clip")
         apart = nearest_image(positions.map(lambda x: x[None] - gather(x, other)), box)
         is_near = apart.dot(apart) < (reach[None] + gather(reach, other)) ** 2
         is_new = (is_near & (member < members) & (own < other)).ravel()
         ends = count + jnp.cumsum(is_new, dtype=jnp.int32)
         places = jnp.where(is_new, ends - 1, slots)
-        return keys.at[places].set((own * spheres + other).ravel(), mode="drop"), ends[-1]
+        sides = jnp.broadcast_to(own, other.shape).ravel(), other.ravel()
+        return jax.tree.map(lambda x, y: x.at[places].set(y, mode="drop"), pairs, sides), ends[-1]
 
-    empty, _ = varying_together(((jnp.full(slots, spheres**2, jnp.int32), jnp.int32(0)), members))
+    unused = jnp.full(slots, spheres, jnp.int32)
+    empty, _ = varying_together((((unused, unused), jnp.int32(0)), members))
     keys, count = lax.fori_loop(jnp.int32(0), occupancy.max(), compare, empty)
-    return _pairs_of(jnp.sort(keys), spheres), count
+    return _pairs_of(_sorted(keys), spheres), count
 
 
 def _cells(positions: Vectors, width: Array, box: Vectors) -> tuple[Array, Array]:
@@ -85,7 +88,7 @@ def _cells(positions: Vectors, width: Array, box: Vectors) -> tuple[Array, Array
     width = jnp.maximum(width, jnp.cbrt(sides.prod() / spheres))
     cells = jnp.clip(sides / width, 1, spheres).astype(jnp.int32)
     # A box that is thinner than one cell could still have too many.
-    cells = jnp.where(cells.prod() <= spheres, cells, 1)
+    cells = jnp.where(cells.astype(sides.dtype).prod() <= spheres, cells, 1)
     fraction = positions.array / sides[None] % 1
     place = (fraction * cells.astype(sides.dtype)[None]).astype(jnp.int32)
     return cells, jnp.clip(place, 0, cells[None] - 1)
@@ -99,18 +102,21 @@ def tidied(neighbours: Int[Array, "pairs 2"], spheres: int, slots: int) -> Int[A
     """Make a list from any pairs of indices, leaving out those that are invalid or repeated."""
     low, high = jnp.sort(jnp.pad(neighbours.astype(jnp.int32), ((0, 1), (0, 0))), axis=1).T
     is_valid = (low >= 0) & (low < high) & (high < spheres)
-    keys = jnp.where(is_valid, low * spheres + high, spheres**2)
-    return _pairs_of(jnp.unique(keys, size=slots, fill_value=spheres**2), spheres)
+    low, high = _sorted((jnp.where(is_valid, low, spheres), high))
+    is_new = (low < spheres) & ((jnp.diff(low, prepend=-1) > 0) | (jnp.diff(high, prepend=-1) != 0))
+    (kept,) = jnp.nonzero(is_new, size=slots, fill_value=-1)  # the padded row is never valid
+    return _pairs_of((low[kept], high[kept]), spheres)
 
 
-def _pairs_of(keys: Array, spheres: int) -> Array:
+def _sorted(keys: Keys) -> Keys:
+    first, second = lax.sort(keys, num_keys=2)
+    return first, second
+
+
+def _pairs_of(keys: Keys, spheres: int) -> Array:
     # Unused slots name different spheres, so that the sums for one sphere need not wait for them.
-    idle = jnp.arange(len(keys), dtype=jnp.int32) % spheres
-    return jnp.where((keys < spheres**2)[None], jnp.stack(divmod(keys, spheres)), idle[None])
-
-
-def _keys_of(pairs: Array, spheres: int) -> Array:
-    return jnp.where(pairs[0] != pairs[1], pairs[0] * spheres + pairs[1], spheres**2)
+    idle = jnp.arange(len(keys[0]), dtype=jnp.int32) % spheres
+    return jnp.where((keys[0] < spheres)[None], jnp.stack(keys), idle[None])
 
 
 def carried_over(memory: T, old: Array, new: Array, spheres: int) -> tuple[T, Array]:
@@ -118,18 +124,23 @@ def carried_over(memory: T, old: Array, new: Array, spheres: int) -> tuple[T, Ar
 
     The last axis of every array in `memory` runs over the slots. A new pair gets zeros.
     """
-    old_keys, new_keys = _keys_of(old, spheres), _keys_of(new, spheres)
-    slot = jnp.minimum(jnp.searchsorted(old_keys, new_keys), len(old_keys) - 1)
-    is_known = (old_keys[slot] == new_keys) & (new[0] != new[1])
+    counts = jnp.zeros(spheres, jnp.int32).at[old[0]].add((old[0] != old[1]).astype(jnp.int32))
+    first, count = gather((jnp.cumsum(counts) - counts, counts), new[0])
+
+    def try_next(number: Array, slot: Array) -> Array:
+        is_same = (number < count) & (old[1].at[first + number].get(mode="clip") == new[1])
+        return jnp.where(is_same, first + number, slot)
+
+    slot = lax.fori_loop(jnp.int32(0), counts.max(), try_next, 0 * first - 1)
+    is_known = slot >= 0
     return where(is_known, jax.tree.map(lambda x: x[..., slot], memory)), is_known
 
 
 def screening(pairs: Array, apart: Vectors, radii: Array) -> Float[Array, " slots"]:
     """The weight w of each contact, which is 0 if its spheres overlap only through a third one.
 
-    Where three spheres all overlap, the longest side of their triangle loses the weight
-    1/(1 + exp(−50·(α/π − 1/2))), in which α is the angle opposite it (Zunker et al., 2025).
-    `apart` holds the branch vectors.
+    That is so if the centre of their contact lies in the third one's cell of the power diagram.
+    Equation (2) of `docs/dem.md` smooths that test. `apart` holds the branch vectors.
     """
     apart, radii = lax.stop_gradient((apart, radii))
     first, second = pairs
@@ -138,7 +149,8 @@ def screening(pairs: Array, apart: Vectors, radii: Array) -> Float[Array, " slot
     around = Members.of(pairs.ravel(), jnp.tile(overlaps, 2), len(radii))
     around = around._replace(start=around.start[: len(first)], size=around.size[: len(first)])
     from_other, other = apart.map(lambda x: jnp.concatenate([x, -x])), pairs[::-1].ravel()
-    second_radius = radii[second]
+    first_radius, second_radius = radii[first], radii[second]
+    centre = 0.5 + (first_radius**2 - second_radius**2) * safe_inverse(2 * squared)
 
     def lose_to_next(number: Array, loss: Array) -> Array:
         side, exists = around.fellow(number)
@@ -146,12 +158,13 @@ def screening(pairs: Array, apart: Vectors, radii: Array) -> Float[Array, " slot
         to_second = to_first - apart
         near, far = to_first.dot(to_first), to_second.dot(to_second)
         is_triangle = exists & (third != second)
-        is_triangle &= far < (second_radius + gather(radii, third)) ** 2
-        is_longest = (squared >= near) & (squared >= far)
-        cosine = to_first.dot(to_second) * safe_inverse(safe_sqrt(near * far))
+        third_radius = gather(radii, third)
+        is_triangle &= far < (second_radius + third_radius) ** 2
+        power = near + centre * (far - near - squared) + first_radius**2 - third_radius**2
+        cosine = power * safe_inverse(safe_sqrt(near * far))
         beyond_right_angle = -jnp.arcsin(jnp.clip(cosine, -1, 1)) / jnp.pi
         lost = jax.nn.sigmoid(SCREENING_STEEPNESS * beyond_right_angle)
-        return loss + jnp.where(is_triangle & is_longest, lost, 0)
+        return loss + jnp.where(is_triangle, lost, 0)
 
     loss = lax.fori_loop(jnp.int32(0), around.size.max(), lose_to_next, 0 * squared * radii[0])
     return jnp.maximum(1 - loss, 0)

@@ -5,12 +5,12 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from mdr_jax.compaction import SPREAD, USUAL_FILL, USUAL_SPREAD
+from mdr_jax.dem.neighbours import check_count
 from mdr_jax.mechanics.volume import SPHERE
 from mdr_jax.numerics.checks import is_traced, require
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.numerics.rules import FINITE, NON_NEGATIVE, POSITIVE, Rule
-from mdr_jax.surrogate.compaction import SPREAD
-from mdr_jax.surrogate.packing import USUAL_FILL, USUAL_SPREAD
 
 CLEARANCE = 1e-3  # the gap that is sought between neighbours, as a fraction of their radii
 DIE_ASPECT = 1.6  # the box's initial height over its width, so that a die ends nearly as a cube
@@ -84,7 +84,7 @@ def random_packing(
     springs between those that overlap. This runs in NumPy, and cannot be traced.
 
     Args:
-        spheres: the number of spheres. For any other distribution of sizes, give an array of their
+        spheres: their number, up to a million. For any other distribution of sizes, give an array of their
             radii instead. `spread` and `radius` then have no effect.
         fill: the relative density. Spheres of similar sizes jam at about 0.63.
         spread: the radii are evenly spaced over `radius` · (1 ± `spread`).
@@ -106,8 +106,10 @@ def random_packing(
     require(SPREAD, spread=spread)
     require(NON_NEGATIVE, seed=seed)
     if isinstance(spheres, int | np.integer):
+        check_count(int(spheres))
         radii = 1 + spread * np.linspace(-1, 1, spheres)
     elif np.ndim(spheres) == 1 and len(spheres):
+        check_count(len(spheres))
         radius = float(np.mean(spheres))
         radii = np.asarray(spheres, float) / radius
     else:

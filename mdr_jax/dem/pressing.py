@@ -1,4 +1,4 @@
-"""The compiled loops that press a packing through a whole history.
+"""The loops that move a packing for as long as its `Drive` asks.
 
 Time steps are grouped into blocks, and blocks into chunks. Reverse mode keeps the state only at the
 start of each chunk, and computes the blocks and then the time steps again, so its memory is that of
@@ -8,192 +8,193 @@ member of a batch needs.
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from mdr_jax.dem.assembly import (
-    Assembly,
-    advanced,
-    at_rest,
-    scaled_interaction,
-    stiffness_ratio,
-    strained,
-    with_current_neighbours,
-)
-from mdr_jax.dem.curve import PackingCurve, Readout, curve_of, inertial_number, read
-from mdr_jax.dem.interaction import Interaction, Properties, packed_solver
-from mdr_jax.dem.packing import Packing
-from mdr_jax.dem.schedule import BLOCK, Schedule, schedule_of
+from mdr_jax.dem.assembly import Assembly, advanced, is_sound, prepared, scaled_interaction
+from mdr_jax.dem.curve import PackingCurve, Readout, agitation_of, curve_of, read
+from mdr_jax.dem.drive import BLOCK, MOST_STEPS, STROKE, Drive, gauge_of
+from mdr_jax.dem.interaction import Interaction, Properties
 from mdr_jax.dem.snapshot import Snapshot
-from mdr_jax.numerics.arithmetic import as_floats, where
+from mdr_jax.numerics.arithmetic import where
+from mdr_jax.numerics.backend import tuning
+from mdr_jax.numerics.checks import is_traced
 from mdr_jax.numerics.control import anywhere, recomputed, varying_together
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.numerics.vectors import Vectors
 
-REVISION = 1  # raise it when results change, so that no stored sweep of packings is resumed
-CHUNK = 32  # blocks
-TRACED_CHUNKS = 128  # the room for a history whose length is not known when it is compiled
-USUAL_STIFFNESS = 125.0  # the κ/Y up to which the usual number of time steps is slow enough
+T = TypeVar("T")
+
+REVISION = 2  # raise it when results change, so that no stored sweep of packings is resumed
+CHUNK = 64  # blocks
+TRACED_CHUNKS = 128  # the room for a loading whose length is not known when it is compiled
 
 
 class Plan(Pytree):
-    """All that stays the same while a packing is pressed."""
+    """All that stays the same while a packing is loaded."""
 
-    density: Array
+    drive: Drive
     properties: Properties
     interaction: Interaction
-    schedule: Schedule
     first_box: Vectors
-    isostatic: Array | bool
+    first_reading: Readout
 
 
 class Progress(NamedTuple):
     """What the loops carry."""
 
     state: Assembly
+    memory: Any  # the drive's
+    blocks: Array
     peak: Snapshot
-    most_compression: Array
+    greatest_density: Array
     is_sound: Array
+    fraction_done: Array
 
 
-@functools.partial(jax.jit, static_argnames="slots")
 def begin(
-    density: Array,
-    packing: Packing,
-    properties: Properties,
-    steps: Array,
-    slower: Array | float,
-    slots: int,
-    isostatic: bool,
+    state: Assembly, drive: Drive, properties: Properties, is_valid: Array
 ) -> tuple[Plan, Progress]:
-    numbers = density, properties, (packing.positions, packing.radii, packing.box), steps
-    density, properties, lengths, steps = as_floats(numbers)
-    state = at_rest(Packing(*lengths, packing.kinds), slots, packed_solver(properties.materials[0]))
-    compression = jnp.log(density / state.relative_density)
-    is_valid = jnp.isfinite(compression).all()
-    schedule = schedule_of(
-        jnp.where(is_valid, compression, 0), slower * _slowness(properties, state), steps
-    )
-    interaction = scaled_interaction(properties, state.size)
-    plan = Plan(density, properties, interaction, schedule, state.box, isostatic)
-    return varying_together((plan, Progress(state, read(state)[1], 0 * state.size, is_valid)))
+    zero, no_blocks = 0 * state.size, jnp.int32(0)
+    reading, snapshot = read(state, state.box, zero)
+    plan = Plan(drive, properties, scaled_interaction(properties, state.size), state.box, reading)
+    memory = drive.first_memory(gauge_of(state, zero, state.box, zero))
+    start = Progress(state, memory, no_blocks, snapshot, state.relative_density, is_valid, zero)
+    return varying_together((plan, start))
 
 
-def _slowness(properties: Properties, state: Assembly) -> Array:
-    """How many times the usual number of time steps keep the inertial number as low as usual.
+def run(
+    plan: Plan, now: Progress, report: Callable[[float], None], chunks: int = TRACED_CHUNKS
+) -> tuple[Progress, Readout]:
+    """Run to the end, and give the readings in the shape `[chunks, CHUNK]`.
 
-    The stiffest material and the smallest sphere set the time step, while the weakest material and
-    the larger spheres decide how much inertia matters.
+    A traced run has room for so many `chunks`. Any other runs a chunk at a time, which shows
+    progress and can be interrupted.
     """
-    radii, masses = state.contacts.spheres.initial_radii, state.contacts.spheres.masses
-    stiffness = stiffness_ratio(properties) / USUAL_STIFFNESS
-    slowness = jnp.sqrt(stiffness) * jnp.average(radii, weights=masses) / radii.min()
-    return jnp.where(slowness > 1, slowness, 1)
-
-
-def run_chunk(plan: Plan, progress: Progress, chunk: Array) -> tuple[Progress, Readout]:
-    """Run the blocks of one chunk, as far as they are needed, and read the packing after each."""
-
-    @recomputed
-    def next_block(progress: Progress, block: Array) -> tuple[Progress, Readout]:
-        is_needed = (block < plan.schedule.total_blocks) & progress.is_sound
-        skipped = varying_together((_no_reading(progress.state), progress))[0]
-        return lax.cond(
-            anywhere(is_needed),
-            lambda: _run_block(plan, progress, block, is_needed),
-            lambda: (progress, skipped),
-        )
-
-    return lax.scan(next_block, progress, CHUNK * chunk + jnp.arange(CHUNK, dtype=jnp.int32))
+    if is_traced((plan, now)):
+        return _run_all(plan, now, chunks)
+    run_chunk, readings = chunk_runner(**tuning().loop_options), []
+    for _ in range(MOST_STEPS // (CHUNK * BLOCK) + 1):
+        now, reading = run_chunk(plan, now)
+        reading, is_going, done = jax.device_get((reading, now.is_sound, now.fraction_done))
+        readings.append(reading)
+        report(float(done) if is_going else 1.0)
+        if done >= 1 or not is_going:
+            break
+    padding = [jax.tree.map(np.zeros_like, reading)] * (-len(readings) % TRACED_CHUNKS)
+    return now, jax.tree.map(lambda *x: np.stack(x), *readings, *padding)
 
 
 @functools.cache
-def chunk_runner(**options: Any) -> Callable[[Plan, Progress, Any], tuple[Progress, Readout]]:
-    """`run_chunk` with these options of XLA, which only the outermost compiled function may set."""
-    return jax.jit(run_chunk, compiler_options=options)
+def chunk_runner(**options: Any) -> Callable[[Plan, Progress], tuple[Progress, Readout]]:
+    """One chunk with these options of XLA, which only the outermost compiled function may set."""
+    return jax.jit(_run_chunk, compiler_options=options)
 
 
 @functools.partial(jax.jit, static_argnames="chunks")
-def run_all(plan: Plan, progress: Progress, chunks: int) -> tuple[Progress, Readout]:
-    """Run so many chunks, and give the readings in the shape `[chunks, CHUNK]`."""
-    next_chunk = recomputed(functools.partial(run_chunk, plan))
-    return lax.scan(next_chunk, progress, jnp.arange(chunks, dtype=jnp.int32))
+def _run_all(plan: Plan, progress: Progress, chunks: int) -> tuple[Progress, Readout]:
+    return _repeated(functools.partial(_run_chunk, plan), progress, chunks)
 
 
-def _run_block(
-    plan: Plan, progress: Progress, block: Array, is_needed: Array
-) -> tuple[Progress, Readout]:
-    """Run one block. A packing whose motion is no longer finite keeps its last sound state."""
-    interaction, time_step = plan.interaction, progress.state.time_step
-    state = with_current_neighbours(progress.state, interaction)
-    fractions = jnp.arange(1, BLOCK + 1, dtype=time_step.dtype) / BLOCK
-    compressions, _ = plan.schedule.at(block, fractions)
+def _run_chunk(plan: Plan, progress: Progress) -> tuple[Progress, Readout]:
+    return _repeated(functools.partial(_run_block, plan), progress, CHUNK)
+
+
+def _repeated(
+    advance: Callable[[Progress], tuple[Progress, T]], progress: Progress, times: int
+) -> tuple[Progress, T]:
+    """Scan `advance` as far as it is needed. The readings beyond that are zeros."""
+    advance = jax.jit(advance)  # so that it is traced once
+    nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(advance, progress)[1])
 
     @recomputed
-    def next_step(state: Assembly, compression: Array) -> tuple[Assembly, None]:
-        box = strained(plan.first_box, compression, plan.isostatic)
-        return advanced(state, box, time_step, interaction), None
+    def if_needed(progress: Progress, _: None) -> tuple[Progress, T]:
+        skipped = varying_together((nothing, progress))[0]
+        return lax.cond(anywhere(_is_going(progress)), advance, lambda x: (x, skipped), progress)
 
-    state, _ = lax.scan(next_step, state, compressions)
-    reading, snapshot = read(state)
-    is_kept = is_needed & reading.is_sound
-    is_peak = is_kept & (compressions[-1] >= progress.most_compression)
+    return lax.scan(if_needed, progress, length=times)
+
+
+def _is_going(progress: Progress) -> Array:
+    return progress.is_sound & (progress.fraction_done < 1)
+
+
+def _run_block(plan: Plan, progress: Progress) -> tuple[Progress, Readout]:
+    """Run one block. A packing whose motion is no longer sound keeps its last sound state."""
+    state, setting = prepared(progress.state, plan.interaction)
+
+    @recomputed
+    def next_step(state: Assembly, strain: Array) -> tuple[Assembly, None]:
+        box = plan.first_box.stretched(Vectors.of(jnp.exp(-strain)))
+        return advanced(state, box, setting, plan.interaction), None
+
+    def next_stroke(last: tuple[Assembly, Any], time: Array) -> tuple[tuple[Assembly, Any], None]:
+        state, memory = last
+        gauge = gauge_of(state, time, plan.first_box, setting.masses.rigidity)
+        memory, strains = plan.drive.stroke(memory, gauge)
+        return (lax.scan(next_step, state, strains)[0], memory), None
+
+    times = BLOCK * progress.blocks + jnp.arange(0, BLOCK, STROKE, dtype=jnp.int32)
+    (state, memory), _ = lax.scan(next_stroke, (state, progress.memory), times)
+    is_needed = _is_going(progress)
+    is_kept = is_needed & is_sound(state)
+    state, memory = where(is_kept, (state, memory), (progress.state, progress.memory))
+    agitation = agitation_of(state, progress.state.box, BLOCK, setting.masses.total)
+    reading, snapshot = read(state, plan.first_box, agitation)
+    is_peak = is_kept & (reading.relative_density >= progress.greatest_density)
+    blocks = progress.blocks + is_needed.astype(jnp.int32)
+    done = lax.stop_gradient(plan.drive.fraction_done(memory, blocks)).astype(state.size.dtype)
     progress = Progress(
-        state=where(is_kept, state, progress.state),
+        state=state,
+        memory=memory,
+        blocks=blocks,
         peak=where(is_peak, snapshot, progress.peak),
-        most_compression=jnp.where(is_peak, compressions[-1], progress.most_compression),
+        greatest_density=jnp.where(is_peak, reading.relative_density, progress.greatest_density),
         is_sound=progress.is_sound & (is_kept | ~is_needed),
+        fraction_done=jnp.where(done > progress.fraction_done, done, progress.fraction_done),
     )
-    return progress, where(is_kept, reading)
+    return progress, where(is_needed, reading._replace(is_sound=is_kept))
 
 
-@jax.jit
-def finish(plan: Plan, progress: Progress, readings: Readout) -> PackingCurve:
-    """Interpolate the readings at the rows of the history, along the path of the compression."""
-    state, schedule = progress.state, plan.schedule
-    at_start = _no_reading(state)._replace(has_wide_box=jnp.bool(True), is_sound=jnp.bool(True))
+def finish(
+    plan: Plan, progress: Progress, readings: Readout, has_reached: Array, density: Array | None
+) -> PackingCurve:
+    """Interpolate the readings at the drive's rows. A `density` of those replaces the box's own."""
+    state = progress.state
     readings = jax.tree.map(
         lambda first, rest: jnp.concatenate([first[None], rest.reshape(-1, *first.shape)]),
-        at_start,
+        plan.first_reading,
         readings,
     )
-    blocks = jnp.arange(len(readings.is_sound) - 1, dtype=jnp.int32)
-    path = jnp.pad(jax.vmap(schedule.at, (0, None))(blocks, 1.0)[1], (1, 0))
-    rate = jnp.diff(path, prepend=0.0) / (BLOCK * state.time_step)
     readings = readings._replace(
+        agitation=lax.cummax(lax.stop_gradient(readings.agitation)),
         deepest_overlap=lax.cummax(lax.stop_gradient(readings.deepest_overlap)),
-        deep_fraction=lax.cummax(readings.deep_fraction),
-        slots_needed=lax.cummax(readings.slots_needed),
+        deep_fraction=lax.cummax(lax.stop_gradient(readings.deep_fraction)),
+        slots_needed=lax.cummax(lax.stop_gradient(readings.slots_needed)),
         has_missed_contact=jnp.cumsum(readings.has_missed_contact) > 0,
         has_wide_box=jnp.cumsum(~readings.has_wide_box & readings.is_sound) == 0,
     )
-    inertia = inertial_number(rate, readings.stress[:, 2, 2].max())
-
-    # Rounding must not move the last row beyond the last block.
-    after = jnp.searchsorted(path, schedule.path_of_rows).clip(1, schedule.total_blocks)
-    is_within_room, after = after < len(path), after.clip(1, len(path) - 1)
-    gap = path[after] - path[after - 1]
-    weight = (schedule.path_of_rows - path[after - 1]) / jnp.where(gap > 0, gap, 1)
+    room = len(readings.is_sound) - 1
+    block, fraction = plan.drive.rows(progress.blocks, room, state.size.dtype)
+    is_within_room, block = block < room, block.clip(0, room - 1)
 
     def at_rows(values: Array) -> Array:
-        fraction = jnp.expand_dims(weight, range(1, values.ndim))
-        return values[after - 1] + fraction * (values[after] - values[after - 1])
+        weight = jnp.expand_dims(fraction, range(1, values.ndim))
+        return values[block] + weight * (values[block + 1] - values[block])
 
-    rows = jax.tree.map(lambda values: values[after], readings)
-    smooth = {
-        name: at_rows(getattr(readings, name)) for name in ("stress", "contacts", "bulk_share")
-    }
-    rows = rows._replace(**smooth, is_sound=rows.is_sound & is_within_room)
+    rows = jax.tree.map(lambda values: values[block + 1], readings)
+    names = "relative_density", "strain", "stress", "contacts", "bulk_share"
+    rows = rows._replace(**{name: at_rows(getattr(readings, name)) for name in names})
+    rows = rows._replace(is_sound=rows.is_sound & is_within_room)
+    if density is not None:
+        rows = rows._replace(relative_density=density)
     return curve_of(
-        plan.density, rows, lax.cummax(lax.stop_gradient(inertia))[after],
-        (progress.peak, read(state)[1]), state, plan.properties, plan.interaction,
+        rows, abs(readings.stress).max(), jnp.ones(len(block), bool).at[-1].set(has_reached),
+        (progress.peak, read(state, state.box, 0 * state.size)[1]),
+        state, plan.properties, plan.interaction,
     )  # fmt: skip
-
-
-def _no_reading(state: Assembly) -> Readout:
-    """Zeros, for a block that has not run or has failed."""
-    return jax.tree.map(jnp.zeros_like, jax.eval_shape(read, state)[0])

@@ -11,13 +11,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from mdr_jax.dem.friction import ROLLING_STIFFNESS, SLIDING_STIFFNESS, coulomb_spring
+from mdr_jax.dem.friction import ROLLING_STIFFNESS, SLIDING_STIFFNESS, coulomb_spring, turned
 from mdr_jax.dem.interaction import Interaction
 from mdr_jax.dem.neighbours import branch_vectors
-from mdr_jax.mechanics import pairing
+from mdr_jax.mechanics.material import PlasticLaw
 from mdr_jax.mechanics.packed import Sides
+from mdr_jax.mechanics.pairing import Sharing, cap_heights
 from mdr_jax.mechanics.response import Case
-from mdr_jax.numerics.arithmetic import at_least, safe_inverse, safe_sqrt, where
+from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sqrt
 from mdr_jax.numerics.groups import gather
 from mdr_jax.numerics.pinning import pinned
 from mdr_jax.numerics.vectors import Vectors
@@ -50,12 +51,12 @@ class PairMemory(NamedTuple):
 
     overlap_max: Array  # D_max, which is zero unless the spheres touch
     plastic_overlap: Array  # δ_p of each side
-    sharing: Any  # a `Sharing`
     sides: Any  # the solver's own
     sliding_spring: Vectors
     rolling_spring: Any
     normal_force: Array
     bulk_force: Array
+    bulk_force_max: Array
     friction_force: Vectors
     contact_radius: Array
 
@@ -66,6 +67,13 @@ class Slots(NamedTuple):
     pairs: Int[Array, "2 slots"]
     weight: Float[Array, " slots"]  # the fraction of the force that no third sphere screens
     memory: PairMemory
+
+
+class PairLaw(NamedTuple):
+    """How each pair shares its contact, and its sides' plastic law. They change slowly."""
+
+    sharing: Sharing
+    plastic: PlasticLaw
 
 
 class Loads(NamedTuple):
@@ -84,13 +92,23 @@ class PairShape(NamedTuple):
     radii: Array  # each sphere's apparent radius toward the other
     overlap: Array  # D
     overlap_max: Array
-    caps: Array  # each side's part of D_max
     side_overlap: Array  # each side's δ/R_o
     sides: Sides
 
 
-def shape_of(slots: Slots, spheres: Spheres, motion: Motion, interaction: Interaction) -> PairShape:
-    pairs, memory, materials = slots.pairs, slots.memory, interaction.pairing
+def law_of(slots: Slots, spheres: Spheres, interaction: Interaction) -> PairLaw:
+    radii, kinds = gather((spheres.initial_radii, spheres.kinds), slots.pairs)
+    overlaps = cap_heights(slots.memory.overlap_max, radii) / radii
+    face = jnp.pi * (radii**2 * overlaps * (2 - overlaps))[0]
+    bulk_pressure = slots.memory.bulk_force_max * safe_inverse(face)
+    sharing = interaction.pairing.sharing(kinds, radii, overlaps, bulk_pressure)
+    return PairLaw(sharing, interaction.pairing.law(kinds, sharing.yield_factor))
+
+
+def shape_of(
+    slots: Slots, law: PairLaw, spheres: Spheres, motion: Motion, interaction: Interaction
+) -> PairShape:
+    pairs, memory = slots.pairs, slots.memory
     branch = branch_vectors(motion.positions, pairs, motion.box).map(pinned)
     distance, is_used = safe_sqrt(branch.dot(branch)), pairs[0] != pairs[1]
     initial_radii, kinds = gather((spheres.initial_radii, spheres.kinds), pairs)
@@ -101,35 +119,37 @@ def shape_of(slots: Slots, spheres: Spheres, motion: Motion, interaction: Intera
         touching |= memory.contact_radius > 0
 
     overlap_max = pinned(jnp.where(touching, at_least(memory.overlap_max, overlap), 0))
-    caps = pinned(pairing.cap_heights(overlap_max, radii))
-    sharing = memory.sharing if materials.is_blend else None
-    fractions = pairing.unloading_fractions(at_least(caps - memory.plastic_overlap, 0.0), sharing)
+    caps = pinned(cap_heights(overlap_max, radii))
+    fractions = law.sharing.unloading_fractions(at_least(caps - memory.plastic_overlap, 0.0), caps)
     side_overlap = caps - fractions * (overlap_max - overlap)[None]
-    material = materials.material(kinds, kinds[::-1])
-    adhesion_length = material.adhesion_length * pairing.adhesion_fractions(fractions, sharing)
+    material = interaction.pairing.in_contact(kinds)
     sides = Sides(
         sphere=pairs,
         initial_radius=initial_radii,
-        material=material._replace(adhesion_length=adhesion_length),
+        material=material._replace(adhesion_length=fractions * material.adhesion_length),
+        law=law.plastic,
+        sharing=law.sharing,
         touching=(overlap_max > 0)[None],
         weight=slots.weight[None],
-        volume_factor=1.0
-        if sharing is None
-        else pairing.volume_factors(sharing.lead, initial_radii),
         spheres=len(spheres.masses),
         case=interaction.case,
     )
     normal = (branch * safe_inverse(distance)).map(pinned)
     side_overlap = pinned(side_overlap / initial_radii)
-    return PairShape(branch, normal, radii, overlap, overlap_max, caps, side_overlap, sides)
+    return PairShape(branch, normal, radii, overlap, overlap_max, side_overlap, sides)
 
 
 @jax.jit  # so that it is traced once, although its shapes are asked for first
 def loads_of(
-    slots: Slots, spheres: Spheres, motion: Motion, time_step: Array, interaction: Interaction
+    slots: Slots,
+    law: PairLaw,
+    spheres: Spheres,
+    motion: Motion,
+    time_step: Array,
+    interaction: Interaction,
 ) -> tuple[PairMemory, Loads]:
     """Advance each pair by one time step. In the new memory, None means that nothing changed."""
-    shape = shape_of(slots, spheres, motion, interaction)
+    shape = shape_of(slots, law, spheres, motion, interaction)
     memory, static_force, terms = _pressed(slots, spheres, shape, interaction)
     normal, levers = shape.normal, shape.radii - shape.overlap[None] / 2
     (first_velocity, first_spin), (second_velocity, second_spin) = (
@@ -143,18 +163,17 @@ def loads_of(
     turning = (first_spin * levers[0] + second_spin * levers[1]).map(pinned)
     slip = (velocity - normal * separating - turning.cross(normal)).map(pinned)
 
-    # The dashpot is a fraction of the critical one, for the contact's elastic stiffness.
-    modulus, mass = shape.sides.material.modulus, _reduced(gather(spheres.masses, slots.pairs))
-    stiffness = 4 * (modulus[0] if modulus.ndim else modulus) * memory.contact_radius
-    dashpot = pinned(interaction.damping * safe_sqrt(stiffness * mass))
-    normal_force = pinned(static_force - dashpot * separating)
+    moduli = shape.sides.material.modulus * jnp.ones_like(shape.radii)
+    masses = gather(spheres.masses, slots.pairs)
+    dashpot = pinned(dashpot_of(moduli, masses, memory.contact_radius, interaction))
+    least = at_most(static_force, -_tension_held(slots, spheres, memory, interaction))
+    normal_force = pinned(at_least(static_force - dashpot * separating, least))
 
-    # The springs of friction scale with the harmonic means of the pair's E and of its radii.
-    moduli = gather(interaction.youngs_moduli, gather(spheres.kinds, slots.pairs))
-    spring = 4 * _reduced(moduli) * _reduced(shape.sides.initial_radius) * time_step
-    limit = interaction.friction * abs(normal_force)
+    spring, load = friction_stiffness(slots, spheres, interaction) * time_step, abs(normal_force)
+    angle = pinned((first_spin + second_spin).dot(normal) * (time_step / 2))
+    sliding_spring = turned(memory.sliding_spring, normal, angle)
     friction, sliding_spring = coulomb_spring(
-        memory.sliding_spring, slip, normal, SLIDING_STIFFNESS * spring, dashpot, limit
+        sliding_spring, slip, SLIDING_STIFFNESS * spring, dashpot, interaction.friction, load
     )
     memory = memory._replace(
         sliding_spring=sliding_spring, normal_force=normal_force, friction_force=friction
@@ -164,41 +183,61 @@ def loads_of(
 
     resistance = None
     if (rolling := interaction.rolling_friction) is not None:
-        lever = _reduced(shape.radii)
+        lever = reduced(shape.radii)
         roll = (first_spin - second_spin).across(normal) * lever
-        spring, limit = ROLLING_STIFFNESS * rolling**2 * spring, rolling * abs(normal_force)
-        resistance, _ = coulomb_spring(memory.rolling_spring, roll, normal, spring, 0.0, limit)
+        spring *= ROLLING_STIFFNESS * rolling**2
+        resistance = turned(memory.rolling_spring, normal, angle)
+        resistance, _ = coulomb_spring(resistance, roll, spring, 0.0, rolling, load)
         first_torque += resistance * lever
         second_torque -= resistance * lever
     memory = memory._replace(rolling_spring=resistance)
     return memory, Loads((force, first_torque), (force, second_torque), terms)
 
 
+def dashpot_of(moduli: Array, masses: Array, radius: Array, interaction: Interaction) -> Array:
+    """A fraction of the critical dashpot, for the elastic stiffness of a contact of this radius."""
+    return interaction.damping * safe_sqrt(8 * reduced(moduli) * radius * reduced(masses))
+
+
+def friction_stiffness(slots: Slots, spheres: Spheres, interaction: Interaction) -> Array:
+    """E·R with the pair's harmonic means, which is the unit of the springs of friction."""
+    radii, kinds = gather((spheres.initial_radii, spheres.kinds), slots.pairs)
+    return 4 * reduced(gather(interaction.youngs_moduli, kinds)) * reduced(radii)
+
+
+def _tension_held(
+    slots: Slots, spheres: Spheres, memory: PairMemory, interaction: Interaction
+) -> Array | float:
+    """The pull that would peel the present contact area (Kendall, 1971). No dashpot exceeds it."""
+    if interaction.case is not Case.ADHESIVE:
+        return 0.0
+    material = interaction.pairing.in_contact(gather(spheres.kinds, slots.pairs))
+    moduli = material.modulus * jnp.ones_like(memory.plastic_overlap)
+    work = (moduli * material.adhesion_length)[0]
+    return safe_sqrt(8 * jnp.pi * reduced(moduli) * work * memory.contact_radius**3)
+
+
 def _pressed(
     slots: Slots, spheres: Spheres, shape: PairShape, interaction: Interaction
 ) -> tuple[PairMemory, Array, Any]:
     """Apply the contact law to both sides. Give the memory, the normal force and the terms."""
-    memory, sharing = slots.memory, None
     sides, response, terms = interaction.solver.respond(
-        spheres.state, memory.sides, shape.side_overlap, shape.sides
+        spheres.state, slots.memory.sides, shape.side_overlap, shape.sides
     )
-    if interaction.pairing.is_blend:  # which sphere flows is judged only at the greatest overlap
-        kinds = gather(spheres.kinds, slots.pairs)
-        spring_backs = shape.caps - response.plastic_overlap
-        now = interaction.pairing.sharing(kinds, response.force, shape.caps, spring_backs)
-        sharing = where(shape.overlap >= shape.overlap_max, now, memory.sharing)
-        sharing = where(shape.overlap_max > 0, sharing)
-    memory = memory._replace(
-        sharing=sharing,
+    mean = shape.sides.sharing.mean
+    bulk_force = mean(response.bulk_force)
+    bulk_force_max = at_least(slots.memory.bulk_force_max, bulk_force)
+    memory = slots.memory._replace(
         overlap_max=shape.overlap_max,
         plastic_overlap=response.plastic_overlap,
         sides=sides,
-        bulk_force=slots.weight * pairing.weighted_mean(response.bulk_force, sharing),
-        contact_radius=pairing.weighted_mean(response.contact_radius, sharing),
+        bulk_force=slots.weight * bulk_force,
+        bulk_force_max=jnp.where(shape.overlap_max > 0, bulk_force_max, 0),
+        contact_radius=mean(response.contact_radius),
     )
-    return memory, slots.weight * pairing.weighted_mean(response.force, sharing), terms
+    return memory, slots.weight * mean(response.force), terms
 
 
-def _reduced(sides: Array) -> Array:
+def reduced(sides: Array) -> Array:
     """a·b/(a + b) of the two sides, which is half their harmonic mean."""
     return sides[0] * (sides[1] / (sides[0] + sides[1]))

@@ -104,17 +104,19 @@ def _vtk_lines(snapshot: Snapshot) -> Iterator[str]:
     points = np.r_[snapshot.positions, snapshot.positions[first] - snapshot.branch[used]]
     yield from ("# vtk DataFile Version 3.0", "A packing from mdr-jax", "ASCII")
     yield from ("DATASET POLYDATA", f"POINTS {len(points)} double", *_rows(points))
-    yield f"LINES {contacts} {3 * contacts}"
+    if contacts:  # VTK cannot read an empty section
+        yield f"LINES {contacts} {3 * contacts}"
     yield from (f"2 {sphere} {end}" for end, sphere in enumerate(first, spheres))
     yield f"POINT_DATA {len(points)}"
     yield from _vtk_fields(
         radius=np.pad(snapshot.radii, (0, contacts)),
         kind=np.r_[snapshot.kinds, snapshot.kinds[snapshot.pairs[used, 1]]],
     )
-    yield f"CELL_DATA {contacts}"
-    yield from _vtk_fields(
-        **{name: getattr(snapshot, name)[used] for name in ("normal_force", "area", "force")}
-    )
+    if contacts:
+        yield f"CELL_DATA {contacts}"
+        yield from _vtk_fields(
+            **{name: getattr(snapshot, name)[used] for name in ("normal_force", "area", "force")}
+        )
 
 
 def _vtk_fields(**fields: Any) -> Iterator[str]:

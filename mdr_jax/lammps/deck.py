@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import jinja2
 import numpy as np
 
+from mdr_jax.compaction import USUAL_FRICTION, USUAL_SPREAD, Loading
 from mdr_jax.dem.interaction import USUAL_DAMPING
 from mdr_jax.dem.packing import DIE_ASPECT, Packing, random_packing
-from mdr_jax.dem.schedule import STEPS
 from mdr_jax.home import with_home
 from mdr_jax.io.output import write_results
 from mdr_jax.lammps.line import ONLY_LAW
@@ -25,14 +25,14 @@ from mdr_jax.models.params import Params
 from mdr_jax.numerics.arithmetic import as_array
 from mdr_jax.numerics.checks import require
 from mdr_jax.numerics.rules import NON_NEGATIVE
-from mdr_jax.surrogate.compaction import Loading, check_powder
-from mdr_jax.surrogate.packing import USUAL_FRICTION, USUAL_SPREAD
+from mdr_jax.surrogate.compaction import check_powder
 from mdr_jax.version import __version__
 
 DECK, DATA, CURVE = "in.powder", "packing.data", "curve.csv"
 USUAL_RADIUS = 100e-6  # without adhesion, any radius gives the same curve
 PARTICLES = (100, 1_000_000)  # the allowed range; fewer would touch their own periodic images
 SOLID_DENSITY = 1500.0  # kg/m³
+STEPS = 17_000
 STEPS_A_ROW = 200  # time steps between two rows of the curve
 
 

@@ -90,6 +90,18 @@ class PlasticLaw(Pytree, abc.ABC):
         """
         return self.flow_force(overlap, yield_radius) > 0
 
+    def strain_hardening(self, overlap: Array, yield_radius: Array) -> Array:
+        """Say by what factor strain has raised the flow stress. Two spheres share their flow by it.
+
+        Args:
+            overlap: δ_max/R.
+            yield_radius: as in `indenter`.
+
+        Returns:
+            By default 1, so that the weaker sphere alone flows.
+        """
+        return jnp.ones_like(overlap)
+
     @property
     def force_curvature(self) -> Array:
         """A generous bound on d²F/dδ², which tells the solver when R is accurate enough.

@@ -11,13 +11,16 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from jaxtyping import Array, Bool, Float, Int
 
-from mdr_jax.mechanics.material import Material
+from mdr_jax.mechanics.material import Material, PlasticLaw
+from mdr_jax.mechanics.pairing import Sharing
 from mdr_jax.mechanics.response import Case
 from mdr_jax.numerics.groups import added, gather, no_sums
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.numerics.vectors import Vectors
 
 T = TypeVar("T")
+
+MOST_GROWTH = 1.0  # a sphere whose radius has doubled has run out of room
 
 
 class Sides(Pytree):
@@ -26,10 +29,11 @@ class Sides(Pytree):
     Attributes:
         sphere: the index of each side's sphere.
         initial_radius: that sphere's R_o.
-        material: its material, with the modulus and its part of the adhesion of this contact.
+        material: its own material, with its part of this contact's work of adhesion.
+        law: the plastic law that it has in this contact, in units of the side's modulus.
+        sharing: how the two spheres share the contact.
         touching: whether each slot holds a contact, of shape `[1, slots]`.
         weight: how much of that contact is not screened by a third sphere, of the same shape.
-        volume_factor: the volume that each sphere takes up, over that of its cap.
         spheres: how many spheres there are.
         case: whether the contacts may adhere.
     """
@@ -37,9 +41,10 @@ class Sides(Pytree):
     sphere: Int[Array, "2 slots"]
     initial_radius: Float[Array, "2 slots"]
     material: Material
+    law: PlasticLaw
+    sharing: Sharing
     touching: Bool[Array, "1 slots"]
     weight: Float[Array, "1 slots"]
-    volume_factor: Any
     spheres: int = static()
     case: Case = static()
 
@@ -71,11 +76,9 @@ class PackedSolver(abc.ABC):
     Attributes:
         needs_all_sides: whether a side's force depends on sums of the same time step. Otherwise
             the slots are computed a tile at a time, which keeps a large packing in the cache.
-        takes_blends: whether the spheres may be of several materials.
     """
 
     needs_all_sides: ClassVar[bool] = False
-    takes_blends: ClassVar[bool] = True
 
     @abc.abstractmethod
     def start(self, per_sphere: Array, per_side: Array) -> tuple[Any, Any]:

@@ -15,7 +15,7 @@ from mdr_jax.mechanics import confinement
 from mdr_jax.mechanics.adhesion import adhere
 from mdr_jax.mechanics.confinement import Confinement, Cut
 from mdr_jax.mechanics.material import Material
-from mdr_jax.mechanics.packed import PackedSolver, SideResponse, Sides
+from mdr_jax.mechanics.packed import MOST_GROWTH, PackedSolver, SideResponse, Sides
 from mdr_jax.mechanics.response import Case, current_indenter, nonadhesive_bond
 from mdr_jax.mechanics.state import State
 from mdr_jax.mechanics.volume import cap_volume, elastic_volume_loss
@@ -69,7 +69,8 @@ class GrowingSpheres(PackedSolver):
     def respond(
         self, spheres: Growing, memory: Flattening, overlap: Array, sides: Sides
     ) -> tuple[Flattening, SideResponse, Terms]:
-        own, material, size = sides.own(spheres), sides.material, sides.initial_radius
+        own, size, flow = sides.own(spheres), sides.initial_radius, sides.sharing.flow
+        material = sides.material._replace(law=sides.law)
         state, radius = _moved(memory, overlap, own, sides), 1 + own.growth
         own_force, contact_radius, plastic_overlap = _contact(state, sides)
         cut = confinement.cut(state, material)
@@ -80,15 +81,15 @@ class GrowingSpheres(PackedSolver):
         # Adhesive tension is left out of the volume balance, as it is for one particle.
         virial = sides.weight * at_least(force, 0.0) * (radius - overlap) * (1 / material.modulus)
         elastic_loss = pinned(elastic_volume_loss(virial, own.virial, material))
-        travel, counted = overlap - memory.overlap, sides.weight * sides.volume_factor
+        travel, counted = overlap - memory.overlap, sides.weight * flow
         cap_gain = cut.cap_volume - cap_volume(overlap - travel + own.increment, radius)
-        displaced = counted * cap_gain - (elastic_loss - memory.elastic_loss)
+        displaced = counted * cap_gain - at_most(flow, 1.0) * (elastic_loss - memory.elastic_loss)
         flows = state.flows(material.law.yield_overlap)
         terms = Terms(
             jnp.where(flows, displaced, 0), jnp.where(flows, counted * overlap, 0), virial
         )
         if state.bulk_overlap is not None:
-            height, volume = sides.weight * cut.cap_height, sides.volume_factor * cut.cap_volume
+            height, volume = sides.weight * cut.cap_height, flow * cut.cap_volume
             cut = Cut(sides.weight * face, height, jnp.where(sides.touching, volume, 0))
             terms = terms._replace(cut=cut, swept=counted * face * travel)
         memory = Flattening(
@@ -124,7 +125,7 @@ class GrowingSpheres(PackedSolver):
         mean = spheres.mean_increment + (increment - spheres.mean_increment) * (1 / AVERAGED_STEPS)
         applied = jnp.where(increment > 0, is_free * mean, 0)
         return spheres._replace(
-            growth=spheres.growth + applied,
+            growth=at_most(spheres.growth + applied, MOST_GROWTH),
             increment=applied,
             mean_increment=mean,
             virial=sums.virial,
@@ -133,8 +134,8 @@ class GrowingSpheres(PackedSolver):
 
 def _moved(memory: Flattening, overlap: Array, own: Growing, sides: Sides) -> State:
     """Each side at its new overlap, as one flat of its sphere."""
-    material, bulk_overlap = sides.material, None
-    if material.confinement_ratio is not None:
+    bulk_overlap = None
+    if sides.material.confinement_ratio is not None:
         bulk_overlap = at_least(memory.bulk_overlap + own.bulk_increment, 0.0)
         bulk_overlap = pinned(jnp.where(sides.touching, bulk_overlap, 0))
     displacement = overlap - own.growth
@@ -149,7 +150,7 @@ def _moved(memory: Flattening, overlap: Array, own: Growing, sides: Sides) -> St
         converged=sides.touching,
         bulk_overlap=bulk_overlap,
     )
-    had_yielded = state.has_yielded(material.law.yield_overlap)
+    had_yielded = state.has_yielded(sides.law.yield_overlap)
     deepest = state.moved(displacement, own.growth).overlap_max
     return state.replace(
         overlap_max=pinned(jnp.where(sides.touching, deepest, 0)),
@@ -159,19 +160,19 @@ def _moved(memory: Flattening, overlap: Array, own: Growing, sides: Sides) -> St
 
 def _contact(state: State, sides: Sides) -> tuple[Array, Array, Array]:
     """The force, the contact radius and the plastic overlap that the contact law gives at δ_M."""
-    radius, material = 1 + state.growth, sides.material
+    radius, material, stiffening = 1 + state.growth, sides.material, sides.sharing.stiffening
     inverse = 1 / radius
     peak, yield_radius = state.overlap_max * inverse, state.yield_radius * inverse
-    indenter, yielded = current_indenter(peak, yield_radius, material.law)
+    indenter, yielded = current_indenter(peak, yield_radius, sides.law)
     height, rate = pinned(indenter.height), pinned(indenter.submersion_rate)
     indenter = indenter._replace(height=height, submersion_rate=rate)
     travel = jnp.where(yielded, state.own_overlap - state.overlap_max, state.own_overlap)
     submersion = pinned(indenter.submersion_after(travel * inverse))
     if sides.case is Case.ADHESIVE:
         previous = indenter.submersion_at(state.bonded_radius * inverse)
-        length = material.adhesion_length / sides.initial_radius * inverse
+        length = material.adhesion_length / (stiffening * sides.initial_radius) * inverse
         bond = adhere(indenter, submersion, previous, length, store_edge=True)
     else:
         bond = nonadhesive_bond(indenter, submersion)
-    force = material.modulus * radius**2 * bond.force
+    force = material.modulus * stiffening * radius**2 * bond.force
     return force, radius * bond.contact_radius, radius * indenter.overlap(0.0)

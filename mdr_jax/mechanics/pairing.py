@@ -1,12 +1,15 @@
-"""How two spheres share one contact: where the flat between them lies, and which of them flows.
+"""Two spheres as one contact: how each of them sees it, and which of them flows.
 
-These are equations (9) to (14) of `docs/bulk.md`. Each sphere presses on an imaginary rigid plane,
-or flat, and a side is one sphere's half of the contact. The first axis of every array of the sides
-has length two. A pair and a packing both use these functions.
+These are equations (9) to (14) of `docs/bulk.md`. A side is the contact as one sphere sees it: that
+sphere on a rigid flat, in the plane where the two intersect. Its modulus is raised or lowered so
+that the side has the pair's own elastic force. Each side thus gives the whole force for the case
+that its sphere flows, and the weaker side prevails.
+
+The first axis of every array of the sides has length two. A pair and a packing both use this file.
 """
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,15 +17,18 @@ from jaxtyping import Array
 
 from mdr_jax.mechanics.indenter import Indenter
 from mdr_jax.mechanics.material import Material, PlasticLaw
-from mdr_jax.mechanics.response import Case, nonadhesive_force
-from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse
+from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sqrt
 from mdr_jax.numerics.pinning import pinned
 from mdr_jax.numerics.pytree import Pytree
+from mdr_jax.numerics.roots import bracketed_root
+
+T = TypeVar("T")
 
 MAX_OVERLAP = 0.95  # the limit on each sphere's overlap, as a fraction of its own radius
-SHARPNESS = 20.0  # how strongly the weaker side dominates; chosen on the FEM training runs
-ALIKE = 0.05  # materials that differ by much less than this fraction count as one
-COMPARED_AT = 0.1  # the overlap δ/R at which the strengths of two materials are compared
+SHARPNESS = 16.0  # how strongly the weaker side prevails; `docs/bulk.md` says how it was chosen
+FINITE_SIZE = 0.86  # the slope of the paper's correction for finite size in a/R, at ν = 0.3
+SURE = 15.0  # tanh of this is 1 within rounding
+SATURATION = 2.0  # beyond an overlap of about its inverse, a sphere's strain is no longer Hertz's
 
 
 def cap_heights(overlap: Array, radii: Array) -> Array:
@@ -34,44 +40,38 @@ def cap_heights(overlap: Array, radii: Array) -> Array:
 
 
 class Sharing(NamedTuple):
-    """How unlike spheres share a contact. For one material, None stands for zero fields.
+    """How two spheres share their contact. It changes only with the greatest overlap.
 
     Attributes:
         lead: the first side's weight less the second's. It is 1 if the first sphere alone flows.
-        excess: by what fraction each side springs back further in the pair than it would alone.
+        stiffening: each side's modulus over its sphere's own.
+        flow: the part of the plastic flow that each sphere takes, over that of its own cap.
+        yield_factor: each side's yield strain over its sphere's own.
+        further_spring: by what fraction the pair springs back further than each side does.
     """
 
     lead: Array
-    excess: Any
+    stiffening: Array
+    flow: Array
+    yield_factor: Array
+    further_spring: Array
 
+    @classmethod
+    def even(cls, zero: Array) -> "Sharing":
+        """That of two like spheres of one size."""
+        return cls(zero, zero + 1, zero + 1, zero + 1, zero)
 
-def weighted_mean(sides: Array, sharing: Sharing | None) -> Array:
-    """(11) The mean of the two sides, with the weights (1 ± lead)/2."""
-    first, second = pinned(sides)  # XLA would otherwise compute both sides without vectorising
-    mean = (first + second) / 2
-    return mean if sharing is None else mean + sharing.lead * (first - second) / 2
+    def mean(self, sides: Array) -> Array:
+        """(12) The mean of the two sides, with the weights (1 ± lead)/2."""
+        first, second = pinned(sides)  # XLA would otherwise compute both without vectorising
+        return (first + second + self.lead * (first - second)) / 2
 
-
-def unloading_fractions(spring_backs: Array, sharing: Sharing | None) -> Array:
-    """(10) How far each side unloads as the pair does, so that both lose their force together."""
-    parts = spring_backs if sharing is None else spring_backs * (1 + sharing.excess)
-    total = (parts[0] + parts[1])[None]
-    return jnp.where(total > 0, spring_backs * safe_inverse(total), 0.5)
-
-
-def adhesion_fractions(fractions: Array, sharing: Sharing | None) -> Array:
-    """Each side's part of the work of adhesion Δγ, with which separation takes Δγ per unit area."""
-    mean = 0.5 if sharing is None else weighted_mean(fractions, sharing)[None]
-    return fractions**2 / mean
-
-
-def volume_factors(lead: Array, radii: Array) -> Array:
-    """(14) The volume that each sphere takes up, over that of its own cap.
-
-    The two caps' volumes are nearly in the inverse ratio of the radii, so their sum is conserved.
-    """
-    weights = jnp.stack([1 + lead, 1 - lead])
-    return weights * ((radii[0] + radii[1]) / (weights[0] * radii[1] + weights[1] * radii[0]))[None]
+    def unloading_fractions(self, spring_backs: Array, caps: Array) -> Array:
+        """(14) How far each side unloads as the pair does, so that both forces vanish together."""
+        overlap, is_pressed = (caps[0] + caps[1])[None], spring_backs[0] + spring_backs[1] > 0
+        elastic = spring_backs * safe_inverse(caps)
+        of_pair = overlap * self.mean(elastic * (1 + self.further_spring * (1 - elastic)))[None]
+        return jnp.where(is_pressed[None], spring_backs * safe_inverse(of_pair), 0.5)
 
 
 class ChosenLaw(PlasticLaw):
@@ -84,65 +84,119 @@ class ChosenLaw(PlasticLaw):
         def of(law: PlasticLaw) -> Indenter:
             return law.indenter(at_least(overlap, law.yield_overlap * yield_radius), yield_radius)
 
-        return _chosen(self.choice, [of(law) for law in self.laws])
+        return chosen(self.choice, [of(law) for law in self.laws])
+
+    def can_flow(self, overlap: Array, yield_radius: Array) -> Array:
+        each = (jnp.asarray(law.can_flow(overlap, yield_radius)) for law in self.laws)
+        return chosen(self.choice, [*each])
+
+    def strain_hardening(self, overlap: Array, yield_radius: Array) -> Array:
+        each = (law.strain_hardening(overlap, yield_radius) for law in self.laws)
+        return chosen(self.choice, [*each])
 
 
 class Pairing(Pytree):
-    """The materials of a pair or of a packing, each as it behaves against each of them.
+    """The materials of a pair or of a packing.
 
     Attributes:
-        against: `against[i][j]` is material i, with the modulus and the work of adhesion of its
-            contact with material j.
-        moduli: each material's own plane-strain modulus E*.
+        materials: each material as it is against a rigid flat.
+        laws: for each, the function that gives its law once its yield strain is multiplied by a
+            factor.
     """
 
-    against: tuple[tuple[Material, ...], ...]
-    moduli: tuple[Array, ...]
+    materials: tuple[Material, ...]
+    laws: tuple[Callable[[Array], PlasticLaw], ...]
 
     @property
     def is_blend(self) -> bool:
-        return len(self.against) > 1
+        return len(self.materials) > 1
 
-    def material(self, kind: Array, other_kind: Array) -> Material:
-        """One material whose fields hold a value for each side, given the kinds that meet there."""
+    def material(self, kinds: Array) -> Material:
+        """One material whose fields hold a value for each of these kinds."""
         if not self.is_blend:
-            return self.against[0][0]
-        materials = [material for row in self.against for material in row]
-        choice = len(self.against) * kind + other_kind
-        laws = tuple(material.law for material in materials)
-        law = ChosenLaw(_chosen(choice, [law.yield_overlap for law in laws]), laws, choice)
-        return _chosen(choice, [x._replace(law=None) for x in materials])._replace(law=law)  # type: ignore[arg-type]
+            return self.materials[0]
+        numbers = chosen(kinds, [x._replace(law=None) for x in self.materials])  # type: ignore[arg-type]
+        return numbers._replace(law=_law_of(kinds, [x.law for x in self.materials]))
 
-    def sharing(self, kinds: Any, forces: Array, caps: Array, spring_backs: Array) -> Sharing:
-        """(13) How two sides share their contact, from their state at the greatest overlap."""
-        elastic = at_most(spring_backs * safe_inverse(caps), 1.0)
-        forces = jnp.where(((forces[0] > 0) & (forces[1] > 0))[None], forces, 1)
-        sharpness = SHARPNESS * self._unlikeness(*kinds) * (1 - elastic[0] * elastic[1])
-        lead = jnp.tanh(sharpness / 2 * jnp.log(forces[1] / forces[0]))
+    def in_contact(self, kinds: Array) -> Material:
+        """The same for the two sides of contacts, which share the geometric mean of their Δγ."""
+        material = self.material(kinds)
+        if not self.is_blend:
+            return material
+        work = material.adhesion_length * material.modulus
+        return material._replace(
+            adhesion_length=safe_sqrt(work[0] * work[1])[None] / material.modulus
+        )
 
-        # Each sphere springs back under the pair's force and with its own modulus.
-        force, moduli = weighted_mean(forces, Sharing(lead, 0.0)), _chosen(kinds, self.moduli)
-        softer = 2 * moduli[::-1] / (moduli[0] + moduli[1])[None]
-        return Sharing(lead, (lead**2)[None] * (softer * force[None] / forces - 1))
+    def sharing(
+        self, kinds: Array, radii: Array, overlaps: Array, bulk_pressure: Array | float = 0.0
+    ) -> Sharing:
+        """(10) to (13) From the initial radii, and each side's greatest overlap δ_max/R.
 
-    def _unlikeness(self, kind: Array, other_kind: Array) -> Array:
-        """(12) From 0 for two like materials to 1 for two that differ in strength or stiffness."""
-        kinds = range(len(self.against))
+        In a packing, a confined sphere also resists by a `bulk_pressure`, which rises with the
+        volume that it takes up.
+        """
+        moduli = self.material(kinds).modulus * jnp.ones_like(radii)
+        depth_share = radii[::-1] / (radii[0] + radii[1])[None]
+        compliance_share = moduli[::-1] / (moduli[0] + moduli[1])[None]
+        stiffening = compliance_share / depth_share
+        law, one = self.law(kinds, 1 / stiffening), jnp.ones_like(radii)
+        flowing = at_least(overlaps, law.yield_overlap)
+        pressures = moduli * stiffening * _mean_pressure(law.indenter(flowing, one))
+        own_hardening = law.strain_hardening(flowing, one)
 
-        def strength(material: Material) -> Array:
-            one = jnp.ones_like(material.modulus)
-            depth = COMPARED_AT * one
-            return nonadhesive_force(depth, depth, one, one, material.law, Case.LOADING)
+        def weights_at(bias: Array) -> Array:
+            return jax.nn.sigmoid(2 * jnp.stack([bias, -bias]))
 
-        def of(i: int, j: int) -> Array:
-            stronger = jnp.log(strength(self.against[i][j]) / strength(self.against[j][i]))
-            squared = stronger**2 + jnp.log(self.moduli[i] / self.moduli[j]) ** 2
-            return squared / (squared + ALIKE**2)
+        def flow_at(bias: Array) -> Array:
+            weights = weights_at(bias)
+            return weights / (weights[0] * depth_share[0] + weights[1] * depth_share[1])[None]
 
-        return _chosen(len(kinds) * kind + other_kind, [of(i, j) for i in kinds for j in kinds])
+        def hardening_at(bias: Array) -> Array:
+            """A sphere that takes more of the flow is strained as at a greater depth."""
+            squared = flow_at(bias) ** 2
+            farther = squared * (1 + SATURATION * flowing) / (1 + SATURATION * squared * flowing)
+            return law.strain_hardening(farther * flowing, farther) / own_hardening
+
+        def imbalance(bias: Array) -> Array:
+            flow = flow_at(bias)
+            bulk = (bulk_pressure / (weights_at(bias) * flow).sum(axis=0))[None] * flow
+            first, second = pressures * hardening_at(bias) + bulk
+            return bias - jnp.clip(SHARPNESS / 2 * jnp.log(second / first), -SURE, SURE)
+
+        zero = jnp.zeros_like(radii[0])
+        bias = bracketed_root(imbalance, zero, zero - 1.01 * SURE, zero + 1.01 * SURE, 1e-6)
+
+        # A sphere springs back less than a half-space does, and each by its own a/R.
+        depth = at_most(overlaps, 0.5)
+        finite = 1 - FINITE_SIZE * safe_sqrt(depth * (2 - depth))
+        further = (compliance_share * finite).sum(axis=0)[None] / finite - 1
+        factor = hardening_at(bias) / stiffening
+        return Sharing(jnp.tanh(bias), stiffening, flow_at(bias), factor, further)
+
+    def law(self, kinds: Array, factor: Array) -> PlasticLaw:
+        """The law of sides of these kinds, whose yield strains are multiplied by a factor."""
+        laws = [law(factor) for law in self.laws]
+        return _law_of(kinds, laws) if self.is_blend else laws[0]
 
 
-def _chosen(choice: Array, trees: Sequence[Any]) -> Any:
+def for_each_material(function: Callable[..., T], *laws: Any) -> T:
+    """Call a function that needs the laws of one material, and take each element's own result."""
+    if not isinstance(laws[0], ChosenLaw):
+        return function(*laws)
+    return chosen(laws[0].choice, [*map(function, *(law.laws for law in laws))])
+
+
+def _mean_pressure(indenter: Indenter) -> Array:
+    submersion = indenter.anchor_submersion
+    return indenter.force(submersion) / (jnp.pi * indenter.contact_radius(submersion) ** 2)
+
+
+def _law_of(kinds: Array, laws: Sequence[PlasticLaw]) -> ChosenLaw:
+    return ChosenLaw(chosen(kinds, [law.yield_overlap for law in laws]), tuple(laws), kinds)
+
+
+def chosen(choice: Array, trees: Sequence[Any]) -> Any:
     """For each element of `choice`, the values of the tree with that index."""
 
     def select(*cases: Array) -> Array:

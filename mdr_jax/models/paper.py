@@ -100,6 +100,11 @@ class PaperLaw(PlasticLaw):
     def can_flow(self, overlap: Array, yield_radius: Array) -> Array:
         return self.pressure(overlap) > 0
 
+    def strain_hardening(self, overlap: Array, yield_radius: Array) -> Array:
+        """The hardening curve over the default one, which is that of a perfectly plastic solid."""
+        overlap = at_most(overlap, 1.0)
+        return self.hardening(overlap) / ExponentialHardening()(overlap)
+
     def indenter(self, overlap: Array, yield_radius: Array) -> Indenter:
         """The ellipse with A = 4·p_Y·a and B = 2a, which is half submerged at δ_max."""
         a, p = safe_sqrt(self.squared_contact_radius(overlap, yield_radius)), self.pressure(overlap)

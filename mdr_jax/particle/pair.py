@@ -1,9 +1,7 @@
 """Two spheres of any radii and materials, pressed together along the line of their centres.
 
-Each sphere meets an imaginary rigid plane, or flat, between the two. Its apparent radius grows
-under its own force, as that of a single particle does. `mechanics/pairing.py` has the rules that
-join the two sides. For one material they are those of `pair_style granular mdr` in LAMMPS, except
-for how the work of adhesion is divided.
+The pair is one contact, which `mechanics/pairing.py` describes from the side of each sphere. A
+sphere's apparent radius grows by the flow that it takes, as that of a single particle does.
 """
 
 import functools
@@ -17,34 +15,29 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from mdr_jax.mechanics import growth_alike
-from mdr_jax.mechanics.material import Material, Number, Particle
+from mdr_jax.mechanics.material import MAX_DISPLACEMENT, Material, Number, Particle
 from mdr_jax.mechanics.observation import observe_alike
-from mdr_jax.mechanics.pairing import (
-    Sharing,
-    adhesion_fractions,
-    cap_heights,
-    unloading_fractions,
-    volume_factors,
-    weighted_mean,
-)
-from mdr_jax.mechanics.response import current_indenter
+from mdr_jax.mechanics.pairing import Sharing, cap_heights
+from mdr_jax.mechanics.response import Regime, current_indenter
 from mdr_jax.mechanics.state import History, State
 from mdr_jax.models.blends import Materials, as_materials, prepare_pairing
 from mdr_jax.models.params import Params, may_adhere
 from mdr_jax.numerics import checks
-from mdr_jax.numerics.arithmetic import as_array, as_floats, at_least
+from mdr_jax.numerics.arithmetic import as_array, as_floats, at_least, at_most
 from mdr_jax.numerics.build import Build
 from mdr_jax.numerics.control import recomputed, varying_together
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.numerics.roots import bracketed_root
-from mdr_jax.numerics.rules import FINITE, POSITIVE
+from mdr_jax.numerics.rules import FINITE, Rule
 from mdr_jax.particle.stepping import init
 
 T = TypeVar("T")
 
-KINDS = np.arange(2, dtype=np.int32)  # the index of each sphere's material
+RADIUS = Rule("positive", lambda x: x > 0)
 # The volume balance needs some volume, even of a sphere that hardly flows.
-LEAST_VOLUME_FACTOR = 1e-3
+LEAST_FLOW = 1e-3
+FLAT = 1e4  # a sphere that is larger than the other by more than this is computed as this
+IDLE = 0.01  # with a smaller weight, a sphere does not flow
 
 
 class PairState(Pytree):
@@ -184,7 +177,9 @@ def _checked_radii(radii: Number) -> Array:
     radii = as_array(radii)
     if jnp.shape(radii) != (2,):
         raise ValueError(f"radii must be two numbers, not of shape {jnp.shape(radii)}")
-    checks.require(POSITIVE, radii=radii)
+    checks.require(RADIUS, radii=radii)
+    if not checks.is_traced(radii) and np.isinf(radii).all():
+        raise ValueError("only one of the radii may be infinite")
     return radii
 
 
@@ -193,7 +188,7 @@ def _undeformed(radii: Array, like: Any) -> PairState:
     """The first state, in the floating type that the radii have in common with `like`."""
     radii, _ = as_floats((radii, like))
     spheres = jax.vmap(lambda radius: init(radius, 1).map_contacts(jnp.squeeze))(radii)
-    return PairState(spheres, 0 * radii[0])
+    return PairState(spheres, 0 * radii.min())
 
 
 @functools.partial(jax.jit, static_argnames="adhesive")
@@ -220,84 +215,95 @@ def _follow(
     start = PairState(spheres.replace(converged=start.spheres.converged), deepest)
     start, approach, materials = varying_together((start, approach, materials))
     pairing = prepare_pairing(tuple(x.replace(confinement_ratio=None) for x in materials))
-    radii, one = start.spheres.initial_radius, jnp.ones_like(approach[0])
+    given_radii, one = start.spheres.initial_radius, jnp.ones_like(approach[0])
+    radii = at_most(given_radii, FLAT * given_radii[::-1])
+    start = start.replace(spheres=start.spheres.replace(initial_radius=radii))
 
-    def on_each_side(function: Callable[..., T], *sides: Any) -> T:
+    kinds = jnp.arange(2, dtype=jnp.int32)
+    own, proportions = pairing.in_contact(kinds), radii[::-1] / radii.sum()
+
+    def on_each_side(function: Callable[..., T], sharing: Sharing, *sides: Any) -> T:
         """Call `function(material, ...)` for each sphere, with its entry of each argument."""
-        return jax.vmap(lambda i, *own: function(pairing.material(i, 1 - i), *own))(KINDS, *sides)
 
-    def shared(caps: Array, grown: Array, yield_radii: Array) -> tuple[Sharing | None, Array]:
-        """How the sides share the contact at their greatest overlaps, and their spring-backs."""
-        forces, spring_backs = on_each_side(_pressed, caps, grown, yield_radii)
-        sharing = pairing.sharing(KINDS, forces, caps, spring_backs) if pairing.is_blend else None
-        return sharing, spring_backs
+        def of_side(side: Array, stiffening: Array, softening: Array, *own_entries: Any) -> T:
+            alone = pairing.material(side)
+            material = alone._replace(
+                modulus=alone.modulus * stiffening,
+                compressibility=alone.compressibility * stiffening,
+                adhesion_length=(own.adhesion_length * jnp.ones_like(radii))[side] / stiffening,
+                law=pairing.law(side, softening),
+            )
+            return function(material, *own_entries)
 
-    def at_deepest(spheres: State, deepest: Array) -> State:
-        """The spheres at their greatest approach, with the flat where the grown spheres meet.
+        return jax.vmap(of_side)(kinds, sharing.stiffening, sharing.yield_factor, *sides)
 
-        Which of them takes up the displaced volume is judged from their initial radii.
-        """
-        sharing, _ = shared(cap_heights(deepest, radii), radii, radii)
-        factors = jnp.ones_like(radii) if sharing is None else volume_factors(sharing.lead, radii)
+    def at_deepest(spheres: State, deepest: Array, sharing: Sharing) -> State:
+        """The spheres at their greatest approach, with the flat where the grown spheres meet."""
+        least = proportions.min()
 
-        def with_flat_at(first_depth: Array) -> State:
-            depths = jnp.stack([first_depth, deepest - first_depth]) / radii
-            return on_each_side(_grown, spheres, depths, factors)
+        def with_flat_at(shift: Array) -> State:
+            depths = proportions * deepest + least * jnp.stack([shift, -shift])
+            return on_each_side(_grown, sharing, spheres, depths / radii, sharing.flow)
 
-        def misplacement(first_depth: Array) -> Array:
-            moved = with_flat_at(first_depth)
+        def misplacement(shift: Array) -> Array:
+            moved = with_flat_at(shift - 2 * deepest)
             overlaps = radii * moved.overlap
-            return overlaps[0] - cap_heights(overlaps.sum(), moved.radius)[0]
+            first, second = overlaps - cap_heights(overlaps.sum(), moved.radius)
+            return jnp.where(radii[0] > radii[1], first, -second) / least  # the smaller is exact
 
         # A sphere that grows more than the other pushes the flat away, even beyond first touch.
-        room = 0 * deepest if sharing is None else deepest
-        guess = jnp.clip(cap_heights(deepest, radii)[0], 0, deepest)
-        return with_flat_at(bracketed_root(misplacement, guess, -room, deepest + room, 1e-6))
+        shift = bracketed_root(misplacement, 2 * deepest, 0 * deepest, 4 * deepest, 1e-6)
+        return with_flat_at(shift - 2 * deepest)
 
-    def observe(material: Material, sphere: State, part: Array) -> tuple[State, History]:
-        material = material._replace(adhesion_length=part * material.adhesion_length)
+    def observe(material: Material, sphere: State, fraction: Array) -> tuple[State, History]:
+        material = material._replace(adhesion_length=fraction * material.adhesion_length)
         return observe_alike(sphere, Particle(one, Build.PLAIN, material, adhesive))
 
     @recomputed
     def advance(state: PairState, now: Array) -> tuple[PairState, PairHistory]:
         deepest = at_least(state.approach_max, now)
-        spheres = at_deepest(state.spheres, deepest)
+        sharing = pairing.sharing(kinds, radii, cap_heights(deepest, radii) / radii)
+        spheres = at_deepest(state.spheres, deepest, sharing)
         lengths = radii * spheres.overlap, spheres.radius, radii * spheres.yield_radius
-        sharing, spring_backs = shared(*lengths)
-        fractions = unloading_fractions(spring_backs, sharing)
+        spring_backs = on_each_side(_spring_back, sharing, *lengths)
+        fractions = sharing.unloading_fractions(spring_backs, lengths[0])
         spheres = spheres.replace(
             displacement=spheres.displacement - fractions * (deepest - now) / radii,
-            converged=spheres.converged & jnp.isfinite(now) & (deepest < radii.sum()),
+            converged=spheres.converged & jnp.isfinite(now) & (deepest < 2 * radii.min()),
         )
-        spheres, sides = on_each_side(observe, spheres, adhesion_fractions(fractions, sharing))
+        spheres, sides = on_each_side(observe, sharing, spheres, fractions)
+        is_idle = jnp.stack([1 + sharing.lead, 1 - sharing.lead]) / 2 < IDLE
+        has_yielded = (sides.regime == int(Regime.PLASTIC)) | (
+            sides.regime == int(Regime.UNLOADING)
+        )
         return PairState(spheres, deepest), PairHistory(
-            force=weighted_mean(sides.force, sharing),
-            radius=sides.radius,
+            force=sharing.mean(sides.force),
+            radius=sides.radius + (given_radii - radii),
             delta=sides.delta,
-            contact_radius=sides.contact_radius,
-            regime=sides.regime,
-            in_range=sides.in_range.all(),
+            contact_radius=jnp.full_like(radii, sharing.mean(sides.contact_radius)),
+            regime=jnp.where(is_idle & has_yielded, jnp.int8(Regime.ELASTIC), sides.regime),
+            in_range=(
+                sides.in_range | (is_idle & (sides.delta_max <= MAX_DISPLACEMENT * radii))
+            ).all(),
             converged=sides.converged.all(),
         )
 
     end, history = lax.scan(advance, start, approach)
+    end = end.replace(spheres=end.spheres.replace(initial_radius=given_radii))
     return end, history.replace(in_range=checks.so_far(history.in_range)) if adhesive else history
 
 
-def _grown(material: Material, sphere: State, depth: Array, volume_factor: Array) -> State:
-    """The sphere with its flat at this depth, once it has taken up `volume_factor` caps.
+def _grown(material: Material, sphere: State, depth: Array, flow: Array) -> State:
+    """The sphere with its flat at this depth, once it has taken up `flow` times its cap.
 
     That is the growth under so many flats, except that the elastic compression is that of one.
     """
-    flats = at_least(volume_factor, LEAST_VOLUME_FACTOR)
+    flats = at_least(flow, LEAST_FLOW)
     material = material._replace(compressibility=material.compressibility / flats)
     return growth_alike.mover(flats, material)(sphere, depth)
 
 
-def _pressed(
-    material: Material, overlap: Array, radius: Array, yield_radius: Array
-) -> tuple[Array, Array]:
-    """The force of a side at its greatest overlap, and how far it would spring back from there."""
+def _spring_back(material: Material, overlap: Array, radius: Array, yield_radius: Array) -> Array:
+    """How far a side would spring back from its greatest overlap."""
     indenter, _ = current_indenter(overlap / radius, yield_radius / radius, material.law)
-    force = radius**2 * indenter.force(indenter.submersion(overlap / radius))
-    return force, at_least(overlap - radius * indenter.overlap(0.0), 0.0)
+    return at_least(overlap - radius * indenter.overlap(0.0), 0.0)

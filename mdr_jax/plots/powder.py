@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from mdr_jax.compaction import Compaction
 from mdr_jax.experiments.tablet.measures_report import stress_unit
 from mdr_jax.experiments.tablet.measuring import PowderCurve, measures, measures_of_record
 from mdr_jax.experiments.tablet.result import PowderFit, TabletFit
@@ -18,7 +19,6 @@ from mdr_jax.io.units import Unit
 from mdr_jax.plots.fits import LEFT_OUT, MAX_LEGEND
 from mdr_jax.plots.measures import DENSITY, HECKEL, heckel_of
 from mdr_jax.plots.style import Units, axes_or_new, display_unit, label, plain_text
-from mdr_jax.surrogate.compaction import Compaction
 from mdr_jax.surrogate.measures import Measures
 
 DIRECTIONS = ("axial", "radial")

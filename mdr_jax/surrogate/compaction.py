@@ -13,41 +13,40 @@ waypoint exactly would get the derivatives of unloading in place of those of loa
 
 import functools
 import warnings
-from typing import Any, Literal
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
+from mdr_jax.compaction import (
+    DENSITY,
+    SPREAD,
+    USUAL_FILL,
+    USUAL_FRICTION,
+    USUAL_SPREAD,
+    Compaction,
+    Loading,
+    check_loading,
+    powder_solver,
+)
 from mdr_jax.mechanics.material import Number
-from mdr_jax.mechanics.solver import Solver
 from mdr_jax.mechanics.state import History
 from mdr_jax.models.params import Params, check_single, may_adhere, without_ignored_ratio
 from mdr_jax.numerics import checks
 from mdr_jax.numerics.arithmetic import as_array, as_floats, at_least
-from mdr_jax.numerics.pytree import Pytree
-from mdr_jax.numerics.rules import NON_NEGATIVE, Rule
-from mdr_jax.particle.stepping import init, scan_with, solver_for
+from mdr_jax.numerics.rules import NON_NEGATIVE
+from mdr_jax.particle.stepping import init, scan_with
 from mdr_jax.surrogate.constants import FITTED, Constants
 from mdr_jax.surrogate.neighbours import (
-    ANGLES,
-    SHELLS,
     Neighbours,
     mean_cell,
     neighbours_of,
     settled,
 )
-from mdr_jax.surrogate.packing import (
-    USUAL_FILL,
-    USUAL_FRICTION,
-    USUAL_SPREAD,
-    PackingParameters,
-    Powder,
-    is_covered,
-    packing_parameters,
-)
+from mdr_jax.surrogate.packing import PackingParameters, Powder, is_covered, packing_parameters
 from mdr_jax.surrogate.stress import (
     Stress,
     bulk_factor,
@@ -57,44 +56,7 @@ from mdr_jax.surrogate.stress import (
     virial_stress,
 )
 
-Loading = Literal["die", "isostatic"]
-
-DENSITY = Rule("between 0 and 1.3, and not a percentage", lambda x: (x > 0) & (x < 1.3))
-SPREAD = Rule("from 0 to below 1", lambda x: (x >= 0) & (x < 1))
 WAYPOINTS = np.arange(0.5613713, 1.1, 0.02)
-
-
-class Compaction(Pytree):
-    """The state of a powder at each row of a history, as `mdr.powder.compact` returns it.
-
-    Every field has the shape `[rows]`. Compression is positive, and stresses are in the unit of the
-    material's Young's modulus.
-
-    Attributes:
-        relative_density: the volume of the unloaded solid divided by the volume of the powder.
-        axial_stress: the stress on the punch.
-        radial_stress: the stress on the die wall.
-        porosity: the porosity under load, 1 − ρ + p/κ. The last term allows for the elastic
-            compression of the solid, whose bulk modulus is κ, by the powder's pressure p.
-        contacts: the coordination number, which is the mean number of neighbours that a particle
-            overlaps. It is a smoothed estimate, fitted to the counts in LAMMPS.
-        bulk_share: the fraction of the pressure that the particles' bulk response carries. For this
-            ratio the pressure is computed from the magnitudes |F| of the forces, so that adhesive
-            tension does not cancel compression.
-        in_range: whether the row has converged, and the powder and its history so far lie within
-            the range of the LAMMPS simulations to which the surrogate was fitted.
-        converged: whether the input is physical, and the apparent radius of every particle has been
-            found in all rows so far. That fails if the flats leave a particle no room.
-    """
-
-    relative_density: Float[Array, " rows"]
-    axial_stress: Float[Array, " rows"]
-    radial_stress: Float[Array, " rows"]
-    porosity: Float[Array, " rows"]
-    contacts: Float[Array, " rows"]
-    bulk_share: Float[Array, " rows"]
-    in_range: Bool[Array, " rows"]
-    converged: Bool[Array, " rows"]
 
 
 def compact(
@@ -159,8 +121,7 @@ def check_powder(
     for name, value in {"friction": friction, "spread": spread}.items():
         if jnp.ndim(value):
             raise ValueError(f"{name} must be a scalar: use jax.vmap or mdr.sweep for many powders")
-    if loading not in ("die", "isostatic"):
-        raise ValueError(f"loading must be 'die' or 'isostatic', not {loading!r}")
+    check_loading(loading)
     if radius is None and not checks.is_traced(params.surface_energy) and may_adhere(params):
         raise ValueError("a powder with adhesion needs its particles' radius")
 
@@ -266,11 +227,6 @@ def _particles(
 
     # Four particles are too few for the fast build (see `numerics/build.py`) to save time.
     return jax.vmap(history_of)(1 - neighbours.distance, neighbours.weight, bulk_thresholds, cells)
-
-
-def powder_solver(params: Params) -> Solver:
-    """Return the solver that the model chooses for a particle that many flats confine."""
-    return solver_for(params, columns=ANGLES * SHELLS, multiplicity=np.inf)
 
 
 def _stresses(

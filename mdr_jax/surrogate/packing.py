@@ -22,7 +22,6 @@ from mdr_jax.models.params import Params
 from mdr_jax.numerics.checks import all_hold, within
 from mdr_jax.surrogate.constants import Constants
 
-USUAL_FRICTION, USUAL_SPREAD, USUAL_FILL = 0.3, 0.1, 0.58
 LIMITS = {"friction": (0.05, 1.5), "confinement_ratio": (0.0, 0.8)}
 ADHESION = "Δγ·E/(Y²·R)"
 RANGES = {

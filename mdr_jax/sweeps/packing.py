@@ -7,12 +7,13 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from mdr_jax.dem.compaction import USUAL_SLOTS, check_history, check_packing, press, slot_count
+from mdr_jax.compaction import Compaction
+from mdr_jax.dem.attempts import USUAL_SLOTS
+from mdr_jax.dem.compaction import check_history, check_packing, press, slot_count
 from mdr_jax.dem.interaction import USUAL_DAMPING, Properties
 from mdr_jax.dem.packing import Packing
 from mdr_jax.dem.pressing import REVISION
 from mdr_jax.models.model import short_hash
-from mdr_jax.surrogate.compaction import Compaction
 from mdr_jax.sweeps.identity import SPHERES, SURROGATE_REVISION
 from mdr_jax.sweeps.powder import PowderSimulation, check_rows
 from mdr_jax.sweeps.simulation import Point

@@ -18,22 +18,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from mdr_jax.compaction import USUAL_FILL, Compaction, powder_solver
 from mdr_jax.models.model import short_hash
 from mdr_jax.models.params import may_adhere, named_leaves
 from mdr_jax.numerics.arithmetic import as_floats
 from mdr_jax.numerics.pytree import static
-from mdr_jax.surrogate.compaction import (
-    WAYPOINTS,
-    Compaction,
-    check_powder,
-    compact_unchecked,
-    cycle,
-    powder_solver,
-)
+from mdr_jax.surrogate.compaction import WAYPOINTS, check_powder, compact_unchecked, cycle
 from mdr_jax.surrogate.constants import FITTED, REVISION
 from mdr_jax.surrogate.measures import Measures, measures_of
 from mdr_jax.surrogate.neighbours import ANGLES, PARTICLES, SHELLS
-from mdr_jax.surrogate.packing import USUAL_FILL
 from mdr_jax.sweeps.identity import SURROGATE_REVISION
 from mdr_jax.sweeps.outputs import OF_LINES, OF_LOADING, OF_UNLOADING, POWDER_HISTORIES, check_known
 from mdr_jax.sweeps.simulation import Point, Simulation, other_values, slope_name

@@ -10,12 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mdr_jax.compaction import DENSITY, SPREAD, USUAL_FRICTION, USUAL_SPREAD
 from mdr_jax.models.params import Params
 from mdr_jax.numerics.checks import require
 from mdr_jax.numerics.rules import NON_NEGATIVE
-from mdr_jax.surrogate.compaction import DENSITY, SPREAD
 from mdr_jax.surrogate.measures import check_range
-from mdr_jax.surrogate.packing import USUAL_FRICTION, USUAL_SPREAD
 from mdr_jax.sweeps.outputs import OF_LINES
 from mdr_jax.sweeps.particle import DEFAULT_STEPS
 from mdr_jax.sweeps.powder import (

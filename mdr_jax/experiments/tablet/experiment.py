@@ -28,13 +28,13 @@ from mdr_jax.calibrate.least_squares.problem import Problem
 from mdr_jax.calibrate.least_squares.search import Settings, solve_each
 from mdr_jax.calibrate.least_squares.uncertainty import Uncertainty
 from mdr_jax.calibrate.unknowns import Bounds
+from mdr_jax.compaction import Loading
 from mdr_jax.experiments.tablet.model_error import GREATEST_ERROR, error_scale, model_error
 from mdr_jax.experiments.tablet.pressing import press
 from mdr_jax.experiments.tablet.rows import TabletRows
 from mdr_jax.models.params import Params
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.parameters import FRICTION
-from mdr_jax.surrogate.compaction import Loading
 from mdr_jax.surrogate.packing import LIMITS
 
 PLAUSIBLE = {"yield_stress": (0.01, 100.0), "youngs_modulus": (1.0, 5000.0)}

@@ -12,6 +12,7 @@ import numpy as np
 
 from mdr_jax.calibrate.driver import Assessment, Method, calibrate
 from mdr_jax.calibrate.least_squares.search import Settings
+from mdr_jax.compaction import DENSITY, USUAL_FILL, USUAL_FRICTION, USUAL_SPREAD, Loading
 from mdr_jax.experiments.tablet.drift import drift_of, lower_parts
 from mdr_jax.experiments.tablet.experiment import FIRST_CONFINEMENT_RATIOS, Setup, Tableting
 from mdr_jax.experiments.tablet.result import PowderFit
@@ -22,8 +23,7 @@ from mdr_jax.models.model import Model
 from mdr_jax.models.params import Params, without_ignored_ratio
 from mdr_jax.numerics.checks import require, within
 from mdr_jax.numerics.rules import Rule
-from mdr_jax.surrogate.compaction import DENSITY, Loading, check_powder
-from mdr_jax.surrogate.packing import USUAL_FILL, USUAL_FRICTION, USUAL_SPREAD
+from mdr_jax.surrogate.compaction import check_powder
 
 FILL = Rule.between(*FILLS)._replace(holds=lambda x: within(x, *FILLS))
 

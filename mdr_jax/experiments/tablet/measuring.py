@@ -9,11 +9,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from mdr_jax.compaction import DENSITY, Compaction
 from mdr_jax.experiments.tablet.cleaning import DWELL, CleanRecord, clean
 from mdr_jax.experiments.tablet.tablet import Tablet
 from mdr_jax.numerics.arithmetic import as_floats
 from mdr_jax.numerics.checks import is_traced, require
-from mdr_jax.surrogate.compaction import DENSITY, Compaction
 from mdr_jax.surrogate.measures import (
     Measures,
     check_range,

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from mdr_jax.calibrate.result import FITTED, FitResult
+from mdr_jax.compaction import USUAL_FRICTION, Compaction
 from mdr_jax.experiments.tablet.experiment import Setup
 from mdr_jax.experiments.tablet.fitted_range import FittedRange
 from mdr_jax.experiments.tablet.measuring import check_options, measures_of_record, measures_of_rows
@@ -15,9 +16,8 @@ from mdr_jax.experiments.tablet.rows import TabletRows
 from mdr_jax.experiments.tablet.tablet import Tablet
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.parameters import FRICTION
-from mdr_jax.surrogate.compaction import Compaction, compact
+from mdr_jax.surrogate.compaction import compact
 from mdr_jax.surrogate.measures import Measures
-from mdr_jax.surrogate.packing import USUAL_FRICTION
 
 MAX_ERROR = 0.1  # RMS, as a fraction of the peak stress; no fit to a LAMMPS run has exceeded it
 NO_ROLLING = (

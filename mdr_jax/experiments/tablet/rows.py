@@ -18,12 +18,13 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from mdr_jax.compaction import USUAL_FILL
 from mdr_jax.experiments.tablet.cleaning import CleanRecord, clean
 from mdr_jax.experiments.tablet.events import without_pauses
 from mdr_jax.experiments.tablet.tablet import LOOSEST_PACKING, MIN_ROWS, Tablet
 from mdr_jax.signals.smoothing import bin_starts, median_of_three
 from mdr_jax.surrogate.measures import LOADED
-from mdr_jax.surrogate.packing import RANGES, USUAL_FILL
+from mdr_jax.surrogate.packing import RANGES
 
 MAX_ROWS, BINS = 127, 100  # a record of over MAX_ROWS rows is averaged into about BINS rows
 BINS_PER_REVERSAL = 10

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from mdr_jax.compaction import DENSITY
 from mdr_jax.experiments.tablet.replicates import is_table_of_peaks
 from mdr_jax.numerics.checks import require
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.numerics.rules import FINITE, NON_NEGATIVE
 from mdr_jax.signals.smoothing import median_of_three
 from mdr_jax.signals.spikes import unmasked
-from mdr_jax.surrogate.compaction import DENSITY
 from mdr_jax.surrogate.measures import LOADED
 
 MIN_ROWS = 6

@@ -142,13 +142,19 @@ class RefinedLaw(PlasticLaw):
         """Whether a user's own flow curve is positive, at the strain reached and on the way."""
         if not isinstance(self.flow, OwnFlow):
             return True
-        m, onset = at_most(overlap, 1.0), at_most(self.yield_overlap * yield_radius, 1.0)
-        b, c = safe_sqrt(m) - safe_sqrt(onset), self.constants or FITTED
-        reached = _representative_strain(b, m - onset, c)
+        reached = self._strain(overlap, yield_radius)
         stresses = jax.vmap(lambda part: self.flow_stress(part * reached)[0])(
             jnp.linspace(0, 1, CHECKED_PARTS, dtype=reached.dtype)
         )
         return jnp.all(stresses > 0, axis=0)
+
+    def strain_hardening(self, overlap: Array, yield_radius: Array) -> Array:
+        return self.flow_stress(self._strain(overlap, yield_radius))[0]
+
+    def _strain(self, overlap: Array, yield_radius: Array) -> Array:
+        m, onset = at_most(overlap, 1.0), at_most(self.yield_overlap * yield_radius, 1.0)
+        growth = safe_sqrt(m) - safe_sqrt(onset), m - onset
+        return _representative_strain(*growth, self.constants or FITTED)
 
     def indenter(self, overlap: Array, yield_radius: Array) -> Indenter:
         squared_radius, pressure, spring_back, submersion = self.imprint(overlap, yield_radius)

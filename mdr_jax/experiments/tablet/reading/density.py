@@ -17,6 +17,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from mdr_jax.compaction import DENSITY
 from mdr_jax.experiments.tablet.reading.compliance import BlankRun
 from mdr_jax.experiments.tablet.reading.headings import TRUE_STRAIN
 from mdr_jax.experiments.tablet.reading.loads import despiked
@@ -25,7 +26,6 @@ from mdr_jax.experiments.tablet.reading.sizes import Sizes
 from mdr_jax.io.specimens.channels import Channel
 from mdr_jax.io.specimens.signs import direction_of_approach, without_spikes
 from mdr_jax.signals.noise import noise_of
-from mdr_jax.surrogate.compaction import DENSITY
 
 LEAST_AT_THE_PEAK = 0.2  # of the relative density; any pressed powder is denser than this
 # One punch's travel under load, as a fraction of the other's:

@@ -21,7 +21,7 @@ from mdr_jax.mechanics.material import Material, Particle
 from mdr_jax.models.refined.confined.constants import ConfinedConstants
 from mdr_jax.models.refined.confined.motion import TINY
 from mdr_jax.models.refined.confined.shape import Shape, recovery
-from mdr_jax.models.refined.law import refined_law
+from mdr_jax.models.refined.law import RefinedLaw, refined_law
 from mdr_jax.numerics.arithmetic import at_least, at_most, between, safe_inverse, safe_sqrt, stored
 
 LEAST_COMPRESSIBILITY = 1e-3  # the least E*/(3κ), so that the stress is finite at ν = 0.5
@@ -51,13 +51,22 @@ class Loaded(NamedTuple):
     flow_force: Array  # each contact's own force in that state
 
 
-def loaded_state(shape: Shape, radius: Array, material: Material, c: ConfinedConstants) -> Loaded:
+class Side(NamedTuple):
+    """How a contact with another sphere differs from one with a rigid flat. See `pairing.py`."""
+
+    law: RefinedLaw
+    stiffening: Array
+
+
+def loaded_state(
+    shape: Shape, radius: Array, material: Material, c: ConfinedConstants, side: Side | None = None
+) -> Loaded:
     """The indenters and the hydrostatic stress of a particle of this shape and apparent radius.
 
     The residual part of the stress is counted in each contact's own force. It therefore stays on a
     flat until that flat itself retreats.
     """
-    law = refined_law(material)
+    law, stiffening = side or (refined_law(material), 1.0)
     nu = law.solid.poisson_ratio
     hydrostatic = jax.tree.map(stored, _hydrostatic(shape, material, nu, c))
     residual = stored(_residual_stress(hydrostatic.stress, shape, nu, c))
@@ -65,9 +74,13 @@ def loaded_state(shape: Shape, radius: Array, material: Material, c: ConfinedCon
     # (24) A contact passes from what it would be between two flats to what it is when confined.
     lone_imprint = law.imprint_or_hertz(shape.depth * safe_inverse(radius), safe_inverse(radius))
     lone_area = jnp.pi * lone_imprint.squared_radius * radius**2
-    lone_force = lone_area * lone_imprint.pressure
+    lone_force = stiffening * lone_area * lone_imprint.pressure
     lone = lone_force, radius * lone_imprint.spring_back * safe_inverse(lone_force), lone_area
-    confined = _own_force(shape, c), _compliance(shape, nu, c), _area(shape, c)
+    confined = (
+        _own_force(shape, stiffening, c),
+        _compliance(shape, nu, c) / stiffening,
+        _area(shape, c),
+    )
     force, compliance, area = map(between, lone, confined, [shape.interaction] * 3)
 
     force += residual * shape.loaded_area
@@ -140,7 +153,7 @@ def _residual_stress(hydrostatic: Array, shape: Shape, nu: Array, c: ConfinedCon
     return _smooth_minimum(limit, elastic)
 
 
-def _own_force(shape: Shape, c: ConfinedConstants) -> Array:
+def _own_force(shape: Shape, stiffening: Array | float, c: ConfinedConstants) -> Array:
     """(20) and (21) The force that a flat needs beyond that of the hydrostatic stress.
 
     A flat that advances needs more than one that only resists.
@@ -155,7 +168,7 @@ def _own_force(shape: Shape, c: ConfinedConstants) -> Array:
         - c.pressure_relief * shape.depth_of_others
         + c.pressure_densification * shape.densification * shape.lateral_fraction
     )
-    hertz = 4 / 3 * shape.depth * safe_sqrt(shape.depth)
+    hertz = 4 / 3 * stiffening * shape.depth * safe_sqrt(shape.depth)
     return _smooth_minimum(hertz, c.pressure * shape.flow_stress * constraint * advancing * area)
 
 

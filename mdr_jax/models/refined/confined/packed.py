@@ -8,7 +8,7 @@ neighbours are listed anew. `confined/__init__.py` explains the units and the te
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -17,14 +17,17 @@ from jax import lax
 from jaxtyping import Array
 
 from mdr_jax.mechanics import growth_alike
-from mdr_jax.mechanics.material import Material, Particle
+from mdr_jax.mechanics.material import Material, Particle, PlasticLaw
 from mdr_jax.mechanics.packed import PackedSolver, SideResponse, Sides
+from mdr_jax.mechanics.pairing import for_each_material
 from mdr_jax.mechanics.polyhedra import face_areas
 from mdr_jax.mechanics.response import Case
 from mdr_jax.mechanics.state import State
 from mdr_jax.models.refined.confined import motion
 from mdr_jax.models.refined.confined.constants import FITTED
+from mdr_jax.models.refined.confined.forces import Side
 from mdr_jax.models.refined.confined.response import covers_confined, forces_and_state
+from mdr_jax.models.refined.law import RefinedLaw
 from mdr_jax.numerics.arithmetic import at_least, safe_inverse, safe_sqrt, where
 from mdr_jax.numerics.build import Build
 from mdr_jax.numerics.groups import Members, gather
@@ -113,7 +116,6 @@ class ConfinedSpheres(PackedSolver):
     """The solver for spheres whose contacts interact through their shape and hydrostatic stress."""
 
     needs_all_sides = True
-    takes_blends = False
 
     def start(self, per_sphere: Array, per_side: Array) -> tuple[Confined, Imprinted]:
         return Confined(*[per_sphere] * 4), Imprinted(*[per_side] * 6)
@@ -130,7 +132,19 @@ class ConfinedSpheres(PackedSolver):
     def respond(
         self, spheres: Confined, memory: Imprinted, overlap: Array, sides: Sides
     ) -> tuple[Imprinted, SideResponse, ConfinedTerms]:
+        def with_laws(own: PlasticLaw, law: PlasticLaw) -> Any:
+            """A sum runs over the sides of one sphere, so it never mixes materials."""
+            alike = sides.replace(material=sides.material._replace(law=own), law=law)
+            return self._respond(spheres, memory, overlap, alike)
+
+        return for_each_material(with_laws, sides.material.law, sides.law)
+
+    def _respond(
+        self, spheres: Confined, memory: Imprinted, overlap: Array, sides: Sides
+    ) -> tuple[Imprinted, SideResponse, ConfinedTerms]:
+        stiffening = sides.sharing.stiffening
         own, material, is_used = sides.own(spheres), sides.material, _is_used(sides)
+        material = material._replace(adhesion_length=stiffening * material.adhesion_length)
         weight = jnp.where(is_used, sides.weight, 0)
         particle = PackedParticle(weight, Build.PLAIN, material, sides.case is Case.ADHESIVE, sides)
         displacement = overlap - own.growth - memory.bulge
@@ -154,13 +168,16 @@ class ConfinedSpheres(PackedSolver):
         bulge = pinned(motion.bulge(state, particle, FITTED))
         state = state.replace(displacement=overlap - own.growth - bulge)
         cell = SurveyedCell(spheres.log_volume_factor, memory.exponent, _gap(overlap, sides), sides)
-        state, now = forces_and_state(state, particle, cell, FITTED, sides.case)
+        side = Side(cast(RefinedLaw, sides.law), stiffening)
+        state, now = forces_and_state(state, particle, cell, FITTED, sides.case, side)
 
         plastic_overlap = now.plastic_displacement + sides.initial_radius * (own.growth + bulge)
         response = SideResponse(now.force, now.bulk_force, now.contact_radius, plastic_overlap)
         flowed = at_least(deepest - _onset(material), 0.0)
         count = jnp.where(is_used, jnp.ones_like(overlap), 0)
-        terms = ConfinedTerms(weight * flowed**2, count * state.density_max, count)
+        terms = ConfinedTerms(
+            weight * sides.sharing.flow * flowed**2, count * state.density_max, count
+        )
         history = deepest, state.overlap_max, state.bonded_radius
         memory = Imprinted(*history, state.activity, bulge, exponent=None)
         return memory, where(sides.touching, response), terms

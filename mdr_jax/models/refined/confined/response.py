@@ -23,7 +23,7 @@ from mdr_jax.mechanics.response import (
 from mdr_jax.mechanics.state import History, State
 from mdr_jax.models.refined.confined import motion
 from mdr_jax.models.refined.confined.constants import ConfinedConstants
-from mdr_jax.models.refined.confined.forces import hydrostatic_force, loaded_state
+from mdr_jax.models.refined.confined.forces import Side, hydrostatic_force, loaded_state
 from mdr_jax.models.refined.confined.shape import Shape, shape_of
 from mdr_jax.models.refined.law import refined_law
 from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sqrt
@@ -43,7 +43,12 @@ def retreat(state: State, particle: Particle, c: ConfinedConstants) -> Array:
 
 
 def forces_and_state(
-    state: State, particle: Particle, cell: Enclosure | None, c: ConfinedConstants, case: Case
+    state: State,
+    particle: Particle,
+    cell: Enclosure | None,
+    c: ConfinedConstants,
+    case: Case,
+    side: Side | None = None,
 ) -> tuple[State, History]:
     """Work out the forces on flats that have moved, and return the state and the history's row.
 
@@ -52,7 +57,9 @@ def forces_and_state(
     shape = shape_of(state, particle, cell, c)
     has_room = jnp.all(shape.distance > 0)
     state = state.replace(density_max=shape.density, converged=state.converged & has_room)
-    indenter, hydrostatic, flow_force = loaded_state(shape, 1 + state.growth, particle.material, c)
+    indenter, hydrostatic, flow_force = loaded_state(
+        shape, 1 + state.growth, particle.material, c, side
+    )
     bulge = motion.bulge(state, particle, c)
     overlap = state.overlap + bulge
 
