@@ -13,6 +13,8 @@ import numpy as np
 import mdr_jax as mdr
 from calibration.runs import DATA, ROWS
 
+FOLDERS = "checks", "training", "test", "reference", "wide/checks", "wide/training", "wide/test"
+
 
 class PairRun(NamedTuple):
     """Two spheres, in mm, N and MPa."""
@@ -22,6 +24,12 @@ class PairRun(NamedTuple):
     radii: tuple[float, float]
     flows: tuple[Any, ...]  # each one's true flow curve, or None
     table: np.ndarray  # the approach, the force and, in most runs, the radii of the two equators
+
+    @property
+    def is_indentation(self) -> bool:
+        """Whether a small sphere dents a far weaker one."""
+        small, large = (self.materials[i].yield_stress for i in np.argsort(self.radii))
+        return bool(max(self.radii) >= 2 * min(self.radii) and small >= 3 * large)
 
     def simulate(self, refined: bool = False) -> mdr.PairHistory:
         materials = (
@@ -60,13 +68,13 @@ def load_pair(path: Path) -> PairRun:
 
 
 def load_pairs(folder: str) -> list[PairRun]:
-    """The runs of "checks", "training", "test" or "reference", by name."""
+    """The runs of one of the `FOLDERS`, by name."""
     return [load_pair(path) for path in sorted((DATA / "pairs" / folder).glob("*.csv"))]
 
 
 if __name__ == "__main__":
     with jax.enable_x64(True):
         print("| Set | Run | The paper's model | The refined model |")
-        for folder in ("checks", "training", "test", "reference"):
+        for folder in FOLDERS:
             for run in load_pairs(folder):
                 print(f"| {folder} | {run.name} | {run.error():.1%} | {run.error(True):.1%} |")

@@ -181,7 +181,9 @@ def pair_campaign() -> list[PairCase]:
             cases.append(PairCase(name, ratio, nu, **second, second_poisson_ratio=second_nu))
     # Every third run is set aside.
     cases += [_wide("test" if i % 3 == 2 else "training", *row) for i, row in enumerate(WIDE)]
-    return cases + [replace(_wide("checks", *row), divisions=18) for row in FINER]
+    cases += [replace(_wide("checks", *row), divisions=18) for row in FINER]
+    # The reference run `small_hard_on_soft`, scaled to a tip of radius 1, and meshed about its pole
+    return [*cases, replace(_wide("checks", 50, 0.05, 0.025, 4, NONE, NONE), peak=0.24)]
 
 
 def _wide(folder: str, ratio: float, *second: Any) -> PairCase:

@@ -29,14 +29,17 @@ from mdr_jax.dem.slots import Motion, PairLaw
 from mdr_jax.mechanics.material import Material
 from mdr_jax.mechanics.packed import PackedSolver
 from mdr_jax.mechanics.volume import SPHERE
-from mdr_jax.numerics.arithmetic import where
+from mdr_jax.numerics.arithmetic import at_least, where
 from mdr_jax.numerics.control import anywhere
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.numerics.vectors import Vectors
 
 SURVEYED_STRAIN = 0.02  # the most by which the box changes while a list and its screening are kept
+BLOCK = 25  # time steps for which the list, the masses and the pairs' laws are kept
+LEAST_DAMPING = 0.1  # the spheres' sums are one time step old, which would feed undamped vibration
+DRAG = 0.2  # slows a sphere that touches nothing, so that it does not fly out of the list
 WILD_SPEED = 0.5  # a sphere that moves this far in a time step has no meaning, and gets no faster
-SKIN = 0.08  # two spheres are listed if their gap is below this fraction of the sum of their radii
+SKIN = 0.08  # a sphere looks for neighbours this far beyond its surface, as a fraction of a radius
 LATE = 0.05  # a contact was missed if it is this fraction of a radius deep when it is first listed
 
 
@@ -51,6 +54,7 @@ class Assembly(Pytree):
         fractional_positions: each centre's coordinates, as fractions of those lengths.
         listed_positions: the same when the neighbours were last listed.
         listed_box: the box at that time.
+        screened_box: the box when the contacts were last screened.
         velocities: the spheres' velocities, without the box's own straining.
         spins: their angular velocities.
         contacts: all that the spheres and their contacts remember.
@@ -63,6 +67,7 @@ class Assembly(Pytree):
     fractional_positions: Vectors
     listed_positions: Vectors
     listed_box: Vectors
+    screened_box: Vectors
     velocities: Vectors
     spins: Vectors
     contacts: Contacts
@@ -92,7 +97,8 @@ def at_rest(packing: Packing, slots: int, solver: PackedSolver) -> Assembly:
         box=Vectors.of(packing.box / size),
         fractional_positions=Vectors.of(packing.positions / packing.box[None]),
         listed_positions=still,
-        listed_box=Vectors.of(2 * packing.box / size),  # so that a list is due
+        listed_box=Vectors.of(packing.box / size),
+        screened_box=Vectors.of(2 * packing.box / size),  # so that a list is due
         velocities=still,
         spins=still,
         contacts=untouched(radii, radii**3, packing.kinds, slots, solver),
@@ -124,6 +130,7 @@ def scaled_interaction(properties: Properties, size: Array) -> Interaction:
     return interaction.replace(
         pairing=interaction.pairing.replace(materials=materials),
         youngs_moduli=interaction.youngs_moduli / unit,
+        damping=at_least(interaction.damping, LEAST_DAMPING),
     )
 
 
@@ -134,19 +141,30 @@ def motion_of(state: Assembly, strain_rate: Vectors | None = None) -> Motion:
 
 def with_current_neighbours(state: Assembly, interaction: Interaction) -> Assembly:
     """List the neighbours again if the box has changed, or a sphere has moved through its skin."""
-    strain = abs(state.box.array / state.listed_box.array - 1).max()
+    strain, since_screened = (
+        abs(state.box.array / box.array - 1).max() for box in (state.listed_box, state.screened_box)
+    )
     travel = (state.fractional_positions - state.listed_positions).stretched(state.box)
-    has_left = travel.dot(travel) > ((SKIN - strain) * state.contacts.radii) ** 2
-    is_due = has_left.any() | (strain > SURVEYED_STRAIN)
+    travel += state.velocities * BLOCK
+    has_left = travel.dot(travel) > (_skins(state) - strain * state.contacts.radii) ** 2
+    screens = since_screened > SURVEYED_STRAIN
+    is_due = has_left.any() | screens
     return lax.cond(
         anywhere(is_due),
-        lambda: where(is_due, with_new_neighbours(state, interaction), state),
+        lambda: where(is_due, with_new_neighbours(state, interaction, screens), state),
         lambda: state,
     )
 
 
-def with_new_neighbours(state: Assembly, interaction: Interaction) -> Assembly:
-    """List the neighbours again, and survey the contacts."""
+def _skins(state: Assembly) -> Array:
+    """A fine sphere is pushed about as fast as the large ones move, and so needs their skin."""
+    radii = state.contacts.radii
+    return SKIN * jnp.maximum(radii, jnp.average(radii, weights=radii**3))
+
+
+def with_new_neighbours(state: Assembly, interaction: Interaction, screens: Array) -> Assembly:
+    """List the neighbours again and survey the contacts, with their screening if it `screens`."""
+    state = state.replace(screened_box=where(screens, state.box, state.screened_box))
     inside = state.fractional_positions.map(lambda x: x % 1)
     state = state.replace(
         fractional_positions=inside, listed_positions=inside, listed_box=state.box
@@ -156,8 +174,8 @@ def with_new_neighbours(state: Assembly, interaction: Interaction) -> Assembly:
         outer_radii(state.contacts),
         state.contacts.tiles.weight.size,
     )
-    pairs, count = near_pairs(motion.positions, (1 + SKIN) * radii, state.box, slots)
-    contacts, was_listed = surveyed(state.contacts, pairs, motion, interaction, jnp.bool(True))
+    pairs, count = near_pairs(motion.positions, radii + _skins(state), state.box, slots)
+    contacts, was_listed = surveyed(state.contacts, pairs, motion, interaction, screens)
 
     apart, of_pair = branch_vectors(motion.positions, pairs, state.box), radii[pairs]
     is_deep = apart.dot(apart) < (of_pair.sum(axis=0) - LATE * of_pair.min(axis=0)) ** 2
@@ -173,7 +191,7 @@ def prepared(state: Assembly, interaction: Interaction) -> tuple[Assembly, Setti
     """Make ready for a block of time steps."""
     state = with_current_neighbours(state, interaction)
     contacts, laws = state.contacts, laws_of(state.contacts, interaction)
-    masses = masses_of(contacts, laws, interaction)
+    masses = masses_of(contacts, laws, motion_of(state), interaction)
     contacts = contacts.replace(spheres=contacts.spheres._replace(masses=masses.undamped))
     return state.replace(contacts=contacts), Setting(laws, masses)
 
@@ -186,7 +204,8 @@ def advanced(state: Assembly, box: Vectors, setting: Setting, interaction: Inter
     motion, time_step = motion_of(state, strain_rate), jnp.ones_like(state.size)
     contacts, forces, torques = loaded(state.contacts, setting.laws, motion, time_step, interaction)
     per_mass = 1 / setting.masses.total
-    velocities = state.velocities + forces * per_mass
+    kept = jnp.where(forces.dot(forces) > 0, 1, 1 - DRAG * time_step)
+    velocities = state.velocities * kept + forces * per_mass
     return state.replace(
         velocities=velocities.map(lambda x: jnp.clip(x, -WILD_SPEED, WILD_SPEED)),
         spins=state.spins + torques * (per_mass / contacts.radii**2),

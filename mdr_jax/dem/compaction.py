@@ -13,6 +13,7 @@ from jaxtyping import Array
 from mdr_jax.compaction import DENSITY, USUAL_FRICTION, Loading, check_loading
 from mdr_jax.dem import pressing
 from mdr_jax.dem.assembly import (
+    BLOCK,
     LATE,
     Assembly,
     advanced,
@@ -23,8 +24,8 @@ from mdr_jax.dem.assembly import (
 )
 from mdr_jax.dem.attempts import USUAL_SLOTS, Shown, attempted, reporter, warn_of_problems
 from mdr_jax.dem.contacts import check_materials
-from mdr_jax.dem.curve import PackingCurve, Readout, agitation_of, curve_of, read
-from mdr_jax.dem.drive import BLOCK, MOST_STEPS, slowness_of
+from mdr_jax.dem.curve import PackingCurve, agitation_of, curve_of, read, scales_of
+from mdr_jax.dem.drive import MOST_STEPS, slowness_of
 from mdr_jax.dem.interaction import (
     USUAL_DAMPING,
     Properties,
@@ -165,7 +166,7 @@ def press(
             f"{MOST_STEPS:,}: give fewer `steps`, less damping or fewer reversals"
         )
     with reporter(progress, plan) as report:
-        curve = _finish(plan, *pressing.run(plan, start, report, chunks), padded)
+        curve = pressing.finish(plan, *pressing.run(plan, start, report, chunks), padded)
     by_row = {x: y for x, y in vars(curve).items() if x not in ("has_reached", "peak", "end")}
     return curve.replace(**{name: values[:rows] for name, values in by_row.items()})
 
@@ -193,14 +194,6 @@ def begin(
     return pressing.begin(state, schedule, properties, is_valid)
 
 
-@jax.jit
-def _finish(
-    plan: pressing.Plan, end: pressing.Progress, readings: Readout, density: Array
-) -> PackingCurve:
-    density = density.astype(end.state.size.dtype)
-    return pressing.finish(plan, end, readings, jnp.bool(True), density)
-
-
 def init(packing: Packing, params: Materials, *, slots: float = USUAL_SLOTS) -> Assembly:
     """Make the state of a packing at rest, from which `mdr.dem.load` and `mdr.dem.step` start.
 
@@ -221,7 +214,8 @@ def init(packing: Packing, params: Materials, *, slots: float = USUAL_SLOTS) -> 
 @functools.partial(jax.jit, static_argnames=("slots", "solver"))
 def _init(packing: Packing, slots: int, solver: PackedSolver) -> Assembly:
     lengths = _without_slopes(as_floats((packing.positions, packing.radii, packing.box)))
-    return at_rest(Packing(*lengths, packing.kinds), slots, solver)
+    positions, radii, box = lengths
+    return at_rest(Packing(positions, radii, box, packing.kinds), slots, solver)
 
 
 @jax.custom_jvp
@@ -303,9 +297,10 @@ def _step(
         box = first_box.stretched(Vectors.of(shrinking))
     state, setting = prepared(state, interaction)
     state = advanced(state, box, setting, interaction)
-    reading, now = read(state, first_box, agitation_of(state, first_box, 1, setting.masses.total))
-    scale, is_reached = yield_stress(properties), jnp.bool(True)
-    return state, curve_of(reading, scale, is_reached, (now, now), state, properties, interaction)
+    agitation = agitation_of(state, first_box, 1, setting.masses.total)
+    reading, now = read(state, first_box, agitation, interaction)
+    scales = scales_of(state, properties, interaction)
+    return state, curve_of(reading, yield_stress(properties), jnp.bool(True), (now, now), scales)
 
 
 def check_state(state: Assembly) -> None:

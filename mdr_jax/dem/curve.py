@@ -1,5 +1,6 @@
 """What a pressed packing reports: its stresses, its contacts, and whether to trust them."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -42,8 +43,8 @@ class PackingCurve(Compaction):
             Compression is positive.
         deepest_overlap: the greatest overlap δ/R so far of any sphere with one of its flats.
         deep_fraction: the greatest fraction so far of contacts with δ/R above the validated 0.5.
-        inertial_number: the fastest rate of compression so far, as ε̇·d·√(ρ_s/σ). Here d is the
-            mean diameter, ρ_s the density of the scaled masses, and σ the greatest stress of the history.
+        inertial_number: the fastest rate of strain so far, as ε̇·d·√(ρ_s/σ). Here d is a sphere's
+            diameter, ρ_s the density of its scaled mass, and σ the greatest stress of the history.
         slots_needed: the slots for each sphere that the list of neighbours has needed so far.
         has_enough_slots: whether it has had that many.
         has_missed_contact: whether two spheres have met before they were listed as neighbours.
@@ -90,10 +91,32 @@ class Readout(NamedTuple):
     slots_needed: Array
     has_missed_contact: Array
     has_wide_box: Array
+    is_covered: Array
     is_sound: Array
 
 
-def read(state: Assembly, first_box: Vectors, agitation: Array) -> tuple[Readout, Snapshot]:
+class Scales(NamedTuple):
+    """What a curve needs to know of the packing and its materials."""
+
+    length: Array  # the unit of an `Assembly`
+    stress: Array  # the same
+    compressibility: Array  # the solid's mean 1/κ
+    slots: Array  # for each sphere
+    is_physical: Array
+
+
+def scales_of(state: Assembly, properties: Properties, interaction: Interaction) -> Scales:
+    spheres, slots = state.contacts.spheres, state.contacts.tiles.weight.size
+    is_physical = are_physical(state.contacts, properties, interaction)
+    moduli = jnp.where(is_physical, bulk_moduli(properties), 1)
+    compressibility = jnp.average(1 / moduli[spheres.kinds], weights=spheres.initial_radii**3)
+    per_sphere = jnp.asarray(slots / len(spheres.kinds), state.size.dtype)
+    return Scales(state.size, moduli.max(), compressibility, per_sphere, is_physical)
+
+
+def read(
+    state: Assembly, first_box: Vectors, agitation: Array, interaction: Interaction
+) -> tuple[Readout, Snapshot]:
     contacts, slots = state.contacts, slots_of(state.contacts)
     snapshot = snapshot_of(contacts, motion_of(state).positions, state.box)
     virial = jnp.einsum("pi,pj->ij", snapshot.force, snapshot.branch, precision="highest")
@@ -112,6 +135,7 @@ def read(state: Assembly, first_box: Vectors, agitation: Array) -> tuple[Readout
         slots_needed=state.pairs_needed.astype(virial.dtype) / spheres,
         has_missed_contact=state.has_missed,
         has_wide_box=state.box.array.min() > 4 * contacts.radii.max(),
+        is_covered=are_covered(contacts, interaction),
         is_sound=is_sound(state),
     )
     return reading, snapshot
@@ -133,15 +157,17 @@ def is_too_deep(deepest_overlap: Array, deep_fraction: Array) -> Array:
     return (deepest_overlap > DEEPEST) | (deep_fraction > MOST_DEEP)
 
 
-def material_flags(
-    contacts: Contacts, properties: Properties, interaction: Interaction
-) -> tuple[Array, Array]:
-    """Whether the materials and the coefficients are physical, and whether they are validated."""
+def are_physical(contacts: Contacts, properties: Properties, interaction: Interaction) -> Array:
+    """Whether the materials and the coefficients are valid, and every sphere has a material."""
     materials, kinds = interaction.pairing.materials, contacts.spheres.kinds
     has_material = ((kinds >= 0) & (kinds < len(materials))).all()
-    is_physical = all_hold(*(x.physical for x in materials), properties.is_physical, has_material)
-    covered = (contacts.solver.covers(contacts.spheres.state, x) for x in materials)
-    return is_physical, all_hold(*covered)
+    return all_hold(*(x.physical for x in materials), properties.is_physical, has_material)
+
+
+def are_covered(contacts: Contacts, interaction: Interaction) -> Array:
+    """Whether the materials are in the range for which their model has been validated."""
+    covers = functools.partial(contacts.solver.covers, contacts.spheres.state)
+    return all_hold(*map(covers, interaction.pairing.materials))
 
 
 def agitation_of(state: Assembly, earlier_box: Vectors, steps: int, masses: Array) -> Array:
@@ -156,38 +182,27 @@ def curve_of(
     stress_scale: Array,
     has_reached: Array,
     snapshots: tuple[Snapshot, Snapshot],
-    state: Assembly,
-    properties: Properties,
-    interaction: Interaction,
+    scales: Scales,
 ) -> PackingCurve:
     """The readings in the user's units, with their flags. `has_reached` is given for each."""
     density = reading.relative_density
     inertia = lax.stop_gradient(reading.agitation * safe_sqrt(safe_inverse(stress_scale)))
-    moduli, contacts = bulk_moduli(properties), state.contacts
-    is_physical, is_covered = material_flags(contacts, properties, interaction)
-    has_result = is_physical & reading.is_sound
-    moduli = jnp.where(is_physical, moduli, 1)
-    stress = moduli.max() * jnp.where(has_result[..., None, None], reading.stress, 0)
-    compressibility = jnp.average(
-        1 / moduli[contacts.spheres.kinds], weights=contacts.spheres.initial_radii**3
-    )
+    has_result = scales.is_physical & reading.is_sound
+    stress = scales.stress * jnp.where(has_result[..., None, None], reading.stress, 0)
     pressure = jnp.trace(stress, axis1=-2, axis2=-1) / 3
-
-    has_enough_slots = (
-        reading.slots_needed <= contacts.tiles.weight.size / len(contacts.spheres.masses) + 1e-5
-    )
+    has_enough_slots = reading.slots_needed <= scales.slots + 1e-5
     converged = all_hold(has_result, has_enough_slots, ~reading.has_missed_contact, has_reached)
     is_deep = is_too_deep(reading.deepest_overlap, reading.deep_fraction)
     is_usual = ~is_deep & (inertia <= FASTEST) & reading.has_wide_box
-    peak, end = (in_units(snapshot, state.size, moduli.max()) for snapshot in snapshots)
+    peak, end = (in_units(snapshot, scales.length, scales.stress) for snapshot in snapshots)
     return PackingCurve(
         relative_density=density,
         axial_stress=stress[..., 2, 2],
         radial_stress=(stress[..., 0, 0] + stress[..., 1, 1]) / 2,
-        porosity=at_least(1 - density + compressibility * pressure, 0.0),
+        porosity=at_least(1 - density + scales.compressibility * pressure, 0.0),
         contacts=reading.contacts,
         bulk_share=reading.bulk_share,
-        in_range=all_hold(converged, is_usual, is_covered),
+        in_range=all_hold(converged, is_usual, reading.is_covered),
         converged=converged,
         stress=stress,
         strain=reading.strain,

@@ -19,8 +19,8 @@ from mdr_jax.numerics.arithmetic import at_most, safe_inverse, safe_sqrt
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.numerics.vectors import Vectors
 
-STROKE, BLOCK = 5, 25  # time steps
-STEPS = 3800  # time steps in a stage with a logarithmic strain of 1
+STROKE = 5  # time steps
+STEPS = 4600  # time steps in a stage with a logarithmic strain of 1
 MOST_STEPS = 10_000_000
 USUAL_STIFFNESS = 70.0  # the E/Y up to which `STEPS` are slow enough
 GAIN = 1.5  # a stroke's strain over error/stiffness. It is stable below 2
@@ -42,6 +42,9 @@ class Drive(Pytree, abc.ABC):
 
     def first_memory(self, gauge: Gauge) -> Any:
         return ()
+
+    def has_reached(self, memory: Any) -> Array:
+        return jnp.bool(True)
 
     @abc.abstractmethod
     def stroke(self, memory: Any, gauge: Gauge) -> tuple[Any, Float[Array, "stroke 3"]]:
@@ -91,7 +94,10 @@ def slowness_of(properties: Properties) -> Array:
         jnp.stack([x.youngs_modulus for x in properties.materials]) / bulk_moduli(properties).max()
     )
     stiffness = jnp.maximum(moduli.max(), 1) / yield_stress(properties) / USUAL_STIFFNESS
-    stiffness, damping = jnp.maximum(stiffness, 1), properties.damping / USUAL_DAMPING
+    stiffness, damping = (
+        jnp.maximum(stiffness, 1),
+        jnp.maximum(properties.damping / USUAL_DAMPING, 1),
+    )
     inertial, viscous = jnp.sqrt(stiffness * (1 + damping) / 2), stiffness * damping / 2
     slowness = lax.stop_gradient(jnp.maximum(inertial, viscous))
     return jnp.where((slowness > 1) & jnp.isfinite(slowness), slowness, 1)

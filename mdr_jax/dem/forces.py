@@ -20,7 +20,7 @@ from mdr_jax.dem.contacts import (
     untouched,
     widened,
 )
-from mdr_jax.dem.curve import depths_of, is_too_deep, material_flags
+from mdr_jax.dem.curve import are_covered, are_physical, depths_of, is_too_deep
 from mdr_jax.dem.interaction import (
     USUAL_DAMPING,
     Properties,
@@ -116,8 +116,9 @@ def contact_forces(
     """Advance the contacts by one time step, and give the force and the torque on each sphere.
 
     Call it once in each time step, after the spheres have moved. The radii grow explicitly, so no
-    overlap should change by more than about 1e-4 of a radius in a step. With the default damping,
-    a time step of 0.12·√(m/(κR)) is stable, where κ is the bulk modulus. Any consistent units will do.
+    overlap should change by more than about 5e-4 of a radius in a step. With the default damping,
+    a time step of 0.12·√(m/(κR)) is stable, where κ is the bulk modulus. Divide that by 1 + 2η for
+    a stronger `damping` η. Any consistent units will do.
 
     Args:
         contacts: the state, from `mdr.dem.init_contacts` or an earlier call.
@@ -192,7 +193,8 @@ def _contact_forces(
     contacts, force, torque = loaded(
         contacts, laws_of(contacts, interaction), motion, time_step, interaction
     )
-    is_physical, is_covered = material_flags(contacts, properties, interaction)
+    is_physical = are_physical(contacts, properties, interaction)
+    is_covered = are_covered(contacts, interaction)
     is_physical &= (time_step > 0) & (contacts.spheres.masses > 0).all()
     if motion.box is not None:  # otherwise a sphere could touch two images of another
         is_covered &= motion.box.array.min() > 4 * contacts.radii.max()

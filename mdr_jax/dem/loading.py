@@ -15,7 +15,7 @@ from mdr_jax.dem.assembly import Assembly, bulk_moduli, yield_stress
 from mdr_jax.dem.attempts import Shown, attempted, reporter, warn_of_problems
 from mdr_jax.dem.compaction import check_state
 from mdr_jax.dem.contacts import check_materials, widened
-from mdr_jax.dem.curve import PackingCurve, Readout
+from mdr_jax.dem.curve import PackingCurve
 from mdr_jax.dem.drive import STEPS, slowness_of
 from mdr_jax.dem.interaction import USUAL_DAMPING, Properties
 from mdr_jax.dem.servo import MOST_STRETCH, Servo
@@ -141,8 +141,8 @@ def loaded_to(
         start = state.replace(contacts=widened(state.contacts, pairs))
         plan, now = _begin(start, *inputs, slower)
         end, readings = pressing.run(plan, now, report)
-        curve, tension = _finish(plan, end, readings)
-        return (end.state, tension), curve
+        tension = end.memory.greatest_tension * plan.scales.stress
+        return (end.state, tension), pressing.finish(plan, end, readings)
 
     is_whole = is_traced(state) or (not state.has_missed and _has_listed_all(state))
     (state, tension), curve = attempted(attempt, may_add_slots=is_whole, may_slow=is_whole)
@@ -178,13 +178,3 @@ def _begin(
     timing = lax.stop_gradient((duration, pace * speed))
     servo = Servo(is_steered, goal, targets.coupling, *timing, targets.ends_at_break)
     return pressing.begin(state, servo, properties, is_valid)
-
-
-@jax.jit
-def _finish(
-    plan: pressing.Plan, end: pressing.Progress, readings: Readout
-) -> tuple[PackingCurve, Array]:
-    assert isinstance(plan.drive, Servo)
-    has_reached = plan.drive.has_reached(end.memory) & end.is_sound
-    tension = end.memory.greatest_tension * bulk_moduli(plan.properties).max()
-    return pressing.finish(plan, end, readings, has_reached, None), tension

@@ -15,7 +15,8 @@ from jaxtyping import Array, Float
 from mdr_jax.dem.contacts import Contacts
 from mdr_jax.dem.friction import ROLLING_STIFFNESS, SLIDING_STIFFNESS
 from mdr_jax.dem.interaction import Interaction
-from mdr_jax.dem.slots import PairLaw, Slots, dashpot_of, friction_stiffness, reduced
+from mdr_jax.dem.neighbours import branch_vectors
+from mdr_jax.dem.slots import Motion, PairLaw, Slots, dashpot_of, friction_stiffness, reduced
 from mdr_jax.mechanics.pairing import cap_heights
 from mdr_jax.mechanics.response import current_indenter
 from mdr_jax.mechanics.volume import SPHERE
@@ -32,15 +33,22 @@ class Masses(NamedTuple):
     rigidity: Array  # over the box's volume, an upper bound on the slope of a stress in the strains
 
 
-def masses_of(contacts: Contacts, laws: PairLaw, interaction: Interaction) -> Masses:
-    """Every listed pair counts, since it may come to touch. The masses have no derivative."""
-    contacts, laws, interaction = lax.stop_gradient((contacts, laws, interaction))
+def masses_of(
+    contacts: Contacts, laws: PairLaw, motion: Motion, interaction: Interaction
+) -> Masses:
+    """A pair counts if it touches, or may soon. The masses have no derivative."""
+    contacts, laws, motion, interaction = lax.stop_gradient((contacts, laws, motion, interaction))
     spheres, pairs = contacts.spheres, contacts.tiles.pairs  # of shape [tiles, 2, slots]
     radii, pairing = spheres.initial_radii, interaction.pairing
     one, own = jnp.ones_like(radii), pairing.material(spheres.kinds)
 
+    branches = branch_vectors(motion.positions, pairs.swapaxes(0, 1), motion.box)
+    squared_lengths, sizes = branches.dot(branches), gather(contacts.radii, pairs)
+    is_near = squared_lengths < ((1 + AHEAD / 2) * sizes.sum(axis=1)) ** 2
+    counts = (is_near | (contacts.tiles.memory.overlap_max > 0)) & (pairs[:, 0] != pairs[:, 1])
+
     def totals(per_pair: Array) -> Array:
-        terms = jnp.where(pairs[:, 0] != pairs[:, 1], per_pair, 0)[:, None].repeat(2, axis=1)
+        terms = jnp.where(counts, per_pair, 0)[:, None].repeat(2, axis=1)
         return jax.ops.segment_sum(terms.ravel(), pairs.ravel(), len(radii))
 
     def own_stiffness(slots: Slots, law: PairLaw) -> tuple[Array, Array]:
@@ -73,8 +81,7 @@ def masses_of(contacts: Contacts, laws: PairLaw, interaction: Interaction) -> Ma
         moduli, masses = gather((own.modulus * one, undamped), pairs)
         return dashpot_of(moduli, masses, safe_sqrt(face / jnp.pi), interaction)
 
-    viscous, sizes = jax.vmap(dashpots)(pairs, face), gather(contacts.radii, pairs)
-    lengths = sizes.sum(axis=1) - contacts.tiles.memory.overlap_max
-    rigidity = totals((2 * halves + viscous) * lengths**2 / 6).sum()
+    viscous = jax.vmap(dashpots)(pairs, face)
+    rigidity = totals((2 * halves + viscous) * squared_lengths / 6).sum()
     rigidity = jnp.maximum(rigidity, jnp.sum(least * radii**2))
     return Masses(undamped, undamped + 2 * totals(viscous), rigidity)

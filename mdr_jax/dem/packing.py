@@ -84,8 +84,8 @@ def random_packing(
     springs between those that overlap. This runs in NumPy, and cannot be traced.
 
     Args:
-        spheres: their number, up to a million. For any other distribution of sizes, give an array of their
-            radii instead. `spread` and `radius` then have no effect.
+        spheres: their number, up to a million. For any other distribution of sizes, give an array
+            of their radii instead. `spread` and `radius` then have no effect.
         fill: the relative density. Spheres of similar sizes jam at about 0.63.
         spread: the radii are evenly spaced over `radius` · (1 ± `spread`).
         seed: the seed of the random positions, an integer.

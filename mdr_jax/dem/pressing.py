@@ -16,9 +16,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from mdr_jax.dem.assembly import Assembly, advanced, is_sound, prepared, scaled_interaction
-from mdr_jax.dem.curve import PackingCurve, Readout, agitation_of, curve_of, read
-from mdr_jax.dem.drive import BLOCK, MOST_STEPS, STROKE, Drive, gauge_of
+from mdr_jax.dem.assembly import BLOCK, Assembly, advanced, is_sound, prepared, scaled_interaction
+from mdr_jax.dem.curve import PackingCurve, Readout, Scales, agitation_of, curve_of, read, scales_of
+from mdr_jax.dem.drive import MOST_STEPS, STROKE, Drive, gauge_of
 from mdr_jax.dem.interaction import Interaction, Properties
 from mdr_jax.dem.snapshot import Snapshot
 from mdr_jax.numerics.arithmetic import where
@@ -39,8 +39,8 @@ class Plan(Pytree):
     """All that stays the same while a packing is loaded."""
 
     drive: Drive
-    properties: Properties
     interaction: Interaction
+    scales: Scales
     first_box: Vectors
     first_reading: Readout
 
@@ -52,6 +52,7 @@ class Progress(NamedTuple):
     memory: Any  # the drive's
     blocks: Array
     peak: Snapshot
+    end: Snapshot
     greatest_density: Array
     is_sound: Array
     fraction_done: Array
@@ -61,10 +62,12 @@ def begin(
     state: Assembly, drive: Drive, properties: Properties, is_valid: Array
 ) -> tuple[Plan, Progress]:
     zero, no_blocks = 0 * state.size, jnp.int32(0)
-    reading, snapshot = read(state, state.box, zero)
-    plan = Plan(drive, properties, scaled_interaction(properties, state.size), state.box, reading)
+    interaction = scaled_interaction(properties, state.size)
+    reading, now = read(state, state.box, zero, interaction)
+    plan = Plan(drive, interaction, scales_of(state, properties, interaction), state.box, reading)
+    is_valid &= plan.scales.is_physical
     memory = drive.first_memory(gauge_of(state, zero, state.box, zero))
-    start = Progress(state, memory, no_blocks, snapshot, state.relative_density, is_valid, zero)
+    start = Progress(state, memory, no_blocks, now, now, state.relative_density, is_valid, zero)
     return varying_together((plan, start))
 
 
@@ -145,7 +148,7 @@ def _run_block(plan: Plan, progress: Progress) -> tuple[Progress, Readout]:
     is_kept = is_needed & is_sound(state)
     state, memory = where(is_kept, (state, memory), (progress.state, progress.memory))
     agitation = agitation_of(state, progress.state.box, BLOCK, setting.masses.total)
-    reading, snapshot = read(state, plan.first_box, agitation)
+    reading, snapshot = read(state, plan.first_box, agitation, plan.interaction)
     is_peak = is_kept & (reading.relative_density >= progress.greatest_density)
     blocks = progress.blocks + is_needed.astype(jnp.int32)
     done = lax.stop_gradient(plan.drive.fraction_done(memory, blocks)).astype(state.size.dtype)
@@ -154,6 +157,7 @@ def _run_block(plan: Plan, progress: Progress) -> tuple[Progress, Readout]:
         memory=memory,
         blocks=blocks,
         peak=where(is_peak, snapshot, progress.peak),
+        end=snapshot,
         greatest_density=jnp.where(is_peak, reading.relative_density, progress.greatest_density),
         is_sound=progress.is_sound & (is_kept | ~is_needed),
         fraction_done=jnp.where(done > progress.fraction_done, done, progress.fraction_done),
@@ -162,10 +166,17 @@ def _run_block(plan: Plan, progress: Progress) -> tuple[Progress, Readout]:
 
 
 def finish(
-    plan: Plan, progress: Progress, readings: Readout, has_reached: Array, density: Array | None
+    plan: Plan, progress: Progress, readings: Readout, density: Array | None = None
 ) -> PackingCurve:
-    """Interpolate the readings at the drive's rows. A `density` of those replaces the box's own."""
-    state = progress.state
+    """The curve at the drive's rows. A `density` of those replaces the box's own."""
+    # Without the materials and the state, most runs share one compiled program.
+    return _curve(plan.replace(interaction=None), progress._replace(state=None), readings, density)  # type: ignore[arg-type]
+
+
+@jax.jit
+def _curve(
+    plan: Plan, progress: Progress, readings: Readout, density: Array | None
+) -> PackingCurve:
     readings = jax.tree.map(
         lambda first, rest: jnp.concatenate([first[None], rest.reshape(-1, *first.shape)]),
         plan.first_reading,
@@ -178,9 +189,10 @@ def finish(
         slots_needed=lax.cummax(lax.stop_gradient(readings.slots_needed)),
         has_missed_contact=jnp.cumsum(readings.has_missed_contact) > 0,
         has_wide_box=jnp.cumsum(~readings.has_wide_box & readings.is_sound) == 0,
+        is_covered=jnp.cumsum(~readings.is_covered) == 0,
     )
     room = len(readings.is_sound) - 1
-    block, fraction = plan.drive.rows(progress.blocks, room, state.size.dtype)
+    block, fraction = plan.drive.rows(progress.blocks, room, readings.stress.dtype)
     is_within_room, block = block < room, block.clip(0, room - 1)
 
     def at_rows(values: Array) -> Array:
@@ -192,9 +204,7 @@ def finish(
     rows = rows._replace(**{name: at_rows(getattr(readings, name)) for name in names})
     rows = rows._replace(is_sound=rows.is_sound & is_within_room)
     if density is not None:
-        rows = rows._replace(relative_density=density)
-    return curve_of(
-        rows, abs(readings.stress).max(), jnp.ones(len(block), bool).at[-1].set(has_reached),
-        (progress.peak, read(state, state.box, 0 * state.size)[1]),
-        state, plan.properties, plan.interaction,
-    )  # fmt: skip
+        rows = rows._replace(relative_density=density.astype(fraction.dtype))
+    has_reached = jnp.ones(len(block), bool).at[-1].set(plan.drive.has_reached(progress.memory))
+    greatest_stress, snapshots = abs(readings.stress).max(), (progress.peak, progress.end)
+    return curve_of(rows, greatest_stress, has_reached, snapshots, plan.scales)

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from mdr_jax.dem.drive import BLOCK, GAIN, STEPS, STROKE, Drive, Gauge, eased, times_of_stroke
+from mdr_jax.dem.assembly import BLOCK
+from mdr_jax.dem.drive import GAIN, STEPS, STROKE, Drive, Gauge, eased, times_of_stroke
 
 LEAST_STEPS = 400  # in any stage
 STILL = 1e-6  # a smaller return in ln ρ from the last extreme is no reversal
@@ -79,8 +80,8 @@ def schedule_of(
     """Plan the way from zero through each row's `compression`.
 
     A stage takes time steps in proportion to the square root of its length, so that all stages
-    accelerate alike. They add up to about `steps`, or if that is zero to `slowness` times the usual
-    number.
+    accelerate alike. Unloading is elastic, and needs half as many. They add up to about `steps`, or
+    if that is zero to `slowness` times the usual number.
     """
     changes, rows = jnp.diff(compression, prepend=0.0), jnp.arange(len(compression))
     is_rising = _is_rising(lax.stop_gradient(compression))
@@ -88,7 +89,8 @@ def schedule_of(
     travels = jnp.where(is_rising, changes, -changes)  # `abs` has no slope for a row that is still
     change, path = (jax.ops.segment_sum(x, stage, len(rows)) for x in (changes, travels))
 
-    usual = jnp.maximum(STEPS * jnp.sqrt(abs(lax.stop_gradient(path))), LEAST_STEPS)
+    usual = STEPS * jnp.sqrt(abs(lax.stop_gradient(path)))
+    usual = jnp.maximum(jnp.where(change > 0, usual, usual / 2), LEAST_STEPS)
     usual = jnp.where(rows <= stage[-1], usual, 0)
     scale = jnp.where(steps > 0, steps / usual.sum(), slowness)
     blocks = jnp.where(usual > 0, jnp.maximum(jnp.round(scale * usual / BLOCK), 1), 0)

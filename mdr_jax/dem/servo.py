@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float
 
 from mdr_jax.compaction import DENSEST
 from mdr_jax.dem.drive import GAIN, STEPS, STROKE, Drive, Gauge, eased, times_of_stroke
-from mdr_jax.numerics.arithmetic import at_least, at_most, between, safe_inverse
+from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse
 
 ROWS = 256
 TOLERANCE = 1e-3  # of the target, or of the greatest stress so far if the target is zero
@@ -99,7 +99,8 @@ class Servo(Drive):
         throttle = 1 / (1 + lax.stop_gradient(jnp.sum((astray * safe_inverse(scale)) ** 2)))
         memory = memory._replace(
             clock=clocks[-1],
-            throttle=between(memory.throttle, jnp.maximum(throttle, LEAST_THROTTLE), LEARNING),
+            throttle=memory.throttle
+            + LEARNING * (at_least(throttle, LEAST_THROTTLE) - memory.throttle),
             ratios=jnp.clip(memory.ratios + learnt, -MOST_RATIO, MOST_RATIO),
             way_left=jnp.where(abs(way).max() > STRAYING * memory.greatest_stress, way_left, 0),
         )

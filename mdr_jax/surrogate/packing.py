@@ -17,6 +17,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from mdr_jax.compaction import USUAL_FRICTION, USUAL_SPREAD
 from mdr_jax.mechanics.material import Number
 from mdr_jax.models.params import Params
 from mdr_jax.numerics.checks import all_hold, within

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import mdr_jax as mdr
 from calibration.pairs import load_pairs
 from calibration.runs import DATA
+from tests import catalogue
 from tests.catalogue import simulate_pair as pair
 from tests.helpers import jit_quickly, peak_error, through
 
@@ -73,7 +74,28 @@ def test_a_step_at_a_time_and_its_slope():
 
 @pytest.mark.parametrize("refined", [False, True])
 def test_it_follows_fem_runs_that_set_no_constant(refined):
-    assert max(run.error(refined) for run in load_pairs("test")) < 0.08
+    """The paper's model is given no hardening curve, and so is not tried on runs that harden."""
+    for run in load_pairs("test") + load_pairs("wide/test"):
+        if refined or not any(run.flows):
+            assert run.error(refined) < (0.15 if run.is_indentation else 0.08), run.name
+
+
+@pytest.mark.parametrize("radius", [1000.0, np.inf])
+@pytest.mark.parametrize("model", [lambda x: x, mdr.refined])
+def test_a_soft_sphere_on_a_large_rigid_one_is_on_a_flat(model, radius):
+    soft, rigid = model(SOFT), model(mdr.Params(1e7, 0.3, 1e5))
+    on_flat = catalogue.simulate(CYCLE, 1.0, soft)
+    history = pair(CYCLE, (1.0, radius), (soft, rigid))
+    assert peak_error(history.force, on_flat.force[:, 0]) < 0.03
+    assert history.in_range.all()
+
+
+def test_a_hard_tip_finds_tabors_hardness():
+    sample = SOFT.replace(youngs_modulus=2e4)
+    history = pair([0.05], (1.0, np.inf), (mdr.Params(1e6, 0.1, 1e4), sample))
+    hardness = history.force[0] / (2 * np.pi * 0.05)
+    assert 2.6 < hardness / sample.yield_stress < 3.0
+    assert history.regime[0].tolist() == [mdr.Regime.ELASTIC, mdr.Regime.PLASTIC]
 
 
 def test_the_sphere_that_bulges_in_fem_is_the_one_that_grows():
