@@ -12,7 +12,17 @@ FILES = {
     for path in ROOT.glob("mdr_jax/**/*.py")
 }
 LAYERS = ["version", "home", "numerics", "signals", "parameters", "mechanics", "models"]
-LAYERS += ["particle", "surrogate", "theory", "calibrate", "cache", "io", "dem", "sweeps"]
+LAYERS += [
+    "particle",
+    "compaction",
+    "surrogate",
+    "theory",
+    "calibrate",
+    "cache",
+    "io",
+    "dem",
+    "sweeps",
+]
 LAYERS += ["lammps", "experiments", "powder", "plots", "cli"]
 
 
@@ -42,6 +52,13 @@ def test_least_squares_knows_nothing_of_spheres():
         "mdr_jax.numerics.pytree",
         "mdr_jax.numerics.backend",
     }
+
+
+def test_a_packing_knows_nothing_of_its_surrogate():
+    needed = {module for module in FILES if module.startswith("mdr_jax.dem")}
+    while more := set().union(*map(imports_of, needed)) - needed:
+        needed |= more
+    assert [module for module in needed if "surrogate" in module] == []
 
 
 def test_no_module_imports_the_root_or_a_higher_layer():

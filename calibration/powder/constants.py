@@ -33,7 +33,7 @@ def _series_and_slopes(density: Any, powder: Powder, packing: Any, isostatic: bo
     """The stresses and the contacts, `[3, rows]`, and their slopes in the packing parameters."""
 
     def series(packing: Any) -> tuple[Any, Any]:
-        model = compact_with_packing(density, powder, PackingParameters(*packing), isostatic)
+        model = compact_with_packing(density, powder, PackingParameters(*packing), isostatic, True)
         return (jnp.array([model.axial_stress, model.radial_stress, model.contacts]),) * 2
 
     return jax.jacfwd(series, has_aux=True)(packing)[::-1]

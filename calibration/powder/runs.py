@@ -9,7 +9,10 @@ import jax
 import numpy as np
 
 import mdr_jax as mdr
+from mdr_jax.dem.compaction import compact_quietly
 from mdr_jax.lammps.deck import Sample
+from mdr_jax.surrogate.compaction import compact_unchecked
+from mdr_jax.surrogate.constants import FITTED
 
 DATA = Path(__file__).parents[1] / "data" / "powder"
 MATERIAL = ("youngs_modulus", "yield_stress", "confinement_ratio")
@@ -50,7 +53,11 @@ class PowderRun(NamedTuple):
     def simulate(self) -> mdr.powder.Compaction:
         rows = len(self.contacts)
         density = np.pad(self.relative_density, (0, ROWS - rows), "edge")
-        model = mdr.powder.compact(density, self.params, self.friction, **self.packing)
+        if self.adheres:  # LAMMPS's box pulls on the powder
+            powder = self.params, self.friction, self.spread, 1.0, self.loading == "isostatic"
+            model = compact_unchecked(density, *powder, FITTED, True)
+        else:
+            model = mdr.powder.compact(density, self.params, self.friction, **self.packing)
         return jax.tree.map(lambda column: np.asarray(column)[:rows], model)
 
     def spheres(self) -> mdr.dem.Packing:
@@ -66,9 +73,9 @@ class PowderRun(NamedTuple):
     def press(self, **options: Any) -> mdr.dem.PackingCurve:
         """The same simulation by `mdr.dem`."""
         frictions = self.friction, self.rolling_friction
-        return mdr.dem.compact(
+        return compact_quietly(
             self.relative_density, self.params, self.spheres(), *frictions,
-            loading=self.loading, **options,
+            loading=self.loading, progress=False, may_pull=True, **options,
         )  # fmt: skip
 
     def errors(self, model: mdr.powder.Compaction) -> np.ndarray:

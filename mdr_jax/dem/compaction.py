@@ -116,8 +116,9 @@ def compact_quietly(
     damping: Number = USUAL_DAMPING,
     steps: int | None = None,
     slots: float | None = None,
+    may_pull: bool = False,
 ) -> PackingCurve:
-    """`compact` without its warnings."""
+    """`compact` without its warnings. A box that `may_pull` goes into tension, as in LAMMPS."""
     density = as_array(relative_density)
     properties = Properties.checked(params, friction, rolling_friction, damping)
     check_history(density, loading, steps)
@@ -126,7 +127,9 @@ def compact_quietly(
     def attempt(more_slots: float | None, slower: float) -> tuple[None, PackingCurve]:
         sizes = steps, slot_count(more_slots or (USUAL_SLOTS if slots is None else slots), packing)
         isostatic = loading == "isostatic"
-        return None, press(density, properties, packing, *sizes, isostatic, progress, slower)
+        return None, press(
+            density, properties, packing, *sizes, isostatic, progress, slower, may_pull
+        )
 
     return attempted(attempt, may_add_slots=slots is None, may_slow=steps is None)[1]
 
@@ -151,12 +154,13 @@ def press(
     isostatic: bool,
     progress: Shown = False,
     slower: float = 1.0,
+    may_pull: bool = False,
 ) -> PackingCurve:
     """Run one attempt of `compact`, with `slots` in all, and `slower` times its own time steps."""
     rows = len(density)
     padded = (jnp if is_traced(density) else np).pad(density, (0, -rows % ROWS), "edge")
     settings = with_plain_floats(properties, beside=padded), float(steps or 0), slower
-    plan, start = begin(padded, packing, *settings, slots, isostatic)
+    plan, start = begin(padded, packing, *settings, slots, isostatic, may_pull)
     chunks = pressing.TRACED_CHUNKS
     if steps is not None:  # rounding can add a block to each stage, and each row may be a stage
         chunks = math.ceil((steps / BLOCK + rows) / pressing.CHUNK)
@@ -180,6 +184,7 @@ def begin(
     slower: Array | float,
     slots: int,
     isostatic: bool,
+    may_pull: bool,
 ) -> tuple[Any, pressing.Progress]:
     numbers = density, properties, (packing.positions, packing.radii, packing.box), steps
     density, properties, lengths, steps = as_floats(numbers)
@@ -187,6 +192,7 @@ def begin(
     compression = jnp.log(density / state.relative_density)
     is_valid = jnp.isfinite(compression).all()
     adheres = jnp.stack([x.surface_energy > 0 for x in properties.materials]).any()
+    adheres &= ~jnp.asarray(may_pull)
     schedule = schedule_of(
         jnp.where(is_valid, compression, 0), slower * slowness_of(properties), jnp.asarray(steps),
         isostatic, adheres if properties.adhesive else None,

@@ -28,6 +28,8 @@ from mdr_jax.numerics.groups import added, in_tiles, joined, no_sums, tiling
 from mdr_jax.numerics.pytree import Pytree, static, with_changes
 from mdr_jax.numerics.vectors import Vectors
 
+MOST_CRUSHED = 0.01  # the fraction of the solid that may have stopped growing
+
 
 class Contacts(Pytree):
     """All that some spheres and their contacts remember. `mdr.dem.init_contacts` makes it.
@@ -60,7 +62,12 @@ def check_materials(contacts: Contacts, materials: tuple[Params, ...]) -> None:
 
 
 def has_room(contacts: Contacts) -> Array:
-    return contacts.spheres.state.growth.max() < MOST_GROWTH
+    """Whether the spheres can still grow. A few fine ones may be crushed flat in any packing."""
+    is_crushed, volumes = (
+        contacts.spheres.state.growth >= MOST_GROWTH,
+        contacts.spheres.initial_radii**3,
+    )
+    return jnp.sum(volumes, where=is_crushed) <= MOST_CRUSHED * volumes.sum()
 
 
 def outer_radii(contacts: Contacts) -> Array:

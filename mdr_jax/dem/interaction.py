@@ -109,11 +109,11 @@ def checked_materials(params: Any) -> tuple[Params, ...]:
 def check_spheres(kinds: Any, materials: tuple[Params, ...]) -> None:
     """Check the number of spheres and their kinds."""
     check_count(len(kinds))
-    if not is_traced(kinds) and (most := int(np.max(kinds))) >= len(materials):
+    if not is_traced(kinds) and (most := int(np.asarray(kinds).max())) >= len(materials):
         raise ValueError(
             f"kinds go up to {most}, so params must be a tuple of {most + 1} materials"
         )
-    if not is_traced(kinds) and len(materials) > 1 and not np.any(kinds):
+    if not is_traced(kinds) and len(materials) > 1 and not np.asarray(kinds).any():
         warnings.warn("all `kinds` are 0, so only the first material is used", stacklevel=2)
 
 

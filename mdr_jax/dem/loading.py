@@ -150,7 +150,7 @@ def loaded_to(
 
 
 def _has_listed_all(state: Assembly) -> bool:
-    return bool(state.pairs_needed <= state.contacts.tiles.weight.size)
+    return int(state.pairs_needed) <= state.contacts.tiles.weight.size
 
 
 def _like(number: Array, leaf: Number) -> Array:

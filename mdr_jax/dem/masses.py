@@ -16,7 +16,15 @@ from mdr_jax.dem.contacts import Contacts
 from mdr_jax.dem.friction import ROLLING_STIFFNESS, SLIDING_STIFFNESS
 from mdr_jax.dem.interaction import Interaction
 from mdr_jax.dem.neighbours import branch_vectors
-from mdr_jax.dem.slots import Motion, PairLaw, Slots, dashpot_of, friction_stiffness, reduced
+from mdr_jax.dem.slots import (
+    Motion,
+    PairLaw,
+    Slots,
+    bulk_stiffness,
+    dashpot_of,
+    friction_stiffness,
+    reduced,
+)
 from mdr_jax.mechanics.pairing import cap_heights
 from mdr_jax.mechanics.response import current_indenter
 from mdr_jax.mechanics.volume import SPHERE
@@ -77,11 +85,13 @@ def masses_of(
     halves = jax.vmap(springs)(contacts.tiles, laws, stiffness, face)
     undamped = jnp.maximum(totals(halves), least)
 
-    def dashpots(pairs: Array, face: Array) -> Array:
-        moduli, masses = gather((own.modulus * one, undamped), pairs)
-        return dashpot_of(moduli, masses, safe_sqrt(face / jnp.pi), interaction)
+    def dashpots(slots: Slots, face: Array) -> Array:
+        moduli, masses = gather((own.modulus * one, undamped), slots.pairs)
+        lagging = bulk_stiffness(slots, spheres, face, interaction)
+        lagging = jnp.where(slots.memory.bulk_force_max > 0, lagging, 0)
+        return lagging + dashpot_of(moduli, masses, safe_sqrt(face / jnp.pi), interaction)
 
-    viscous = jax.vmap(dashpots)(pairs, face)
+    viscous = jax.vmap(dashpots)(contacts.tiles, face)
     rigidity = totals((2 * halves + viscous) * squared_lengths / 6).sum()
     rigidity = jnp.maximum(rigidity, jnp.sum(least * radii**2))
     return Masses(undamped, undamped + 2 * totals(viscous), rigidity)

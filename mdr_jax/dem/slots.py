@@ -165,7 +165,11 @@ def loads_of(
 
     moduli = shape.sides.material.modulus * jnp.ones_like(shape.radii)
     masses = gather(spheres.masses, slots.pairs)
-    dashpot = pinned(dashpot_of(moduli, masses, memory.contact_radius, interaction))
+    dashpot = dashpot_of(moduli, masses, memory.contact_radius, interaction)
+    face = 2 * jnp.pi * reduced(shape.radii) * at_least(shape.overlap, 0.0)
+    bulk_share = at_most(memory.bulk_force * safe_inverse(abs(static_force)), 1.0)
+    dashpot += time_step * bulk_share * bulk_stiffness(slots, spheres, face, interaction)
+    dashpot = pinned(dashpot)
     least = at_most(static_force, -_tension_held(slots, spheres, memory, interaction))
     normal_force = pinned(at_least(static_force - dashpot * separating, least))
 
@@ -197,6 +201,18 @@ def loads_of(
 def dashpot_of(moduli: Array, masses: Array, radius: Array, interaction: Interaction) -> Array:
     """A fraction of the critical dashpot, for the elastic stiffness of a contact of this radius."""
     return interaction.damping * safe_sqrt(8 * reduced(moduli) * radius * reduced(masses))
+
+
+def bulk_stiffness(slots: Slots, spheres: Spheres, face: Array, interaction: Interaction) -> Array:
+    """About the stiffness that the bulk pressure gives a contact, κ·S/R with the harmonic means.
+
+    That pressure is one time step old, which acts as a negative dashpot of this stiffness times
+    the step. The pair gets a positive one that makes up for it.
+    """
+    radii, kinds = gather((spheres.initial_radii, spheres.kinds), slots.pairs)
+    material = interaction.pairing.material(kinds)
+    moduli = material.modulus / (3 * material.compressibility) * jnp.ones_like(radii)
+    return face * reduced(moduli) / reduced(radii)
 
 
 def friction_stiffness(slots: Slots, spheres: Spheres, interaction: Interaction) -> Array:

@@ -32,8 +32,11 @@ DECK, DATA, CURVE = "in.powder", "packing.data", "curve.csv"
 USUAL_RADIUS = 100e-6  # without adhesion, any radius gives the same curve
 PARTICLES = (100, 1_000_000)  # the allowed range; fewer would touch their own periodic images
 SOLID_DENSITY = 1500.0  # kg/m³
-STEPS = 17_000
-STEPS_A_ROW = 200  # time steps between two rows of the curve
+STEPS = 9000  # time steps in a stage that changes the volume by a factor of e
+STEPS_A_ROW = 100  # time steps between two rows of the curve
+# The time step, in units of √(m/(E·R)) and of √(m/(κ·R)). The lesser holds. LAMMPS became unstable
+# from 0.33 of the first, in dense and loose packings alike, and not up to 0.45 of the second.
+SAFE_BY_E, SAFE_BY_KAPPA = 0.25, 0.35
 
 
 class Sample(NamedTuple):
@@ -180,6 +183,8 @@ def deck_files(
         least_radius=least_radius,
         least_mass=SOLID_DENSITY * 4 / 3 * np.pi * least_radius**3,
         solid_volume=packing.solid_volume,
+        safe_by_e=SAFE_BY_E,
+        safe_by_kappa=SAFE_BY_KAPPA,
         steps_a_row=STEPS_A_ROW,
         stages=_stages(turns, packing.box[2], len(axes), float(params.poisson_ratio)),
     )
@@ -190,8 +195,8 @@ def _stages(turns: Any, height: float, axes: int, poisson_ratio: float) -> list[
     """Plan the stages between the turning points, for a box that is pressed along `axes` axes."""
     turns = np.asarray(turns, float)
     heights = height * (turns[0] / turns) ** (1 / axes)
-    # A higher bulk modulus shortens the time step, so more steps are needed to press as slowly.
-    slowness = np.sqrt(max(0.4 / (1 - 2 * poisson_ratio), 1))
+    # A high bulk modulus shortens the time step, so more steps are needed to press as slowly.
+    slowness = max(SAFE_BY_E / SAFE_BY_KAPPA / np.sqrt(3 - 6 * poisson_ratio), 1)
     steps = STEPS * slowness * np.sqrt(abs(np.diff(np.log(turns))))
     rows = np.maximum(np.round(steps / STEPS_A_ROW), 5).astype(int)
     return list(map(Stage, turns[1:], np.diff(heights), STEPS_A_ROW * rows))

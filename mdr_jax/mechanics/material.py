@@ -102,6 +102,17 @@ class PlasticLaw(Pytree, abc.ABC):
         """
         return jnp.ones_like(overlap)
 
+    def softening_in_a_dent(self, overlap: Array) -> Array:
+        """Say by what factor the pressure is lower if a far smaller sphere dents this one.
+
+        Args:
+            overlap: δ_max/R, which may be below that of yield.
+
+        Returns:
+            By default 1.
+        """
+        return jnp.ones_like(overlap)
+
     @property
     def force_curvature(self) -> Array:
         """A generous bound on d²F/dδ², which tells the solver when R is accurate enough.

@@ -20,7 +20,7 @@ from mdr_jax.numerics.vectors import Vectors
 
 T = TypeVar("T")
 
-MOST_GROWTH = 1.0  # a sphere whose radius has doubled has run out of room
+MOST_GROWTH = 1.0  # a sphere whose radius has doubled is crushed, and grows no further
 
 
 class Sides(Pytree):

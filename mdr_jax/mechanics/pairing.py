@@ -94,6 +94,9 @@ class ChosenLaw(PlasticLaw):
         each = (law.strain_hardening(overlap, yield_radius) for law in self.laws)
         return chosen(self.choice, [*each])
 
+    def softening_in_a_dent(self, overlap: Array) -> Array:
+        return chosen(self.choice, [law.softening_in_a_dent(overlap) for law in self.laws])
+
 
 class Pairing(Pytree):
     """The materials of a pair or of a packing.
@@ -142,7 +145,9 @@ class Pairing(Pytree):
         stiffening = compliance_share / depth_share
         law, one = self.law(kinds, 1 / stiffening), jnp.ones_like(radii)
         flowing = at_least(overlaps, law.yield_overlap)
-        pressures = moduli * stiffening * _mean_pressure(law.indenter(flowing, one))
+        dented = at_least(1 - 2 * depth_share, 0.0)  # 0 for equal spheres, and 1 for a flat
+        softening = 1 + dented * (law.softening_in_a_dent(overlaps) - 1)
+        pressures = softening * moduli * stiffening * _mean_pressure(law.indenter(flowing, one))
         own_hardening = law.strain_hardening(flowing, one)
 
         def weights_at(bias: Array) -> Array:
@@ -171,7 +176,7 @@ class Pairing(Pytree):
         depth = at_most(overlaps, 0.5)
         finite = 1 - FINITE_SIZE * safe_sqrt(depth * (2 - depth))
         further = (compliance_share * finite).sum(axis=0)[None] / finite - 1
-        factor = hardening_at(bias) / stiffening
+        factor = softening * hardening_at(bias) / stiffening
         return Sharing(jnp.tanh(bias), stiffening, flow_at(bias), factor, further)
 
     def law(self, kinds: Array, factor: Array) -> PlasticLaw:

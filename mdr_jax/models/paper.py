@@ -18,7 +18,7 @@ from mdr_jax.mechanics.solver import Solver
 from mdr_jax.models.accuracy import Accuracy, ErrorModel
 from mdr_jax.models.hardening import ExponentialHardening, yield_overlap
 from mdr_jax.models.model import Model
-from mdr_jax.numerics.arithmetic import at_most, safe_inverse, safe_sqrt
+from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sqrt
 from mdr_jax.numerics.checks import all_hold, within
 
 
@@ -104,6 +104,15 @@ class PaperLaw(PlasticLaw):
         """The hardening curve over the default one, which is that of a perfectly plastic solid."""
         overlap = at_most(overlap, 1.0)
         return self.hardening(overlap) / ExponentialHardening()(overlap)
+
+    def softening_in_a_dent(self, overlap: Array) -> Array:
+        """The pressure of Johnson's (1985) expanding cavity, over the fully plastic one.
+
+        This law is fully plastic as soon as it yields, which suits a sphere that can spread freely.
+        """
+        squared_radius = overlap + at_least(overlap - self.yield_overlap, 0.0)
+        strain = at_least(safe_sqrt(squared_radius) / (3 * self.yield_strain), 1.0)
+        return at_most(2 / 3 * (2 + jnp.log(strain)) / ExponentialHardening()(0 * overlap), 1.0)
 
     def indenter(self, overlap: Array, yield_radius: Array) -> Indenter:
         """The ellipse with A = 4·p_Y·a and B = 2a, which is half submerged at δ_max."""

@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float, Int
 from mdr_jax.mechanics import growth_alike
 from mdr_jax.mechanics.material import MAX_DISPLACEMENT, Material, Number, Particle
 from mdr_jax.mechanics.observation import observe_alike
-from mdr_jax.mechanics.pairing import Sharing, cap_heights
+from mdr_jax.mechanics.pairing import MAX_OVERLAP, Sharing, cap_heights
 from mdr_jax.mechanics.response import Regime, current_indenter
 from mdr_jax.mechanics.state import History, State
 from mdr_jax.models.blends import Materials, as_materials, prepare_pairing
@@ -59,13 +59,13 @@ class PairHistory(Pytree):
     From `mdr.step_pair`, no field has the axis of steps.
 
     Attributes:
-        force: the force between the spheres, of shape `[steps]`. It is the mean of the forces on
-            the two sides of the flat between them, weighted for two materials. Compression is
-            positive.
+        force: the force between the spheres, of shape `[steps]`. Compression is positive.
         radius: the apparent radius of each sphere, a length, of shape `[steps, 2]`.
-        delta: each sphere's apparent overlap with that flat, a length, of shape `[steps, 2]`.
-        contact_radius: the contact radius on each side, a length, of shape `[steps, 2]`.
-        regime: the `Regime` of each side, as integers of shape `[steps, 2]`.
+        delta: each sphere's apparent overlap with the plane between them, a length, of shape
+            `[steps, 2]`.
+        contact_radius: the radius of the contact, a length. It is given for each sphere, in the
+            shape `[steps, 2]`.
+        regime: the `Regime` of each sphere, as integers of shape `[steps, 2]`.
         in_range: whether both spheres have stayed in the model's validated range, of shape
             `[steps]`.
         converged: whether the input is physical and both radii have been found at every load step
@@ -85,7 +85,7 @@ def init_pair(radii: Number) -> PairState:
     """Make the state of two undeformed spheres that just touch, from which `mdr.step_pair` starts.
 
     Args:
-        radii: the two initial radii, as lengths.
+        radii: the two initial radii, as lengths. One may be infinite.
 
     Returns:
         The `PairState` before the first load step.
@@ -98,10 +98,10 @@ def step_pair(
 ) -> tuple[PairState, PairHistory]:
     """Advance two spheres by one load step, in which their centres move straight to a new approach.
 
-    This computes one row of `mdr.simulate_pair`, with the same equations (Zunker et al., 2025). Use
-    it when the next approach depends on the force so far, as in a dynamic simulation. The state
-    remembers the plastic flow and the adhesive bond. So a contact that has let go carries no
-    tension until it touches again.
+    This computes one row of `mdr.simulate_pair`, with the same equations. Use it when the next
+    approach depends on the force so far, as in a dynamic simulation. The state remembers the
+    plastic flow and the adhesive bond. So a contact that has let go carries no tension until it
+    touches again.
 
     Args:
         state: the spheres before the load step, from `mdr.init_pair` or an earlier `mdr.step_pair`.
@@ -128,24 +128,19 @@ def step_pair(
 def simulate_pair(approach: Number, radii: Number, params: Materials) -> PairHistory:
     """Follow two spheres of any radii, and of one material or two, through a load history.
 
-    Each sphere presses on an imaginary rigid flat between the two, as in LAMMPS (Zunker et al.,
-    2025). At the greatest overlap D of the spheres, whose apparent radii are R₁ and R₂, the flat
-    lies in the plane where they intersect. The force is the mean of those on its two sides:
+    The pair is one contact. While it is elastic, it follows Hertz's solution with the pair's
+    modulus and radius, and with adhesion that of Johnson, Kendall and Roberts (1971). Then the
+    sphere that flows at the lower pressure sets the force, and takes up the displaced volume. That
+    is the weaker one or, of two like spheres, the smaller. Spheres that harden share the flow so
+    that both have one pressure. Two like spheres of one size are each a sphere on a rigid flat.
 
-        δ₁ = D·(2R₂ − D)/(2·(R₁ + R₂ − D)),    δ₂ = D − δ₁,    F = (F₁ + F₂)/2.
-
-    On unloading, side i takes the fraction sᵢ of the spring-back that makes both forces vanish
-    together. It is given the work of adhesion 2·sᵢ²·Δγ. Separation then takes the work Δγ per unit
-    area, and elastic spheres follow the JKR theory of Johnson, Kendall and Roberts (1971).
-
-    For two materials, both sides have the harmonic mean of the two plane-strain moduli, which gives
-    Hertz's solution. Once a sphere yields, the mean is weighted toward the weaker side, and that
-    sphere takes up the displaced volume. `docs/bulk.md` has the weights and their accuracy.
+    With an infinite radius, this is a particle on a real platen, or a spherical indenter on a
+    sample. `docs/bulk.md` has the equations and their accuracy against FEM.
 
     Args:
         approach: how far the centres have moved together since first touch, a length, of shape
             `[steps]`. The history starts from zero approach.
-        radii: the two initial radii, as lengths.
+        radii: the two initial radii, as lengths. One may be infinite, for a flat.
         params: the material of both spheres, or a tuple with one for each. `surface_energy` is the
             work of adhesion Δγ between two spheres of that material, and unlike spheres have the
             geometric mean. One contact cannot confine a sphere, so `confinement_ratio` has no
@@ -240,20 +235,22 @@ def _follow(
     def at_deepest(spheres: State, deepest: Array, sharing: Sharing) -> State:
         """The spheres at their greatest approach, with the flat where the grown spheres meet."""
         least = proportions.min()
+        # A sphere that grows more than the other pushes the flat away, even beyond first touch, and
+        # so does one whose centre the flat has nearly reached.
+        span = 2 * deepest + at_least(deepest - MAX_OVERLAP * radii.min(), 0.0) / least
 
         def with_flat_at(shift: Array) -> State:
             depths = proportions * deepest + least * jnp.stack([shift, -shift])
             return on_each_side(_grown, sharing, spheres, depths / radii, sharing.flow)
 
         def misplacement(shift: Array) -> Array:
-            moved = with_flat_at(shift - 2 * deepest)
+            moved = with_flat_at(shift - span)
             overlaps = radii * moved.overlap
             first, second = overlaps - cap_heights(overlaps.sum(), moved.radius)
             return jnp.where(radii[0] > radii[1], first, -second) / least  # the smaller is exact
 
-        # A sphere that grows more than the other pushes the flat away, even beyond first touch.
-        shift = bracketed_root(misplacement, 2 * deepest, 0 * deepest, 4 * deepest, 1e-6)
-        return with_flat_at(shift - 2 * deepest)
+        shift = bracketed_root(misplacement, span, 0 * span, 2 * span, 1e-6)
+        return with_flat_at(shift - span)
 
     def observe(material: Material, sphere: State, fraction: Array) -> tuple[State, History]:
         material = material._replace(adhesion_length=fraction * material.adhesion_length)

@@ -36,7 +36,7 @@ from mdr_jax.mechanics.material import Number
 from mdr_jax.mechanics.state import History
 from mdr_jax.models.params import Params, check_single, may_adhere, without_ignored_ratio
 from mdr_jax.numerics import checks
-from mdr_jax.numerics.arithmetic import as_array, as_floats, at_least
+from mdr_jax.numerics.arithmetic import as_array, as_floats, at_least, where
 from mdr_jax.numerics.rules import NON_NEGATIVE
 from mdr_jax.particle.stepping import init, scan_with
 from mdr_jax.surrogate.constants import FITTED, Constants
@@ -52,6 +52,7 @@ from mdr_jax.surrogate.stress import (
     bulk_factor,
     frictional_deviator,
     limited_deviator,
+    never_pulling,
     over_powder,
     virial_stress,
 )
@@ -104,7 +105,7 @@ def compact(
     adhesive = radius is not None and may_adhere(params)
     size = radius if adhesive else None
     return compact_unchecked(
-        density, params, friction, spread, size, loading == "isostatic", FITTED
+        density, params, friction, spread, size, loading == "isostatic", FITTED, False
     )
 
 
@@ -135,22 +136,24 @@ def compact_unchecked(
     radius: Array | None,
     isostatic: bool,
     constants: Constants,
+    may_pull: bool,
 ) -> Compaction:
     """Compute `compact` with the given regression constants, without checking the arguments.
 
-    If `radius` is None, the powder has no adhesion.
+    If `radius` is None, the powder has no adhesion. If the box `may_pull`, as in LAMMPS, it is
+    followed into tension.
     """
     density, params, friction, spread, radius, constants = as_floats(
         (density, params, friction, spread, radius, constants)
     )
     powder = Powder(params, friction, spread, density[0], radius)
     return compact_with_packing(
-        density, powder, packing_parameters(powder, isostatic, constants), isostatic
+        density, powder, packing_parameters(powder, isostatic, constants), isostatic, may_pull
     )
 
 
 def compact_with_packing(
-    density: Array, powder: Powder, packing: PackingParameters, isostatic: bool
+    density: Array, powder: Powder, packing: PackingParameters, isostatic: bool, may_pull: bool
 ) -> Compaction:
     """Like `compact_unchecked`, but from given packing parameters, for fitting the constants."""
     params = powder.params
@@ -158,6 +161,8 @@ def compact_with_packing(
     neighbours = neighbours_of(density, packing, isostatic)
     particles = _particles(density, neighbours, powder, packing)
     stress, bulk_pressure = _stresses(density, neighbours, particles, powder, packing, isostatic)
+    if powder.radius is not None:
+        stress = where(jnp.asarray(may_pull), stress, never_pulling(stress))
 
     modulus = params.plane_strain_modulus
     compressibility = 3 * (1 - 2 * params.poisson_ratio) * modulus / params.youngs_modulus

@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array
 
 from mdr_jax.mechanics.volume import SPHERE
-from mdr_jax.numerics.arithmetic import safe_inverse, safe_sqrt
+from mdr_jax.numerics.arithmetic import between, crossing, safe_inverse, safe_sqrt, where
 from mdr_jax.numerics.control import varying_together
 from mdr_jax.surrogate.neighbours import Neighbours
 from mdr_jax.surrogate.packing import PackingParameters, Powder
@@ -42,6 +42,15 @@ class Stress(NamedTuple):
     @property
     def radial(self) -> Array:
         return self.pressure - self.deviator / 3
+
+
+def never_pulling(stress: Stress) -> Stress:
+    """A punch lifts off an adhesive powder, which then keeps the radial stress of that moment."""
+    axial, radial = stress.axial, stress.radial
+    last = lax.cummax(jnp.where(axial >= 0, jnp.arange(len(axial)), 0))
+    after = jnp.minimum(last + 1, len(axial) - 1)
+    wall = between(radial[last], radial[after], crossing(axial[last], -axial[after]))
+    return where(axial < 0, stress._replace(pressure=2 / 3 * wall, deviator=-wall), stress)
 
 
 def over_powder(per_flat: Array, neighbours: Neighbours) -> Array:

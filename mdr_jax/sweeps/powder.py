@@ -177,7 +177,9 @@ class PowderSimulation(Simulation):
         values, params = self.defaults | point, self._params_at(point)
         friction, spread = values["friction"], values["spread"]
         radius = values["radius"] if self.is_adhesive else None
-        return compact_unchecked(density, params, friction, spread, radius, self.isostatic, FITTED)
+        return compact_unchecked(
+            density, params, friction, spread, radius, self.isostatic, FITTED, False
+        )
 
     def _measures_of(self, curve: Compaction) -> Measures:
         columns = curve.relative_density, curve.axial_stress, curve.radial_stress

@@ -28,7 +28,7 @@ def rms(actual, expected):
 
 @pytest.fixture(scope="module")
 def short():
-    return mdr.dem.compact(SHORT, SOFT, PACKING, steps=5000)
+    return mdr.dem.compact(SHORT, SOFT, PACKING, steps=2000)
 
 
 @pytest.mark.parametrize("name", [x if x == "ey67" else pytest.param(x, marks=slow) for x in RUNS])
@@ -111,15 +111,52 @@ def test_the_files_for_viewers_hold_the_spheres_and_the_contacts(short, tmp_path
 
 def test_rows_may_repeat_or_begin_anywhere(short):
     rows = np.r_[3:8, 7, 7, 8:14, 13]
-    curve = mdr.dem.compact(SHORT[rows], SOFT, PACKING, steps=5000)
+    curve = mdr.dem.compact(SHORT[rows], SOFT, PACKING, steps=2000)
     assert_allclose(curve.stress, short.stress[rows], atol=1e-6)
     assert curve.in_range.all()
+
+
+def test_a_slight_unloading_is_seen_in_any_number_of_rows():
+    few, many = (
+        mdr.dem.compact(np.r_[0.8, np.linspace(0.8, 0.7999, rows)], SOFT, PACKING).axial_stress
+        for rows in (2, 255)
+    )
+    assert few[-1] < 0.999 * few[0]
+    assert_allclose(many[0] - many[-1], few[0] - few[-1], rtol=0.03)
+
+
+@slow
+@pytest.mark.parametrize(("ratio", "damping"), [(20, 0.2), (50, 1.0), (300, 0.0)])
+def test_the_default_time_steps_are_enough_for_any_material_and_damping(ratio, damping):
+    history, params = np.linspace(0.65, 0.95, 16), SOFT.replace(yield_stress=1000 / ratio)
+    usual = mdr.dem.compact(history, params, PACKING, damping=damping)
+    slow = mdr.dem.compact(history, params, PACKING, steps=20_000)
+    assert np.sqrt(np.mean((usual.axial_stress / slow.axial_stress - 1) ** 2)) < 0.025
+
+
+@slow
+def test_fines_in_the_pores_take_no_force_from_the_large_spheres():
+    mixed = mdr.dem.random_packing(np.r_[np.linspace(0.9, 1.1, 60), np.full(240, 0.25)], aspect=1.4)
+    peak = mdr.dem.compact([0.75], SOFT, mixed).peak
+    is_large = np.all(peak.pairs < 60, axis=1)
+    overlap = peak.radii[peak.pairs].sum(axis=1) - np.linalg.norm(peak.branch, axis=1)
+    is_deep = is_large & peak.touching & (overlap > 0.05)
+    assert is_deep.sum() > 100
+    assert np.percentile((peak.normal_force / peak.area)[is_deep], 5) > SOFT.yield_stress
+
+
+def test_a_slope_in_the_radii_is_refused():
+    def stress(radii):
+        return mdr.dem.compact(SHORT, SOFT, PACKING.replace(radii=radii)).axial_stress.sum()
+
+    with pytest.raises(ValueError, match="no useful slope in its radii"):
+        jax.eval_shape(jax.grad(stress), PACKING.radii)
 
 
 def test_a_fast_pressing_is_flagged():
     done = []
     with pytest.warns(UserWarning, match="too fast.*more time steps"):
-        curve = mdr.dem.compact(SHORT, SOFT, PACKING, steps=400, progress=done.append)
+        curve = mdr.dem.compact(SHORT, SOFT, PACKING, steps=150, progress=done.append)
     assert not curve.in_range[-1]
     assert np.isfinite(curve.stress).all()
     assert done == [1.0]
@@ -130,16 +167,16 @@ def test_too_few_slots_are_flagged_and_by_default_are_added(short, monkeypatch):
     """The short list is also cut into tiles, as that of a large packing is."""
     with monkeypatch.context() as patch, pytest.warns(UserWarning, match="`slots` must") as warned:
         patch.setattr(backend, "CPU", backend.CPU._replace(tile=500))
-        crowded = mdr.dem.compact(SHORT, SOFT, PACKING, steps=5000, slots=4)
+        crowded = mdr.dem.compact(SHORT, SOFT, PACKING, steps=2000, slots=4)
     assert not [x for x in warned if "use more spheres" in str(x.message)]
     had_enough = np.asarray(crowded.converged)
     assert had_enough[1] and not had_enough[-1]
     assert_allclose(crowded.stress[had_enough], short.stress[had_enough], atol=1e-6)
 
     monkeypatch.setattr("mdr_jax.dem.compaction.USUAL_SLOTS", 4)
-    monkeypatch.setattr("mdr_jax.dem.compaction.MOST_SLOTS", 7)
-    monkeypatch.setattr("mdr_jax.dem.compaction.MORE_SLOTS", 3)  # so that it goes to the usual 7
-    repeated = mdr.dem.compact(SHORT, SOFT, PACKING, steps=5000)
+    monkeypatch.setattr("mdr_jax.dem.attempts.MOST_SLOTS", 7)
+    monkeypatch.setattr("mdr_jax.dem.attempts.MORE_SLOTS", 3)  # so that it goes to the usual 7
+    repeated = mdr.dem.compact(SHORT, SOFT, PACKING, steps=2000)
     assert_allclose(repeated.stress, short.stress, atol=1e-6)
 
 
@@ -151,7 +188,7 @@ def test_too_few_slots_are_flagged_and_by_default_are_added(short, monkeypatch):
 def test_a_crushed_packing_stays_finite_and_says_why(params, rolling, message):
     with pytest.warns(UserWarning, match=message):
         curve = mdr.dem.compact(
-            np.linspace(0.58, 1.1, 9), params, PACKING, 0.8, rolling, steps=6000
+            np.linspace(0.58, 1.1, 9), params, PACKING, 0.8, rolling, steps=2500
         )
     assert all(np.isfinite(x).all() for x in jax.tree.leaves(curve))
     assert curve.in_range[1]
@@ -161,9 +198,9 @@ def test_a_crushed_packing_stays_finite_and_says_why(params, rolling, message):
 @slow
 def test_a_blend_lies_between_its_materials_and_its_soft_spheres_grow(short):
     blend = PACKING.replace(kinds=np.arange(300) % 2)
-    twice = mdr.dem.compact(SHORT, (SOFT, SOFT), blend, steps=5000)
+    twice = mdr.dem.compact(SHORT, (SOFT, SOFT), blend, steps=2000)
     assert_allclose(twice.stress, short.stress, atol=1e-6)
-    mixed, hard = (mdr.dem.compact(SHORT, (x, HARD), blend, steps=5000) for x in (SOFT, HARD))
+    mixed, hard = (mdr.dem.compact(SHORT, (x, HARD), blend, steps=2000) for x in (SOFT, HARD))
     assert 1.2 * short.axial_stress[11] < mixed.axial_stress[11] < 0.5 * hard.axial_stress[11]
     growth = mixed.end.radii / blend.radii - 1
     assert growth[::2].mean() > 20 * growth[1::2].mean() > 0
@@ -173,23 +210,26 @@ def test_a_blend_lies_between_its_materials_and_its_soft_spheres_grow(short):
 def test_float32_and_other_units_give_the_same_with_adhesion():
     history = np.r_[SHORT[:12], np.linspace(0.8, 0.74, 12)]
     sticky = SOFT.replace(surface_energy=0.5)
-    expected = mdr.dem.compact(history, sticky, PACKING, steps=8000)
+    expected = mdr.dem.compact(history, sticky, PACKING, steps=3000)
     in_si = mdr.Params(1e9, 0.3, 2e7, 0.5 * 1e6 * 2e-6, confinement_ratio=0.3)
     with jax.enable_x64(False):
         fine = mdr.dem.Packing(*(2e-6 * x for x in (PACKING.positions, PACKING.radii, PACKING.box)))
-        curve = mdr.dem.compact(history, in_si, fine, steps=8000)
+        curve = mdr.dem.compact(history, in_si, fine, steps=3000)
     assert curve.stress.dtype == np.float32
     assert rms(curve.axial_stress / 1e6, expected.axial_stress) < 0.005
     assert_allclose(
         curve.peak.normal_force.sum() / 4e-6, expected.peak.normal_force.sum(), rtol=0.01
     )
-    assert expected.axial_stress.min() < -0.02 * expected.axial_stress.max()
+    # The punch has lifted off the tablet, which holds together and still presses on the wall.
+    assert expected.axial_stress.min() > -1e-3 * expected.axial_stress.max()
+    assert expected.radial_stress[-1] > 0.1 * expected.radial_stress.max()
+    assert PACKING.solid_volume / expected.end.box.prod() > history[-1] + 0.02
 
 
 @slow
 def test_time_steps_one_at_a_time_give_what_compact_gives():
-    expected = mdr.dem.compact([0.7], SOFT, PACKING, steps=3000)
-    done = np.sin(np.pi / 2 * np.arange(1, 3001) / 3000) ** 2
+    expected = mdr.dem.compact([0.7], SOFT, PACKING, steps=2000)
+    done = np.sin(np.pi / 2 * np.arange(1, 2001) / 2000) ** 2
     densities = PACKING.relative_density * (0.7 / PACKING.relative_density) ** done
 
     def step(state, density):
@@ -202,20 +242,25 @@ def test_time_steps_one_at_a_time_give_what_compact_gives():
 
 
 @slow
-def test_slopes_are_those_of_wide_differences():
-    def log_stress(values):
+def test_slopes_are_those_of_wide_differences_even_if_later_rows_fail():
+    def log_stress(values, last):
         modulus, strength, friction = values
-        params = SOFT.replace(youngs_modulus=modulus, yield_stress=strength)
-        curve = mdr.dem.compact(SHORT[:12], params, PACKING, friction, steps=5000)
-        return jnp.log(curve.axial_stress.mean())
+        params = PLAIN.replace(youngs_modulus=modulus, yield_stress=strength)
+        curve = mdr.dem.compact(jnp.r_[SHORT[:12], last], params, PACKING, friction, steps=3000)
+        return jnp.log(curve.axial_stress[:12].mean()), curve.converged
 
-    at = np.array([1000.0, 15.0, 0.5])
+    at, gradient = np.array([1000.0, 15.0, 0.5]), jax.jit(jax.grad(log_stress, has_aux=True))
     above, below = (
-        [log_stress((at * np.exp(x)).tolist()) for x in step * np.eye(3)] for step in (0.1, -0.1)
+        [log_stress((at * np.exp(x)).tolist(), 0.8)[0] for x in step * np.eye(3)]
+        for step in (0.1, -0.1)
     )
-    assert_allclose(
-        at * jax.jit(jax.grad(log_stress))(at), np.subtract(above, below) / 0.2, rtol=0.1
-    )
+    differences = np.subtract(above, below) / 0.2
+    # A single slope in the friction is rough, since contacts stick and slip.
+    nearby = at * np.exp(np.outer(np.linspace(-0.1, 0.1, 5), [0, 0, 1]))
+    assert_allclose(np.mean([x * gradient(x, 0.8)[0] for x in nearby], 0), differences, rtol=0.1)
+    slopes, converged = gradient(at, 1.2)
+    assert converged[11] and not converged[12]
+    assert_allclose(at[:2] * slopes[:2], differences[:2], rtol=0.1)
 
 
 @slow
@@ -252,11 +297,13 @@ def test_a_sweep_names_what_does_not_go_with_its_powder(options, message):
         ({"relative_density": 0.9}, r"must have shape \[rows\]"),
         ({"loading": "shear"}, "loading must be 'die' or 'isostatic'"),
         ({"steps": 1.5}, "steps must be a positive integer"),
+        ({"steps": 10**9}, "steps must be at most 10,000,000"),
+        ({"damping": 1e4}, "need .* time steps, and the limit is 10,000,000"),
         ({"slots": 0}, "slots must be positive"),
         ({"friction": [0.1, 0.2]}, "friction must be a scalar"),
         ({"params": PLAIN.replace(poisson_ratio=0.5)}, "below 0.5 in a packing"),
         ({"params": (SOFT, PLAIN)}, "a confinement_ratio to all materials of a blend, or to none"),
-        ({"params": (VOCE, VOCE)}, "a blend needs the paper's model"),
+        ({"params": (VOCE, PLAIN)}, "cannot be in one packing"),
         ({"packing": PACKING.replace(kinds=np.arange(300) % 3)}, "a tuple of 3 materials"),
         ({"packing": PACKING.replace(radii=1.1 * PACKING.radii)}, "overlap by .* of a radius"),
         (

@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
+from mdr_jax.dem.friction import coulomb_spring
+from mdr_jax.numerics.vectors import Vectors
 from tests import catalogue
 from tests.helpers import jit_quickly, peak_error, through
 
@@ -16,48 +18,51 @@ ACROSS = np.array([1.0, 0.0, 1.0]) / np.sqrt(2)
 
 
 @jit_quickly
-def driven(params, path, spins, friction, rolling, damping):
+def driven(params, path, spins, friction, rolling, damping, second_spin, radii):
     """The `Forces` at each step, while the first sphere follows a path around the second."""
     kinds = np.arange(2) if isinstance(params, tuple) else None
     velocities = jnp.diff(path, axis=0, prepend=path[:1])
 
     def step(contacts, now):
         position, velocity, spin = (jnp.stack([x, 0 * x]) for x in now)
+        spin = spin.at[1].set(second_spin * spin[0])
         return mdr.dem.contact_forces(
             contacts, position, velocity, spin, [[1, 0]], 1.0, params, friction, rolling,
             damping=damping,
         )  # fmt: skip
 
-    start = mdr.dem.init_contacts(RADII, 1.0, params, 1, kinds=kinds)
+    start = mdr.dem.init_contacts(radii, 1.0, params, 1, kinds=kinds)
     return jax.lax.scan(step, start, (path, velocities, spins))[1]
 
 
-def pressed(params, approach, spins=None, friction=0.0, rolling=0.0, damping=0.0):
-    path = (RADII.sum() - np.reshape(approach, (-1, 1))) * ALONG
+def pressed(params, approach, spins=None, friction=0.0, rolling=0.0, damping=0.0, radii=RADII):
+    path = (radii.sum() - np.reshape(approach, (-1, 1))) * ALONG
     spins = 0 * path if spins is None else spins
-    return jax.device_get(driven(params, path, spins, friction, rolling, damping))
+    return jax.device_get(driven(params, path, spins, friction, rolling, damping, 0.0, radii))
 
 
 @pytest.mark.parametrize(
-    "params",
+    ("params", "radii", "of_force", "of_radii"),
     [
-        SOFT,
-        SOFT.replace(surface_energy=0.3),
-        (SOFT, HARD),
-        (HARD, SOFT),
+        (SOFT, np.ones(2), 0.005, 5e-4),
+        (SOFT.replace(surface_energy=0.3), np.ones(2), 0.005, 5e-4),
+        ((SOFT, HARD), RADII, 0.005, 1e-3),
+        ((HARD, SOFT), RADII, 0.005, 1e-3),
+        ((HARD, SOFT), np.array([1.0, 100.0]), 0.005, 1e-3),
+        # Here the flow passes to the smaller sphere as they are pressed. `simulate_pair` divides
+        # all of the volume as it does at the end, and a packing as it does at each step.
+        (SOFT.replace(surface_energy=0.3), RADII, 0.01, 2e-3),
+        ((mdr.refined(HARD), mdr.refined(SOFT)), np.array([1.0, 4.0]), 0.03, 1e-2),
     ],
 )
 @pytest.mark.exhaustive
-def test_a_pair_follows_simulate_pair(params):
+@pytest.mark.filterwarnings("ignore:only lattices")
+def test_a_pair_follows_simulate_pair(params, radii, of_force, of_radii):
     approach = through(0.3, 0.285, 0.4, 0.36, steps=STEPS // 4)[:, 0]
-    forces, expected = (
-        pressed(params, approach),
-        catalogue.simulate_pair(approach[14::15], RADII, params),
-    )
-    assert peak_error(forces.force[14::15, 0] @ ALONG, expected.force) < 0.005
-    # The pair divides the volume as it does at the end, and the packing as it does at each step.
-    tolerance = 1e-3 if isinstance(params, tuple) else 5e-4
-    assert_allclose(forces.snapshot.radii[-1], expected.radius[-1], rtol=tolerance)
+    forces = pressed(params, approach, radii=radii)
+    expected = catalogue.simulate_pair(approach[14::15], radii, params)
+    assert peak_error(forces.force[14::15, 0] @ ALONG, expected.force) < of_force
+    assert_allclose(forces.snapshot.radii[-1], expected.radius[-1], rtol=of_radii)
     assert forces.in_range.all()
 
 
@@ -92,6 +97,36 @@ def test_a_spinning_sphere_meets_coulombs_limits():
     assert_allclose(torque[0], -resistance * normal * ACROSS, atol=1e-9)
 
 
+def test_friction_turns_with_a_pair_that_turns_about_its_line_of_centres():
+    time = np.arange(STEPS)[:, None]
+    path = 2.4 * ALONG + 1e-3 * ACROSS * np.minimum(time / 100, 1)
+    normal = path[-1] / np.linalg.norm(path[-1])
+    spins = normal * (time >= 1000) * (np.pi / 2 / (STEPS - 1000))
+    force = jax.device_get(driven(SOFT, path, spins, 0.5, 0.0, 0.0, 1.0, RADII)).force[:, 0]
+    before, after = (x - normal * (x @ normal) for x in (force[999], force[-1]))
+    assert np.linalg.norm(before) > 0.1
+    assert_allclose(after, np.cross(normal, before), atol=1e-6)
+
+
+@pytest.mark.parametrize("gamma", [0.0, 1e-9])
+def test_a_dashpot_cannot_pull_on_a_contact_without_adhesion(gamma):
+    approach = through(1e-3, -1e-4, steps=STEPS // 2)[:, 0]
+    params = SOFT.replace(surface_energy=gamma)
+    static, damped = (pressed(params, approach, damping=x).force[:, 0] @ ALONG for x in (0.0, 3e3))
+    assert damped.max() > 1.3 * static.max()
+    assert damped.min() > -1e-2 * static.max() * (gamma > 0) - 1e-15
+
+
+def test_without_slip_a_force_has_no_slope_in_the_friction():
+    """Rounding leaves a little slip, whose direction must not count at a friction of zero."""
+    slip = Vectors.of(jnp.array([1e-17, 0.0, 0.0]))
+
+    def force(friction):
+        return coulomb_spring(slip * 0, slip, jnp.ones(()), 0.0, friction, jnp.ones(()))[0].x
+
+    assert abs(jax.grad(force)(0.0)) < 1e-8
+
+
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.exhaustive
 def test_a_closed_cycle_gives_no_energy_back(seed):
@@ -106,7 +141,9 @@ def test_a_closed_cycle_gives_no_energy_back(seed):
     path += 0.1 * ALONG * np.exp(-3 * time)  # it begins by pressing in
     spins = np.diff(wave(1), axis=0, prepend=0) * (time > time[0])
     params = SOFT.replace(surface_energy=0.3 * (seed % 2))
-    forces = jax.device_get(driven(params, path, spins, 0.5, 0.3 * (seed % 3), 0.2 * (seed > 3)))
+    forces = jax.device_get(
+        driven(params, path, spins, 0.5, 0.3 * (seed % 3), 0.2 * (seed > 3), 0.0, RADII)
+    )
     mean_force, mean_torque = ((x[1:, 0] + x[:-1, 0]) / 2 for x in (forces.force, forces.torque))
     power = np.sum(mean_force * np.diff(path, axis=0) + mean_torque * spins[1:], axis=1)
     last_cycle = power[-STEPS // 3 :]
@@ -159,12 +196,21 @@ def test_a_pair_keeps_its_history_wherever_it_stands_in_the_list():
         for neighbours, scale in ((first_list, 1), (second_list, 1.004)):
             arguments = scale * positions, still, still, neighbours, 1.0, SOFT
             contacts, forces = mdr.dem.contact_forces(contacts, *arguments)
-        return forces.force[1, 0]
+        return float(forces.force[1, 0])
 
     plain = [[0, 1], [0, 2], [-1, -1], [-1, -1]]
     unloaded = forces_after(plain, plain)
     assert forces_after(plain, [[2, 0], [1, 0], [0, 1], [3, 1]]) == unloaded
     assert forces_after([[0, 2]] * 4, plain) > 1.2 * unloaded > 0
+    assert forces_after(plain, plain[::-1] + [[3, 3]] * 20) == pytest.approx(unloaded, rel=1e-12)
+
+
+def test_a_file_without_contacts_has_no_empty_sections(tmp_path):
+    forces = pressed(SOFT, np.full(STEPS, -0.1))
+    jax.tree.map(lambda x: x[-1], forces.snapshot).write(tmp_path / "apart.vtk")
+    text = (tmp_path / "apart.vtk").read_text()
+    assert "POINTS 2 double" in text
+    assert "LINES" not in text and "CELL_DATA" not in text
 
 
 @pytest.mark.parametrize(
@@ -173,7 +219,6 @@ def test_a_pair_keeps_its_history_wherever_it_stands_in_the_list():
         ({"positions": np.zeros((3, 3))}, r"positions must have the shape \(2, 3\)"),
         ({"velocities": np.full((2, 3), np.nan)}, "velocities must be finite"),
         ({"neighbours": [0, 1]}, r"in the shape \[pairs, 2\]"),
-        ({"neighbours": [[0, 1]] * 9}, "neighbours has 9 rows"),
         ({"time_step": 0.0}, "time_step must be positive"),
         ({"friction": -1.0}, "friction must be finite and not negative"),
         ({"box": [1.0, 1.0]}, r"box must have the shape \(3,\)"),

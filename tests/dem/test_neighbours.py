@@ -39,13 +39,35 @@ def test_a_list_that_is_too_short_is_an_error():
 screened = jax.jit(screening)
 
 
-@pytest.mark.parametrize("degrees", [70, 88, 90, 93, 150])
-def test_only_the_longest_side_of_a_triangle_is_screened(degrees):
-    angle = np.radians(degrees)
-    positions = Vectors.of(jnp.array([[1, 0, 0], [0, 0, 0], [np.cos(angle), np.sin(angle), 0]]))
+def weights_of(positions, radii):
+    """Those of the contacts 0-1, 0-2 and 1-2."""
     pairs = tidied(jnp.array([[0, 1], [0, 2], [1, 2]]), 3, 3)
-    weights = screened(pairs, branch_vectors(positions, pairs, None), jnp.ones(3))
-    assert_allclose(weights, [1, 1 - 1 / (1 + np.exp(-50 * (degrees / 180 - 0.5))), 1], atol=1e-12)
+    branches = branch_vectors(Vectors.of(jnp.array(positions, float)), pairs, None)
+    return screened(pairs, branches, jnp.array(radii, float))
+
+
+@pytest.mark.parametrize("degrees", [70, 88, 90, 93, 150])
+def test_equal_spheres_are_screened_by_the_opposite_angle(degrees):
+    angle = np.radians(degrees)
+    weights = weights_of([[1, 0, 0], [0, 0, 0], [np.cos(angle), np.sin(angle), 0]], [1, 1, 1])
+    opposite = np.array([180 - degrees, 2 * degrees, 180 - degrees]) / 360
+    assert_allclose(weights, 1 - 1 / (1 + np.exp(-50 * (opposite - 0.5))), atol=1e-12)
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2], [1, 0, 2], [2, 0, 1]])
+def test_a_fine_sphere_in_a_crevice_screens_nothing(order):
+    """The angle at its centre is obtuse, but it lies far outside the large spheres' contact."""
+    height = np.sqrt(1.199**2 - 0.975**2)
+    positions, radii = np.array([[-0.975, 0, 0], [0.975, 0, 0], [0, 0, height]]), np.r_[1, 1, 0.2]
+    assert weights_of(positions[order], radii[order]).min() > 0.98
+
+
+@pytest.mark.exhaustive
+def test_pairs_are_listed_among_more_spheres_than_fit_one_key():
+    positions = np.random.default_rng(0).uniform(0, 100, (70_000, 3))
+    expected = KDTree(positions, boxsize=100).query_pairs(1.4, output_type="ndarray")
+    listed, count = mdr.dem.find_neighbours(positions, np.full(70_000, 0.7), 40_000, box=[100] * 3)
+    assert np.array_equal(listed[:count], np.unique(expected, axis=0))
 
 
 def test_faces_of_polyhedra_are_those_of_qhull():
@@ -80,6 +102,7 @@ def test_a_random_packing_has_the_sizes_and_the_blend_that_were_asked_for():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
+        (lambda: mdr.dem.random_packing(10**8), "at most 1,000,000 spheres"),
         (lambda: mdr.dem.random_packing(5), "5 spheres are too few"),
         (lambda: mdr.dem.random_packing(100, fill=0.7), "do not pack at a density of 0.7"),
         (lambda: mdr.dem.random_packing(100, fill=58), "fill must be between 0 and 1"),

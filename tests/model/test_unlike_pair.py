@@ -32,8 +32,10 @@ def test_an_elastic_pair_pulls_off_as_jkr_says():
     assert_allclose(-force.min(), 1.5 * np.pi * 2e-4 * 0.75, rtol=2e-3)
 
 
-@pytest.mark.parametrize("radii", [(1.0, 1.0), (1.0, 1.5)])
-def test_it_passes_smoothly_into_one_material(radii):
+@pytest.mark.parametrize(("radii", "share"), [((1.0, 1.0), 0.45), ((1.0, 1.5), 0.0)])
+def test_it_passes_smoothly_into_one_material(radii, share):
+    """The second sphere's Y has half of the effect, or none if the first is so small as to flow."""
+
     def force(stronger):
         return pair(CYCLE, radii, (SOFT, SOFT.replace(yield_stress=20 * (1 + stronger)))).force
 
@@ -41,7 +43,7 @@ def test_it_passes_smoothly_into_one_material(radii):
     assert peak_error(force(0.0), alike) < 1e-7
     above, below = (force(1e-5) - alike) / 1e-5, (alike - force(-1e-5)) / 1e-5
     assert peak_error(above, below) < 0.02
-    assert 0.3 < above[29] / alike[29] < 0.6  # about half of what both spheres' Y would give
+    assert above[29] / alike[29] == pytest.approx(share, abs=0.1)
 
 
 def test_the_sphere_that_flows_takes_all_the_displaced_volume():

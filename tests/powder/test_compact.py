@@ -159,13 +159,16 @@ def test_isostatic_pressing_has_one_stress():
 
 
 @pytest.mark.exhaustive
-def test_adhesion_depends_on_surface_energy_over_radius_and_holds_the_punch_back():
+def test_adhesion_depends_on_surface_energy_over_radius_and_never_pulls_the_punch():
     def sticky(surface_energy, radius):
         params = MATERIAL.replace(surface_energy=surface_energy)
-        return press(np.r_[CYCLE, np.linspace(0.85, 0.75, 20)], params, radius=radius).axial_stress
+        return press(np.r_[CYCLE, np.linspace(0.85, 0.75, 20)], params, radius=radius)
 
-    assert sticky(0.2, 1.0).min() < sticky(0.05, 1.0).min() < -1e-3 < sticky(0.0, 1.0).min()
-    assert_allclose(sticky(0.1, 2.0), sticky(0.05, 1.0), rtol=1e-9)
+    curve = sticky(0.2, 1.0)
+    assert curve.axial_stress.min() > -1e-12
+    assert curve.radial_stress[-1] == curve.radial_stress[-5] > 0
+    assert sticky(0.0, 1.0).radial_stress[-1] < 0.5 * curve.radial_stress[-1]
+    assert_allclose(sticky(0.4, 2.0).axial_stress, curve.axial_stress, rtol=1e-9, atol=1e-12)
 
 
 @pytest.mark.exhaustive

@@ -70,6 +70,7 @@ def correct_with_packing(
         curve = compact_quietly(
             history, trial.params, packing, trial.friction, rolling_friction,
             loading=loading, progress=lambda done: progress(tuple(runs), done),
+            may_pull=True,  # as the fit's surrogate does, for a record of a periodic box
         )  # fmt: skip
         if not curve.converged.all():
             raise ValueError(curve.problems()[0])

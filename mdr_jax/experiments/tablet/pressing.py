@@ -52,7 +52,7 @@ def press(
 @jax.jit
 def _pressed(x: Pressing) -> tuple[jax.Array, ...]:
     curve = compact_unchecked(
-        x.history, x.params, x.friction, x.spread, x.radius, x.isostatic, FITTED
+        x.history, x.params, x.friction, x.spread, x.radius, x.isostatic, FITTED, may_pull=True
     )
     stress = jnp.stack([curve.axial_stress, curve.radial_stress])
     return stress, curve.in_range, curve.converged, curve.bulk_share

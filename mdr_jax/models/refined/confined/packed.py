@@ -28,7 +28,7 @@ from mdr_jax.models.refined.confined.constants import FITTED
 from mdr_jax.models.refined.confined.forces import Side
 from mdr_jax.models.refined.confined.response import covers_confined, forces_and_state
 from mdr_jax.models.refined.law import RefinedLaw
-from mdr_jax.numerics.arithmetic import at_least, safe_inverse, safe_sqrt, where
+from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sqrt, where
 from mdr_jax.numerics.build import Build
 from mdr_jax.numerics.groups import Members, gather
 from mdr_jax.numerics.pinning import pinned
@@ -42,6 +42,7 @@ OPPOSED = 2.0  # `motion.opposed`, for a sphere that has many flats
 BOUND = 1.45
 CUBE = np.concatenate([np.eye(3), -np.eye(3)])
 NUDGE = 1.001  # moves the plane of an untouched neighbour off the edge that it meets in a lattice
+DEEPEST = 0.8  # a crushed sphere grows no further than between two flats at this depth
 NEAREST = 0.01  # the least distance of a plane from the centre
 
 
@@ -190,7 +191,7 @@ class ConfinedSpheres(PackedSolver):
             one = jnp.ones_like(growth)
             return move(State(one, growth, before, before, before, one, one, one > 0), depth)
 
-        depth = onset + safe_sqrt(sums.squared_depth / OPPOSED)
+        depth = at_most(onset + safe_sqrt(sums.squared_depth / OPPOSED), DEEPEST)
         alike = jax.vmap(grown)(spheres.growth, spheres.uniaxial_depth, depth)
         return spheres._replace(
             growth=alike.growth,
