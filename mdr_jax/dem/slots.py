@@ -127,6 +127,7 @@ def shape_of(
         sphere=pairs,
         initial_radius=initial_radii,
         material=material._replace(adhesion_length=fractions * material.adhesion_length),
+        materials=interaction.pairing.materials,
         law=law.plastic,
         sharing=law.sharing,
         touching=(overlap_max > 0)[None],

@@ -6,13 +6,14 @@ radius R_o. `packed_growth.py` has the solver of the paper's model.
 """
 
 import abc
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from jaxtyping import Array, Bool, Float, Int
 
 from mdr_jax.mechanics.material import Material, PlasticLaw
-from mdr_jax.mechanics.pairing import Sharing
+from mdr_jax.mechanics.pairing import ChosenLaw, Sharing, chosen
 from mdr_jax.mechanics.response import Case
 from mdr_jax.numerics.groups import added, gather, no_sums
 from mdr_jax.numerics.pytree import Pytree, static
@@ -30,6 +31,7 @@ class Sides(Pytree):
         sphere: the index of each side's sphere.
         initial_radius: that sphere's R_o.
         material: its own material, with its part of this contact's work of adhesion.
+        materials: those of the whole packing.
         law: the plastic law that it has in this contact, in units of the side's modulus.
         sharing: how the two spheres share the contact.
         touching: whether each slot holds a contact, of shape `[1, slots]`.
@@ -41,6 +43,7 @@ class Sides(Pytree):
     sphere: Int[Array, "2 slots"]
     initial_radius: Float[Array, "2 slots"]
     material: Material
+    materials: tuple[Material, ...]
     law: PlasticLaw
     sharing: Sharing
     touching: Bool[Array, "1 slots"]
@@ -51,6 +54,20 @@ class Sides(Pytree):
     def own(self, per_sphere: T) -> T:
         """For each side, the value of its sphere."""
         return gather(per_sphere, self.sphere)
+
+    def by_material(self, function: Callable[["Sides"], T]) -> T:
+        """Call a function that needs all sides to be of one material, and take each side's own.
+
+        A sum runs over the sides of one sphere, and so never mixes materials.
+        """
+        if not isinstance(self.law, ChosenLaw):
+            return function(self)
+        adhesion_length = self.material.adhesion_length
+        results = [
+            function(self.replace(material=x._replace(adhesion_length=adhesion_length), law=law))
+            for x, law in zip(self.materials, self.law.laws, strict=True)
+        ]
+        return chosen(self.law.choice, results)
 
     def totals(self, per_side: T) -> T:
         """For each sphere, the sum over its sides. Only a solver that `needs_all_sides` may ask."""

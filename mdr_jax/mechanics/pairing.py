@@ -9,7 +9,7 @@ The first axis of every array of the sides has length two. A pair and a packing 
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,8 +21,6 @@ from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sq
 from mdr_jax.numerics.pinning import pinned
 from mdr_jax.numerics.pytree import Pytree
 from mdr_jax.numerics.roots import bracketed_root
-
-T = TypeVar("T")
 
 MAX_OVERLAP = 0.95  # the limit on each sphere's overlap, as a fraction of its own radius
 SHARPNESS = 16.0  # how strongly the weaker side prevails; `docs/bulk.md` says how it was chosen
@@ -183,13 +181,6 @@ class Pairing(Pytree):
         """The law of sides of these kinds, whose yield strains are multiplied by a factor."""
         laws = [law(factor) for law in self.laws]
         return _law_of(kinds, laws) if self.is_blend else laws[0]
-
-
-def for_each_material(function: Callable[..., T], *laws: Any) -> T:
-    """Call a function that needs the laws of one material, and take each element's own result."""
-    if not isinstance(laws[0], ChosenLaw):
-        return function(*laws)
-    return chosen(laws[0].choice, [*map(function, *(law.laws for law in laws))])
 
 
 def _mean_pressure(indenter: Indenter) -> Array:

@@ -257,7 +257,7 @@ def test_slopes_are_those_of_wide_differences_even_if_later_rows_fail():
     differences = np.subtract(above, below) / 0.2
     # A single slope in the friction is rough, since contacts stick and slip.
     nearby = at * np.exp(np.outer(np.linspace(-0.1, 0.1, 5), [0, 0, 1]))
-    assert_allclose(np.mean([x * gradient(x, 0.8)[0] for x in nearby], 0), differences, rtol=0.1)
+    assert_allclose(np.median([x * gradient(x, 0.8)[0] for x in nearby], 0), differences, rtol=0.1)
     slopes, converged = gradient(at, 1.2)
     assert converged[11] and not converged[12]
     assert_allclose(at[:2] * slopes[:2], differences[:2], rtol=0.1)

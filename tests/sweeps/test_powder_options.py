@@ -20,7 +20,7 @@ from tests.sweeps.powders import PARAMS, summaries, sweep
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
-def toy(density, params, friction, spread, radius, isostatic, constants):
+def toy(density, params, friction, spread, radius, isostatic, *_):
     densest, ones = jax.lax.cummax(density), jnp.ones_like(density)
     plastic = params.yield_stress * jnp.log((1 - density[0]) / (1 - densest))
     axial = jnp.maximum(plastic - params.youngs_modulus * (densest - density), 0)
@@ -42,7 +42,7 @@ def toy_model(monkeypatch):
 
 
 def toy_curve(density, friction=0.3):
-    return toy(jnp.asarray(density), PARAMS, friction, 0.1, None, False, None)
+    return toy(jnp.asarray(density), PARAMS, friction, 0.1, None, False)
 
 
 @pytest.mark.exhaustive

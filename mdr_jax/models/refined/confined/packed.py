@@ -6,6 +6,7 @@ particle. The radius grows one time step late, and the cell is measured, or surv
 neighbours are listed anew. `confined/__init__.py` explains the units and the terms.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar, cast
@@ -17,9 +18,8 @@ from jax import lax
 from jaxtyping import Array
 
 from mdr_jax.mechanics import growth_alike
-from mdr_jax.mechanics.material import Material, Particle, PlasticLaw
+from mdr_jax.mechanics.material import Material, Particle
 from mdr_jax.mechanics.packed import PackedSolver, SideResponse, Sides
-from mdr_jax.mechanics.pairing import for_each_material
 from mdr_jax.mechanics.polyhedra import face_areas
 from mdr_jax.mechanics.response import Case
 from mdr_jax.mechanics.state import State
@@ -133,12 +133,7 @@ class ConfinedSpheres(PackedSolver):
     def respond(
         self, spheres: Confined, memory: Imprinted, overlap: Array, sides: Sides
     ) -> tuple[Imprinted, SideResponse, ConfinedTerms]:
-        def with_laws(own: PlasticLaw, law: PlasticLaw) -> Any:
-            """A sum runs over the sides of one sphere, so it never mixes materials."""
-            alike = sides.replace(material=sides.material._replace(law=own), law=law)
-            return self._respond(spheres, memory, overlap, alike)
-
-        return for_each_material(with_laws, sides.material.law, sides.law)
+        return sides.by_material(functools.partial(self._respond, spheres, memory, overlap))
 
     def _respond(
         self, spheres: Confined, memory: Imprinted, overlap: Array, sides: Sides
