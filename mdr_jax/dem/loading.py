@@ -26,7 +26,7 @@ from mdr_jax.numerics.checks import is_traced, require
 from mdr_jax.numerics.rules import FINITE, Rule
 
 LEAST_DURATION = 1000  # time steps for a given strain, so that an elastic test is resolved
-LOWEST_STRESS = 0.01  # in units of Y. A lower target does not slow the loading any further
+LOWEST_STRESS = 0.01  # in units of Y. A lower stress sets neither the speed nor the tolerance
 SPEED = Rule("from 0.01 to 10", lambda x: (x >= 0.01) & (x <= 10))
 STRAIN = Rule(
     f"a logarithmic strain from −{2 * MOST_STRETCH:g} to {2 * MOST_STRETCH:g}",
@@ -175,6 +175,6 @@ def _begin(
     length = jnp.where(is_steered, 0, abs(goal)).sum()
     usual = jnp.maximum(STEPS * safe_sqrt(length), jnp.where(length > 0, LEAST_DURATION, 0)) / pace
     duration = jnp.maximum(jnp.where(targets.duration > 0, targets.duration, usual) / speed, 1)
-    timing = lax.stop_gradient((duration, pace * speed))
+    timing = lax.stop_gradient((duration, pace * speed, LOWEST_STRESS * yield_stress(properties)))
     servo = Servo(is_steered, goal, targets.coupling, *timing, targets.ends_at_break)
     return pressing.begin(state, servo, properties, is_valid)

@@ -74,10 +74,8 @@ def masses_of(
 
     def springs(slots: Slots, law: PairLaw, stiffness: Array, face: Array) -> Array:
         normal = stiffness + face / 2 * law.sharing.mean(gather(confinement, slots.pairs))
-        unit, rolling = (
-            friction_stiffness(slots, spheres, interaction),
-            interaction.rolling_friction,
-        )
+        unit = friction_stiffness(slots, spheres, interaction)
+        rolling = interaction.rolling_friction
         of_rolling = 0.0 if rolling is None else ROLLING_STIFFNESS * rolling**2 * unit / 4
         return jnp.maximum(normal / 2, SLIDING_STIFFNESS * unit + of_rolling)
 

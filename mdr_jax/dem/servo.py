@@ -52,6 +52,7 @@ class Servo(Drive):
         coupling: what each goal of stress gains for each unit of the stress along x.
         duration: the time that the given strains take.
         pace: the steered axes' speed, over that of a usual pressing.
+        least_stress: a stress that counts as reached before, so that no tolerance is zero.
         ends_at_break: whether to stop when the packing has broken along x.
     """
 
@@ -60,51 +61,55 @@ class Servo(Drive):
     coupling: Float[Array, "3"]
     duration: Array
     pace: Array
+    least_stress: Array
     ends_at_break: Array
 
     def first_memory(self, gauge: Gauge) -> Steering:
         zero, no = 0 * gauge.time, jnp.bool(False)
         return Steering(
-            gauge.stress, zero, zero + 1, 0 * self.goal, zero, zero, zero + 1, jnp.int32(0), no, no
-        )
+            first_stress=gauge.stress, clock=zero, throttle=zero + 1, ratios=0 * self.goal,
+            greatest_stress=self.least_stress, greatest_tension=zero, way_left=zero + 1,
+            calm_strokes=jnp.int32(0), has_broken=no, has_given_up=no,
+        )  # fmt: skip
 
     def stroke(self, memory: Steering, gauge: Gauge) -> tuple[Steering, Array]:
-        elapsed, goal = (
-            times_of_stroke(gauge) - gauge.time,
-            jnp.where(self.is_steered, 0, self.goal),
-        )
+        elapsed = times_of_stroke(gauge) - gauge.time
         clocks = memory.clock + memory.throttle * elapsed
-        given = eased(clocks / self.duration)[:, None] * goal[None]
-        top_rate = jnp.pi / 2 * lax.stop_gradient(abs(goal).max()) / self.duration
-        lead = memory.throttle * jnp.sin(jnp.pi * jnp.minimum(memory.clock / self.duration, 1))
-
-        # The stresses go straight to their targets, no faster than a stage of `compact` does.
-        way = jnp.where(self.is_steered, self.goal - memory.first_stress, 0)
-        errors = self._errors(gauge)
-        way_left = at_most(
-            at_least(jnp.sum(errors * way) * safe_inverse(jnp.sum(way**2)), 0.0), 1.0
-        )
-        onward, astray = way_left * way, errors - way_left * way
-        limit = jnp.pi / 2 * self.pace / STEPS
-        ramp = jnp.minimum(jnp.pi * self.pace * clocks[-1] / STEPS, CRUISING)
-        correction = _rates(astray, gauge, 2 * limit)
-        rate = _rates(onward, gauge, memory.throttle * ramp * limit) + correction
-        rate += memory.ratios * lead * top_rate
-        steered = gauge.strain[None] + rate[None] * elapsed[:, None]
-
-        learnt = (
-            LEARNING * correction * lead * safe_inverse(top_rate * (lead**2 + LEAST_THROTTLE**2))
-        )
-        scale = STRAYING * jnp.maximum(memory.greatest_stress, abs(way).max())
-        throttle = 1 / (1 + lax.stop_gradient(jnp.sum((astray * safe_inverse(scale)) ** 2)))
-        memory = memory._replace(
-            clock=clocks[-1],
-            throttle=memory.throttle
-            + LEARNING * (at_least(throttle, LEAST_THROTTLE) - memory.throttle),
-            ratios=jnp.clip(memory.ratios + learnt, -MOST_RATIO, MOST_RATIO),
-            way_left=jnp.where(abs(way).max() > STRAYING * memory.greatest_stress, way_left, 0),
-        )
+        given = eased(clocks / self.duration)[:, None] * self.goal[None]
+        memory, rates = self._steered(memory._replace(clock=clocks[-1]), gauge)
+        steered = gauge.strain[None] + rates[None] * elapsed[:, None]
         return self._watched(memory, gauge), jnp.where(self.is_steered[None], steered, given)
+
+    def _steered(self, memory: Steering, gauge: Gauge) -> tuple[Steering, Array]:
+        """The rates of strain that take the stresses straight to their targets."""
+        errors = self._errors(gauge)
+        way = jnp.where(self.is_steered, self.goal - memory.first_stress, 0)
+        way_left = jnp.sum(errors * way) * safe_inverse(jnp.sum(way**2))
+        way_left = at_most(at_least(way_left, 0.0), 1.0)
+        astray = errors - way_left * way
+
+        # They start as smoothly as a stage of `compact` does, and are no faster.
+        limit = jnp.pi / 2 * self.pace / STEPS
+        ramp = jnp.minimum(jnp.pi * self.pace * memory.clock / STEPS, CRUISING)
+        onward = _rates(way_left * way, gauge, memory.throttle * ramp * limit)
+        correction = _rates(astray, gauge, 2 * limit)
+
+        # They also follow the given strains, whose rate is `lead` times its greatest.
+        length = lax.stop_gradient(jnp.where(self.is_steered, 0, abs(self.goal)).max())
+        top_rate = jnp.pi / 2 * length / self.duration
+        lead = memory.throttle * jnp.sin(jnp.pi * jnp.minimum(memory.clock / self.duration, 1))
+        following = memory.ratios * lead * top_rate
+        missing = correction * lead * safe_inverse(top_rate * (lead**2 + LEAST_THROTTLE**2))
+
+        scale = STRAYING * jnp.maximum(memory.greatest_stress, abs(way).max())
+        throttle = jnp.maximum(1 / (1 + jnp.sum((astray / scale) ** 2)), LEAST_THROTTLE)
+        throttle = lax.stop_gradient(memory.throttle + LEARNING * (throttle - memory.throttle))
+        memory = memory._replace(
+            throttle=throttle,
+            ratios=jnp.clip(memory.ratios + LEARNING * missing, -MOST_RATIO, MOST_RATIO),
+            way_left=jnp.where(abs(way).max() > scale, way_left, 0),
+        )
+        return memory, onward + correction + following
 
     def _errors(self, gauge: Gauge) -> Array:
         targets = self.goal + self.coupling * gauge.stress[0]

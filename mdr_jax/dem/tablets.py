@@ -138,7 +138,7 @@ def _diametral_test(properties: Properties, radius: Array) -> Targets:
     strain = BREAKING_STRAINS * safe_sqrt(lax.stop_gradient(jnp.stack(ratios).max()))
     targets = targets_of((False, True, True), [-jnp.minimum(strain, MOST_STRAIN), 0, 0])
     return targets._replace(
-        coupling=jnp.array(DIAMETRAL),
+        coupling=jnp.where(strain > 0, jnp.array(DIAMETRAL), 0),
         duration=jnp.where(strain > 0, BREAKING_STEPS, 0),
         ends_at_break=jnp.bool(True),
     )

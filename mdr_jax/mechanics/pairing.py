@@ -60,7 +60,7 @@ class Sharing(NamedTuple):
         return cls(zero, zero + 1, zero + 1, zero + 1, zero)
 
     def mean(self, sides: Array) -> Array:
-        """(12) The mean of the two sides, with the weights (1 ± lead)/2."""
+        """(11) The mean of the two sides, with the weights (1 ± lead)/2."""
         first, second = pinned(sides)  # XLA would otherwise compute both without vectorising
         return (first + second + self.lead * (first - second)) / 2
 

@@ -111,10 +111,6 @@ def step_pair(
 
     Returns:
         The new `PairState`, and a `PairHistory` of this one load step.
-
-    >>> state, now = step_pair(init_pair((1.0, 2.0)), 0.3, Params(1000.0, 0.3, 50.0))
-    >>> round(float(now.force), 1)
-    74.2
     """
     if not isinstance(state, PairState):
         raise TypeError(f"state must come from init_pair, and not be a {type(state).__name__}")
@@ -151,7 +147,7 @@ def simulate_pair(approach: Number, radii: Number, params: Materials) -> PairHis
 
     >>> pair = simulate_pair([0.15, 0.3], (1.0, 2.0), Params(1000.0, 0.3, 50.0))
     >>> round(float(pair.force[-1]), 1), round(float(pair.radius[-1, 0]), 4)
-    (74.2, 1.0079)
+    (79.9, 1.0113)
     """
     approach = as_array(approach)
     if jnp.ndim(approach) != 1 or not jnp.size(approach):

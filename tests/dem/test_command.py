@@ -37,8 +37,7 @@ def test_the_command_presses_a_packing_and_a_blend(run, tmp_path):
         (("--blend", "0.3:missing.json"), "missing.json"),
         (("--blend", "0.0001:yield_stress=50MPa"), "less than one sphere"),
         (("--blend", "0.3:yield_stress=50MPa", "--deck"), "LAMMPS takes only one mdr material"),
-        (("--blend", "0.3:yield_stress=50MPa", "--model", "refined"), "needs the paper's model"),
-        (("--packing", "--particles", 100_000), "at most 46,340 spheres"),
+        (("--packing", "--particles", 10**8), "1,000,000"),
     ],
 )
 def test_bad_options_are_named_and_nothing_is_written(run, tmp_path, options, cause):

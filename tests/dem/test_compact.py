@@ -53,11 +53,11 @@ VOCE = mdr.refined(PLAIN, mdr.VoceFlow(1.0, 0.15))
 @pytest.mark.parametrize(
     ("params", "packing", "normals", "depths"),
     [
-        # Lattices of 300 spheres share the programs of the other packings, and those of 108 one.
+        # Lattices of 300 spheres share the programs of the other packings.
         (SOFT, lattice(CORNER, 2.0, (5, 6, 10)), np.eye(3), [0, 0, 0.4]),
         (PLAIN, lattice(FACES, 8**0.5, (3, 5, 5)), FCC, [0.09]),
-        (VOCE, lattice(CORNER, 2.0, (3, 6, 6)), np.eye(3), [0, 0, 0.35]),
-        (VOCE, lattice(FACES, 8**0.5, (3, 3, 3)), FCC, [0.09]),
+        (VOCE, lattice(CORNER, 2.0, (5, 6, 10)), np.eye(3), [0, 0, 0.35]),
+        (VOCE, lattice(FACES, 8**0.5, (3, 5, 5)), FCC, [0.09]),
     ],
 )
 @slow

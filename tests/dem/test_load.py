@@ -92,6 +92,7 @@ def test_tablets_gain_density_and_strength_whatever_the_speed(pressed, freed):
     assert_allclose(made.out_of_die_density[0], freed[0].relative_density)
     assert (made.residual_wall_stress / made.pressure > 0).all()
     assert 25 > made.tensile_strength[0] > 1.3 * made.tensile_strength[1] > 0
+    assert mdr.dem.make_tablets([10], DRY, PACKING).tensile_strength[0] < 1e-3
     slower = mdr.dem.make_tablets([25], STICKY, PACKING, speed=0.5)
     assert_allclose(slower.tensile_strength, made.tensile_strength[0], rtol=0.05)
 
@@ -106,7 +107,8 @@ def test_the_slopes_of_the_density_at_a_pressure_are_those_of_differences():
 
     at = np.array([20.0, 10.0])
     above, below = ([density(at * np.exp(x)) for x in h * np.eye(2)] for h in (0.1, -0.1))
-    assert_allclose(at * jax.jit(jax.grad(density))(at), np.subtract(above, below) / 0.2, rtol=0.1)
+    slope = jax.jit(lambda direction: jax.jvp(density, [at], [direction])[1])
+    assert_allclose([*map(slope, np.diag(at))], np.subtract(above, below) / 0.2, rtol=0.1)
 
 
 @slow

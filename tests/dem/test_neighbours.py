@@ -25,15 +25,15 @@ def test_every_near_pair_is_listed_once(box, spread):
     apart -= 0 if box is None else sides * np.round(apart / sides)
     expected = np.argwhere(np.triu(np.linalg.norm(apart, axis=-1) < reach[:, None] + reach, 1))
 
-    listed, count = mdr.dem.find_neighbours(positions, reach, 7140, box=box and sides)
+    listed, count = mdr.dem.find_neighbours(positions, reach, 5000, box=box and sides)
     assert count == len(expected) > 0
     assert np.array_equal(listed[:count], expected)
     assert (listed[count:] == -1).all()
 
 
 def test_a_list_that_is_too_short_is_an_error():
-    with pytest.raises(ValueError, match="there are 3 pairs of neighbours, but `pairs` is only 2"):
-        mdr.dem.find_neighbours(np.eye(3), np.ones(3), 2)
+    with pytest.raises(ValueError, match="there are 7140 pairs .* `pairs` is only 5000"):
+        mdr.dem.find_neighbours(np.zeros((120, 3)), np.ones(120), 5000)
 
 
 screened = jax.jit(screening)

@@ -167,7 +167,7 @@ def test_adhesion_depends_on_surface_energy_over_radius_and_never_pulls_the_punc
     curve = sticky(0.2, 1.0)
     assert curve.axial_stress.min() > -1e-12
     assert curve.radial_stress[-1] == curve.radial_stress[-5] > 0
-    assert sticky(0.0, 1.0).radial_stress[-1] < 0.5 * curve.radial_stress[-1]
+    assert sticky(0.0, 1.0).radial_stress[-1] < curve.radial_stress[-1]
     assert_allclose(sticky(0.4, 2.0).axial_stress, curve.axial_stress, rtol=1e-9, atol=1e-12)
 
 

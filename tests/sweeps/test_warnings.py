@@ -26,11 +26,8 @@ def sweep(**options):
 @pytest.mark.parametrize(
     ("options", "idle", "named"),
     [
-        ({"loading": "cyclic", "steps": 1}, {"unload": True}, ["unload"]),
         ({"loading": PATH}, {"steps": 9, "unload": True}, ["steps", "unload"]),
-        ({"loading": ramp}, {"relative_depth": 0.3}, ["relative_depth"]),
         ({"loading": PATH}, {"seed": 1}, ["seed"]),
-        ({"over": {"relative_depth": [0.1]}}, {"relative_depth": 0.2}, ["relative_depth=0.2"]),
         (
             {"params": REFINED, "loading": PATH},
             {"params": REFINED.replace(hardening=SPLINE, confinement_ratio=0.9)},
@@ -45,6 +42,21 @@ def test_an_idle_option_is_named_and_does_change_nothing(options, idle, named):
     assert [str(each.message).split()[0].strip("`") for each in caught] == named
     assert {each.filename for each in caught} == {__file__}
     xarray.testing.assert_equal(table, sweep(**options))
+
+
+@pytest.mark.usefixtures("uncomputed")
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"loading": "cyclic", "steps": 1, "unload": True}, "unload"),
+        ({"loading": ramp, "relative_depth": 0.3}, "relative_depth"),
+        ({"over": {"relative_depth": [0.1]}, "relative_depth": 0.2}, "relative_depth=0.2"),
+    ],
+)
+def test_an_option_that_the_loading_overrules_is_named(options, named):
+    with pytest.warns(UserWarning, match="has no effect") as caught:
+        sweep(**options)
+    assert [str(each.message).split()[0].strip("`") for each in caught] == [named]
 
 
 @pytest.mark.usefixtures("uncomputed")
