@@ -58,6 +58,7 @@ class Assembly(Pytree):
         velocities: the spheres' velocities, without the box's own straining.
         spins: their angular velocities.
         contacts: all that the spheres and their contacts remember.
+        greatest_stress: the greatest that any `mdr.dem.load` has put on it.
         pairs_needed: the most pairs that the list of neighbours has had to hold.
         has_missed: whether two spheres have moved into each other before they were listed.
     """
@@ -71,6 +72,7 @@ class Assembly(Pytree):
     velocities: Vectors
     spins: Vectors
     contacts: Contacts
+    greatest_stress: Float[Array, ""]
     pairs_needed: Int[Array, ""]
     has_missed: Bool[Array, ""]
 
@@ -102,6 +104,7 @@ def at_rest(packing: Packing, slots: int, solver: PackedSolver) -> Assembly:
         velocities=still,
         spins=still,
         contacts=untouched(radii, radii**3, packing.kinds, slots, solver),
+        greatest_stress=0 * size,
         pairs_needed=jnp.int32(0),
         has_missed=jnp.bool(False),
     )

@@ -142,7 +142,10 @@ def loaded_to(
         plan, now = _begin(start, *inputs, slower)
         end, readings = pressing.run(plan, now, report)
         tension = end.memory.greatest_tension * plan.scales.stress
-        return (end.state, tension), pressing.finish(plan, end, readings)
+        greatest = lax.stop_gradient(jnp.maximum(state.greatest_stress, end.memory.greatest_stress))
+        return (end.state.replace(greatest_stress=greatest), tension), pressing.finish(
+            plan, end, readings
+        )
 
     is_whole = is_traced(state) or (not state.has_missed and _has_listed_all(state))
     (state, tension), curve = attempted(attempt, may_add_slots=is_whole, may_slow=is_whole)
@@ -176,5 +179,7 @@ def _begin(
     usual = jnp.maximum(STEPS * safe_sqrt(length), jnp.where(length > 0, LEAST_DURATION, 0)) / pace
     duration = jnp.maximum(jnp.where(targets.duration > 0, targets.duration, usual) / speed, 1)
     timing = lax.stop_gradient((duration, pace * speed, LOWEST_STRESS * yield_stress(properties)))
-    servo = Servo(is_steered, goal, targets.coupling, *timing, targets.ends_at_break)
+    servo = Servo(
+        is_steered, goal, targets.coupling, *timing, state.greatest_stress, targets.ends_at_break
+    )
     return pressing.begin(state, servo, properties, is_valid)

@@ -53,6 +53,7 @@ class Servo(Drive):
         duration: the time that the given strains take.
         pace: the steered axes' speed, over that of a usual pressing.
         least_stress: a stress that counts as reached before, so that no tolerance is zero.
+        earlier_stress: the greatest stress of earlier loadings.
         ends_at_break: whether to stop when the packing has broken along x.
     """
 
@@ -62,6 +63,7 @@ class Servo(Drive):
     duration: Array
     pace: Array
     least_stress: Array
+    earlier_stress: Array
     ends_at_break: Array
 
     def first_memory(self, gauge: Gauge) -> Steering:
@@ -118,7 +120,10 @@ class Servo(Drive):
     def _watched(self, memory: Steering, gauge: Gauge) -> Steering:
         errors, tension = abs(self._errors(gauge)), -gauge.stress[0]
         greatest = jnp.maximum(memory.greatest_stress, abs(gauge.stress).max())
-        is_calm = (errors <= TOLERANCE * jnp.where(self.goal == 0, greatest, abs(self.goal))).all()
+        scales = jnp.where(
+            self.goal == 0, jnp.maximum(greatest, self.earlier_stress), abs(self.goal)
+        )
+        is_calm = (errors <= TOLERANCE * scales).all()
         is_calm &= memory.clock >= self.duration
         has_fallen = tension < BROKEN * memory.greatest_tension
         has_fallen &= self.ends_at_break & (memory.clock > UNBROKEN_TIME * self.duration)

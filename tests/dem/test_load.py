@@ -92,7 +92,7 @@ def test_tablets_gain_density_and_strength_whatever_the_speed(pressed, freed):
     assert_allclose(made.out_of_die_density[0], freed[0].relative_density)
     assert (made.residual_wall_stress / made.pressure > 0).all()
     assert 25 > made.tensile_strength[0] > 1.3 * made.tensile_strength[1] > 0
-    assert mdr.dem.make_tablets([10], DRY, PACKING).tensile_strength[0] < 1e-3
+    assert mdr.dem.make_tablets([50], DRY, PACKING).tensile_strength[0] < 1e-3
     slower = mdr.dem.make_tablets([25], STICKY, PACKING, speed=0.5)
     assert_allclose(slower.tensile_strength, made.tensile_strength[0], rtol=0.05)
 

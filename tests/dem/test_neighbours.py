@@ -32,7 +32,7 @@ def test_every_near_pair_is_listed_once(box, spread):
 
 
 def test_a_list_that_is_too_short_is_an_error():
-    with pytest.raises(ValueError, match="there are 7140 pairs .* `pairs` is only 5000"):
+    with pytest.raises(ValueError, match=r"there are 7140 pairs .* `pairs` is only 5000"):
         mdr.dem.find_neighbours(np.zeros((120, 3)), np.ones(120), 5000)
 
 
