@@ -43,23 +43,18 @@ def main() -> None:
         )
         shared = ["--compliance", "0.01mm/kN", "--out", folder / "out"]
         measure = [*COMMAND, "powder", "measures", *shared]
-        finish = [*COMMAND, "powder", "fit", "--poisson-ratio", "0.3", *shared]
-        fit = [*finish, "--no-packing"]
+        fit = [*COMMAND, "powder", "fit", "--poisson-ratio", "0.3", *shared]
         repeated: dict[str, Sequence[object]] = {
             "import jax": [sys.executable, "-c", "import jax"],
             "measures of one tablet": [*measure, tablets[0]],
             "measures of 50 tablets of different lengths": [*measure, *tablets],
         }
         in_turn: dict[str, Sequence[object]] = {
-            "the surrogate's fit, with an empty cache": [*fit, "--example"],
+            "the example's fit, with an empty cache": [*fit, "--example"],
             "the same again": [*fit, "--example"],
-            "then with --friction": [*fit, "--example", "--friction", "0.25"],
             "then with three other tablets": [*fit, *tablets[1:4]],
-            "then with adhesion": [*fit, "--example", "--surface-energy=1J/m^2", "--radius=50um"],
             "then with 100,000 clean rows": [*fit, clean],
             "the same with filtered noise, hum and spikes": [*fit, noisy],
-            "then the example, finished on a packing": [*finish, "--example"],
-            "that again": [*finish, "--example"],
         }
         times = {}
         for name, command in (repeated | in_turn).items():

@@ -41,7 +41,7 @@ _NAMES_BY_MODULE = {
     "experiments.particle.curve": ["Curve"],
     "experiments.particle.fit": ["fit", "fit_each"],
     "experiments.particle.reading.reader": ["read_curve"],
-    "io.saved": ["load_fit", "save_fit"],
+    "experiments.saved": ["load_fit", "save_fit"],
     "lammps.line": ["to_lammps"],
     "mechanics.indenter": ["Indenter"],
     "mechanics.material": ["PlasticLaw", "Solid"],
@@ -72,7 +72,7 @@ if typing.TYPE_CHECKING:
     from mdr_jax.experiments.particle.curve import Curve
     from mdr_jax.experiments.particle.fit import fit, fit_each
     from mdr_jax.experiments.particle.reading.reader import read_curve
-    from mdr_jax.io.saved import load_fit, save_fit
+    from mdr_jax.experiments.saved import load_fit, save_fit
     from mdr_jax.lammps.line import to_lammps
     from mdr_jax.mechanics.indenter import Indenter
     from mdr_jax.mechanics.material import PlasticLaw, Solid

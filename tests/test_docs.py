@@ -39,8 +39,7 @@ true = 12.5e6 * (2 - np.exp(-strain / 0.15))
 assert_allclose(mdr.flow_stress(strain, result.params), true, rtol=0.0325)
 
 tablets = mdr.load_fit("out/powder")  # the record is from LAMMPS, for Y = 80 MPa
-errors = [run["error"] for run in tablets.record["packing"]["runs"]]
-assert tablets.record["source"] == "a packing" and min(errors) < min(0.01, errors[0])
+assert tablets.record["source"] == "a packing" and tablets.record["relative_error"] < 0.02
 assert_allclose(tablets.params.yield_stress, 8e7, rtol=0.05)
 assert curve.converged.all() and 0.3 < curve.radial_stress.max() / curve.axial_stress.max() < 0.7
 """

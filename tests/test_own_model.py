@@ -81,8 +81,6 @@ def test_it_claims_no_error_against_fem_nor_a_range_nor_lammps(result):
     assert "from noise alone" in str(result)
     with pytest.raises(ValueError, match="only the paper's model"):
         mdr.to_lammps(result.params)
-    with pytest.raises(ValueError, match="there is no deck"):
-        mdr.powder.write_deck("unused", [0.58, 0.9], result.params)
 
 
 def test_it_is_saved_and_loaded(result, tmp_path):

@@ -23,7 +23,10 @@ RADIUS = 1e-3
 # Since the second release, these defaults of a sweep depend on its loading.
 BY_LOADING = {"relative_depth", "outputs", "--relative-depth", "--outputs"}
 BY_LOADING |= {"free", "--free", "multiplicity", "--travel"}  # by the model, the shape or the file
+BY_LOADING |= {"--particles", "--seed", "--loading", "--peak-density", "particles", "seed"}
+BY_LOADING |= {"rolling_friction"}  # those are now a saved fit's own, if there is one
 NEVER_LISTED = {"further_record", "is_physical"}  # internal methods, in no release's reference
+NEVER_LISTED |= {"is_corrected", "drift"}  # the changelog says what has taken their place
 TRUE_MATERIALS = {
     "paper": PARAMS,
     "refined": mdr.refined(PARAMS, mdr.PowerLawFlow(0.2)),
@@ -45,7 +48,8 @@ def test_every_released_name_argument_and_option_is_kept(commit):
             default_now, kind_now, choices_now = now["options"][option]
             assert default == default_now or option in BY_LOADING, (name, option)
             assert kind == kind_now and set(choices) <= set(choices_now), (name, option)
-        assert_calls_still_work(name, released.get("arguments", []), now.get("arguments", []))
+        if name != "powder.PowderFit":  # which only a fit builds
+            assert_calls_still_work(name, released.get("arguments", []), now.get("arguments", []))
 
 
 def assert_calls_still_work(name, released, now):
@@ -126,6 +130,20 @@ def test_a_released_powder_fit_opens_whole_and_says_to_compute_it_again():
     psi = record["parameters"]["confinement_ratio"]["value"]
     assert saved.params == material_in(record, "paper").replace(confinement_ratio=psi)
     assert saved.record == record and saved.failure is None
+    assert saved.powder.friction == record["parameters"]["friction"]["value"]
+
+
+def test_a_powder_fit_that_was_finished_on_a_packing_opens_with_that_packing():
+    """`mdr-jax powder fit --example --seed 2` wrote it, at commit 6692b3d."""
+    path = RELEASED / "powder_on_packing.json"
+    record, saved = json.loads(path.read_text()), mdr.load_fit(path)
+    psi, friction = (record["parameters"][x]["value"] for x in ("confinement_ratio", "friction"))
+    assert saved.params == material_in(record, "paper").replace(confinement_ratio=psi)
+    assert saved.record == record and saved.failure is None
+    powder = saved.powder
+    assert (powder.friction, powder.fill) == (friction, record["powder"]["fill"])
+    assert (powder.sample.particles, powder.sample.seed) == (300, 2)
+    assert powder.fitted_range._asdict() == record["fitted_range"]
 
 
 @pytest.mark.exhaustive

@@ -13,9 +13,9 @@ import mdr_jax as mdr
 from calibration.demo.fits import FEM_RUN, Fits
 from calibration.runs import Run, load_run
 from mdr_jax.cli.console import say, show_table
+from mdr_jax.experiments.report import TextTable
+from mdr_jax.experiments.saved import fit_json
 from mdr_jax.io.output import write_files
-from mdr_jax.io.report import TextTable
-from mdr_jax.io.saved import fit_json
 from mdr_jax.plots.style import axes_or_new, png
 
 UNITS = ("mm", "N")
@@ -65,7 +65,9 @@ def report(fits: Fits, out: Path) -> None:
     tables = force_table(fits), flow_table(run, fits.refined)
     picture = figure(run, fits)
 
-    loader = jinja2.FileSystemLoader([Path(__file__).parent, Path(mdr.__file__).parent / "io"])
+    loader = jinja2.FileSystemLoader(
+        [Path(__file__).parent, Path(mdr.__file__).parent / "experiments"]
+    )
     template = jinja2.Environment(loader=loader, autoescape=True).get_template("page.html")
     page = template.render(
         title=FEM_RUN.name,

@@ -1,19 +1,18 @@
 """The surrogate against LAMMPS: `python -m calibration.powder.compare`.
 
 Prints the tables of `docs/surrogate.md`. `--training` adds the runs that the constants were fitted
-to, from which the sizes in `mdr_jax/experiments/tablet/model_error.py` are set.
+to.
 """
 
 import sys
-from collections.abc import Sequence
 
 import jax
 import numpy as np
 
-from calibration.powder.runs import MATERIAL, PowderRun, load_runs, stress_error
+from calibration.powder.runs import PowderRun, load_runs, stress_error
 from mdr_jax.powder import measures
 
-CURVE_LIMIT, VALUE_LIMIT = 0.05, 0.08
+CURVE_LIMIT = 0.05
 
 
 def print_row(*cells: object) -> None:
@@ -59,37 +58,10 @@ def print_unloading(runs: list[PowderRun]) -> None:
         print(f"{name}: {median:.2f}, and {low:.2f} to {high:.2f} in four fifths of {count} runs")
 
 
-def print_fits(title: str, runs: list[PowderRun], free: Sequence[str]) -> None:
-    print_fitted_values(title, runs, [run.fit(free) for run in runs], free)
-
-
-def print_fitted_values(title: str, runs: list[PowderRun], fits: list, free: Sequence[str]) -> None:
-    """The errors are those of the values that a fit calls fitted."""
-    for name in free:
-        given = [
-            (fit.estimates[name], run.values[name])
-            for run, fit in zip(runs, fits, strict=True)
-            if fit.estimates[name].status == "fitted" and not fit.failure
-        ]
-        errors = np.array([estimate.value / true - 1 for estimate, true in given])
-        held = sum(abs(x.value - true) <= 2 * x.total_error for x, true in given)
-        close = np.sum(abs(errors) < VALUE_LIMIT)
-        print_row(
-            title, name, f"{len(given)} of {len(runs)}", *typical_and_worst(errors), close, held
-        )
-
-
 def main(titles: list[str]) -> None:
     folders = {x: [run for run in load_runs(x.lower()) if not run.rolling_friction] for x in titles}
     print_curves(folders)
     print_unloading(folders["Test"])
-    print_row("Runs", "Value", "Fitted in", "RMS error", "Worst", "Within 8%", "True within ±2σ")
-    for title, runs in folders.items():
-        print_fits(f"{title}, friction given", runs, MATERIAL)
-        dies = [run for run in runs if run.loading == "die" and not run.adheres]
-        print_fits(f"{title} dies, friction free", dies, (*MATERIAL, "friction"))
-        if adhesive := [run for run in runs if run.loading == "die" and run.adheres]:
-            print_fits(f"{title} dies, adhesion free", adhesive, (*MATERIAL, "surface_energy"))
 
 
 if __name__ == "__main__":

@@ -18,13 +18,12 @@ from scipy.optimize import least_squares
 
 from calibration.descent import replace_fitted
 from calibration.powder.runs import PowderRun, load_runs
-from mdr_jax.experiments.tablet.model_error import error_scale
 from mdr_jax.surrogate import constants as shipped
 from mdr_jax.surrogate.compaction import compact_with_packing
 from mdr_jax.surrogate.packing import PackingParameters, Powder, packing_parameters
 
 ROWS, EVALUATIONS = 48, 8
-ERROR_AT_NO_LOAD = 0.15  # less than in a user's fit: LAMMPS has no loose powder to rearrange
+ERROR_AT_NO_LOAD = 0.15  # of that at the peak; it grows with the greatest stress so far
 CONTACTS_A_PEAK = 50.0  # so one contact too many counts as much as 2% of the peak stress
 
 
@@ -57,7 +56,8 @@ def linearise(run: PowderRun, constants: Any) -> tuple[np.ndarray, np.ndarray]:
     packing, by_constants = _packing_and_slopes(constants, powder, isostatic)
     model, by_packing = map(np.asarray, _series_and_slopes(density, powder, packing, isostatic))
 
-    of_stress = run.stress.max() * error_scale(run.stress[0], ERROR_AT_NO_LOAD)
+    so_far = np.maximum.accumulate(np.maximum(run.stress[0], 0))
+    of_stress = run.stress.max() * (ERROR_AT_NO_LOAD + (1 - ERROR_AT_NO_LOAD) * so_far / so_far[-1])
     scale = np.r_[of_stress, of_stress, np.full(ROWS, CONTACTS_A_PEAK)]
     residual = (model - [*run.stress, run.contacts]).ravel() / scale
     return residual, by_packing.reshape(len(scale), -1) @ np.asarray(by_constants) / scale[:, None]

@@ -1,12 +1,11 @@
 """`mdr.dem` against LAMMPS and against differences: `python -m calibration.powder.packing PART`.
 
-It prints the tables of `docs/dem.md`. The parts are `curves`, `slopes` and `fits`, and each takes
-five to fifteen minutes. `fits` also runs LAMMPS on the fitted decks.
+It prints the tables of `docs/dem.md`. The parts are `curves`, `slopes` and `steps`, and each takes
+a few minutes.
 """
 
 import sys
 import warnings
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -14,16 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 
 import mdr_jax as mdr
-from calibration.powder.campaign import WORK
-from calibration.powder.compare import print_errors, print_fitted_values, print_row
-from calibration.powder.runs import MATERIAL, PowderRun, load_runs, stress_error
-from mdr_jax.experiments.tablet.correction import deck_of_fit, sample_for
-from mdr_jax.lammps.runner import ChanceFailure, find_command, run_deck
-from mdr_jax.lammps.turns import along
+from calibration.powder.compare import print_errors, print_row
+from calibration.powder.runs import PowderRun, load_runs
+from mdr_jax.dem.compaction import press
+from mdr_jax.dem.interaction import Properties
 
 WIDE = 0.1  # the differences go this far to each side, in the logarithm of a parameter
-FITTED_RUNS = 16  # of the test runs in a die without adhesion
-OTHER_SEED = 7  # no run began from this packing
 
 
 def curves() -> None:
@@ -73,35 +68,34 @@ def slopes() -> None:
             )
 
 
-def deck_error(fit: mdr.powder.PowderFit, run: PowderRun, folder: Path) -> np.ndarray:
-    """How far LAMMPS, on the fit's own deck, is from the run that was fitted."""
-    files = deck_of_fit(fit, sample_for(fit, 300, OTHER_SEED, run.rolling_friction))
-    curve = run_deck(files, folder, find_command())
-    return stress_error(along(run.relative_density, curve[:, 0], curve[:, 1:3].T), run.stress)
-
-
-def fits() -> None:
-    free = (*MATERIAL, "friction")
-    dies = [run for run in load_runs("test") if run.loading == "die" and not run.adheres]
-    runs = [*dies[:FITTED_RUNS], *(x for x in load_runs("reference") if x.rolling_friction)]
-    first, finished, errors = [], [], []
-    for run in runs:
-        first.append(run.fit(free))
-        options: dict[str, Any] = {"seed": OTHER_SEED, "rolling_friction": run.rolling_friction}
-        finished.append(mdr.powder.correct_with_packing(first[-1], **options))
-        print(run.name, *(f"{x.error:.2%}" for x in finished[-1].packing_runs), end="; LAMMPS: ")
-        try:
-            errors.append(deck_error(finished[-1], run, WORK / "fitted" / run.name))
-            print(errors[-1].round(4), flush=True)
-        except ChanceFailure:
-            print("it broke down", flush=True)
-    print_errors("The fitted deck in LAMMPS", np.array(errors))
-    print_fitted_values("The surrogate alone", runs[:-1], first[:-1], free)
-    print_fitted_values("Finished on a packing", runs[:-1], finished[:-1], free)
+def steps() -> None:
+    """The RMS relative error of each stress on loading, against ten times as many time steps."""
+    packing, density = mdr.dem.random_packing(300), np.linspace(0.65, 0.95, 31)
+    print_row("E/Y", "Damping", "Axial", "Radial")
+    for stiffness, damping in (
+        (20, 0.2),
+        (20, 1),
+        (70, 0),
+        (70, 0.2),
+        (70, 1),
+        (1000, 0),
+        (1000, 0.2),
+    ):
+        params = mdr.Params(float(stiffness), 0.3, 1.0, confinement_ratio=0.3)
+        given = (
+            density,
+            Properties.checked(params, 0.3, 0.0, float(damping)),
+            packing,
+            None,
+            7 * 300,
+        )
+        usual, slow = (press(*given, False, slower=factor) for factor in (1.0, 10.0))
+        ratios = usual.axial_stress / slow.axial_stress, usual.radial_stress / slow.radial_stress
+        print_row(stiffness, damping, *(f"{np.sqrt(np.mean((x - 1) ** 2)):.1%}" for x in ratios))
 
 
 if __name__ == "__main__":
-    parts = {"curves": curves, "slopes": slopes, "fits": fits}
+    parts = {"curves": curves, "slopes": slopes, "steps": steps}
     if len(sys.argv) != 2 or sys.argv[1] not in parts:
         sys.exit(f"Give one of {', '.join(parts)}.")
     with jax.enable_x64(True), warnings.catch_warnings(action="ignore"):

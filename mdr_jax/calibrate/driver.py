@@ -141,7 +141,7 @@ def pose(
     specimens, free = len(experiment.weight), method.free
     materials = _checked_materials(params, specimens)
     parameters = [*materials[0].parameters, *experiment.parameters]
-    check_free(free, materials[0], [x for x in parameters if x.name not in experiment.cannot_free])
+    check_free(free, materials[0], parameters)
     materials = [with_placeholders(material, free) for material in materials]
     parameters = [*materials[0].parameters, *experiment.parameters]
 

@@ -155,7 +155,6 @@ class Experiment(abc.ABC):
         shares_settings: whether the specimens of a fit share the values of the settings.
         jacobian: its own way to differentiate `residual`, such as `by_differences`. Without one,
             JAX compiles the derivatives for each new problem.
-        cannot_free: the names of material parameters that this experiment cannot fit.
         settings: a named tuple of the given values of `parameters`.
         data: a pytree of arrays, from which `residual` gets one specimen at a time.
         weight: `[specimens, series, rows]`, the weights of the squared residuals. They are zero in
@@ -167,7 +166,6 @@ class Experiment(abc.ABC):
 
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     shares_settings: ClassVar[bool] = True
-    cannot_free: ClassVar[tuple[str, ...]] = ()
 
     jacobian: Jacobian | None = None
     settings: Any

@@ -40,8 +40,8 @@ class Estimate(Pytree):
         status: "fitted", "undetermined" if the data do not constrain the parameter, or "at bound"
             if it ended at one of its bounds.
         total_error: the error from the noise and from the model's own inaccuracy together. The
-            latter was measured against FEM for a particle, and against LAMMPS for a powder. For a
-            particle under a model whose accuracy has not been measured, the total error is NaN.
+            latter was measured against FEM for a particle, and between packings for a powder. Under
+            a model whose accuracy has not been measured, the total error is NaN.
     """
 
     value: float
@@ -66,11 +66,13 @@ class Estimate(Pytree):
         if self.status == AT_BOUND:
             return f"at its bound of {value:.4g}{unit}"
         error = self.stderr if math.isnan(self.total_error) else self.total_error
-        return _rounded(value, error / unit_size) + unit
+        return with_error(value, error / unit_size) + unit
 
 
-def _rounded(value: float, error: float) -> str:
+def with_error(value: float, error: float) -> str:
     """Write "value ± error", with two significant digits of the error and the value to match."""
+    if math.isnan(error):
+        return f"{value:.3g}"
     resolved = max(error, 1e-7 * abs(value), 1e-300)
     last_digit, size = math.floor(math.log10(resolved)) - 1, math.log10(max(abs(value), resolved))
     if -4 < size < 6:
@@ -164,7 +166,7 @@ class FitResult(Pytree):
         misfit: the systematic part of the RMS error in force, which leaves out the noise, as a
             fraction of the peak force.
         material_curve: the flow curve or the hardening curve with its error, as a `FittedCurve`, if
-            it was free in the fit of a particle. `mdr.plots.plot_material_curve` draws it.
+            it was free. `mdr.plots.plot_material_curve` draws it.
     """
 
     params: Params
@@ -240,10 +242,11 @@ class FitResult(Pytree):
         if self.failure:
             return f"The fit FAILED: it {self.failure}. Use none of its numbers."
         names = " or ".join(map(_in_a_sentence, _undetermined_parameters(self)))
-        return (
-            f"The fit converged, and follows the data within {self.rms_error:.2%} of the peak "
-            f"{self.QUANTITY} (RMS)" + f", but it does not determine {names}" * bool(names) + "."
-        )
+        doubt = f", but it does not determine {names}" * bool(names)
+        return f"The fit converged, and follows {self._closeness()}{doubt}."
+
+    def _closeness(self) -> str:
+        return f"the data within {self.rms_error:.2%} of the peak {self.QUANTITY} (RMS)"
 
     def parameter(self, name: str) -> Parameter:
         """Look up the description of a parameter.

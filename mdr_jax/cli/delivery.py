@@ -8,8 +8,8 @@ from mdr_jax.cli.console import say, show_table
 from mdr_jax.cli.groups import by_name
 from mdr_jax.cli.options import model_name
 from mdr_jax.cli.runtime import NoSoundResult
+from mdr_jax.experiments.report import Paragraph, Report, TextTable
 from mdr_jax.io.output import FAILED_FOLDER, check_destination, write_results
-from mdr_jax.io.report import Paragraph, Report, TextTable
 
 RESULTS = ("fit.json", "fits.csv")
 
@@ -49,7 +49,7 @@ def deliver(report: Report, out: Path, usual_files: Iterable[str] = ()) -> None:
 
 def settings_to_record(options: Any, free: list[str]) -> dict[str, Any]:
     """The options that shape a fit's result, for `fit.json` and the report."""
-    unrecorded = ("out", "files", "each", "example")
+    unrecorded = ("out", "files", "tablets", "each", "example")
     settings = {name: x for name, x in by_name(options).items() if name not in unrecorded}
     return settings | {"free": free, "model": model_name(settings["model"], settings["flow"])}
 

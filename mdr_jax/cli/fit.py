@@ -16,7 +16,7 @@ from mdr_jax.experiments.particle import table_report
 from mdr_jax.experiments.particle.fit import check_curve, fit, fit_each
 from mdr_jax.experiments.particle.for_lammps import compile_for_lammps, fit_for_lammps
 from mdr_jax.experiments.particle.report import particle_report
-from mdr_jax.io.report import FIT_FILES
+from mdr_jax.experiments.report import FIT_FILES
 from mdr_jax.models import OF_THE_PAPER, USUAL_FREE, model_for_fit, with_flow_curve
 from mdr_jax.models.hardening import SplineHardening
 from mdr_jax.models.params import Params

@@ -27,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 powder = typer.Typer(
-    help="From a tablet press's curve to a LAMMPS deck.",
+    help="Measure, fit and simulate pressed powders and their tablets.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
@@ -80,21 +80,21 @@ def validity(options: ValidityOptions) -> None:
 @powder.command("measures")
 @with_options
 def powder_measures(options: PowderMeasuresOptions) -> None:
-    """Measure a press's records without a fit: Heckel's pressure, friction, ejection and more."""
+    """Measure a press's records or finished tablets without a fit: Heckel, Ryshkewitch and more."""
     _run("powder_measures", options)
 
 
 @powder.command("fit")
 @with_options
 def powder_fit(options: PowderFitOptions) -> None:
-    """Fit a material to a press's records, and write a LAMMPS deck that gives them."""
+    """Find a powder's hardening curve from a press's records, finished tablets, or both."""
     _run("powder_fit", options)
 
 
 @powder.command("simulate")
 @with_options
 def powder_simulate(options: PowderSimulateOptions) -> None:
-    """Press a powder of a given material, and write its curves as a table and a plot."""
+    """Press a powder or a blend, and write its curves or its tablets as a table and a plot."""
     _run("powder_simulate", options)
 
 

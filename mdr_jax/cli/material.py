@@ -9,7 +9,7 @@ from mdr_jax.cli.console import say
 from mdr_jax.cli.flow import numbers_of_form, with_flow
 from mdr_jax.cli.options import MaterialOptions, PackingOptions, ParticleOptions, model_name
 from mdr_jax.cli.quantities import Quantities, split_names
-from mdr_jax.io.saved import SavedFit, read_fit
+from mdr_jax.experiments.saved import SavedFit, read_fit
 from mdr_jax.models import BUILT_IN_MODELS, MODEL_WITH_FLOW, built_in
 from mdr_jax.models.model import Model
 from mdr_jax.models.params import Params, check, ignored_inputs, with_values
@@ -17,6 +17,7 @@ from mdr_jax.parameters import OF_BUILT_IN_MODELS, REQUIRED, find_parameter, fla
 from mdr_jax.version import WRONG_FRICTION
 
 PACKING = tuple(PackingOptions.__annotations__)
+HELD = "youngs_modulus", "confinement_ratio", "surface_energy", "friction"
 CHOICES = ("model", "flow")  # the options of a material that are not numbers
 NO_RADIUS = "give the particle's radius, a positive length, with --radius"
 
@@ -93,16 +94,18 @@ def particle_from(
 
 
 def usable_fit(
-    options: ParticleOptions, quantities: Quantities, replaced: set[str]
+    options: ParticleOptions, quantities: Quantities, replaced: set[str], as_powder: bool = False
 ) -> SavedFit | None:
     """The saved fit that the options name, if any, once it has been checked.
 
     `replaced` names the values that the command will not take from it, besides those of the
-    material's own options.
+    material's own options. A powder that is pressed `as_powder` needs no value that its fit has
+    held, since it leaves out the results that rest on one.
     """
     if not options.saved:
         return None
     saved = read_fit(options.saved)
+    replaced = replaced | (set(HELD) if as_powder and saved.is_of_powder else set())
     _check_usable(saved, options.saved, {*given_numbers(options.material), *replaced})
     quantities.follow(saved.is_si, str(options.saved))
     return saved

@@ -315,6 +315,8 @@ class SweepOptions:
         vary: A parameter and its values, as NAME=A,B,C or NAME=LOW:HIGH:COUNT[:log]. With
             --samples, give NAME=LOW:HIGH[:log].
         peak_density: A powder's greatest relative density. It is 0.95 by default.
+        packing: Press a packing of spheres at each point, which takes a second or more, and not the
+            surrogate. That is the default for the saved fit of a powder.
         sensitivities: The parameters with respect to which the outputs are differentiated.
     """
 
@@ -322,7 +324,8 @@ class SweepOptions:
     vary: Annotated[list[str], shown_as("NAME=VALUES")]
     particle: ParticleOptions
     keywords: SweepKeywords
-    packing: PackingOptions
+    powder: PackingOptions
+    packing: bool | None = None
     peak_density: PlainNumber = None
     stress_range: StressRange = None
     outputs: Annotated[str | None, shown_as("NAME,NAME", OUTPUTS_HELP)] = None

@@ -1,95 +1,137 @@
-"""`mdr-jax powder fit`, which fits a material to tablets, and finishes it with many spheres."""
+"""`mdr-jax powder fit`, which fits a packing of spheres to a powder's records and tablets."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from pathlib import Path
 from typing import Any
 
 from mdr_jax.cli.console import say
 from mdr_jax.cli.delivery import check_room, deliver, settings_to_record
-from mdr_jax.cli.material import model_from, starting_material
+from mdr_jax.cli.material import given_numbers, model_from, starting_material
 from mdr_jax.cli.powder_measures import show_measures
 from mdr_jax.cli.powder_options import POWDER_FREE_NAMES, PowderFitOptions
-from mdr_jax.cli.press_records import files_read, measure_keywords, read_tablets, with_example
+from mdr_jax.cli.press_records import (
+    files_read,
+    measure_keywords,
+    read_finished,
+    read_records,
+    sorted_files,
+    with_example,
+)
 from mdr_jax.cli.progress import spinner
 from mdr_jax.cli.quantities import Quantities, split_names
-from mdr_jax.experiments.tablet.correction import check_runs, correct_with_lammps, sample_for
-from mdr_jax.experiments.tablet.finishing import correct_with_packing
-from mdr_jax.experiments.tablet.fit import fit, usual_free
+from mdr_jax.experiments.report import FIT_FILES, Report
+from mdr_jax.experiments.tablet.correction import NO_TABLETS, check_runs, correct_with_lammps
+from mdr_jax.experiments.tablet.finished.table import FinishedTablets
+from mdr_jax.experiments.tablet.fit import MOST_PARTICLES, fit, usual_free
 from mdr_jax.experiments.tablet.measures_report import MEASURES_TABLE, measure_tablets
 from mdr_jax.experiments.tablet.reading.reader import PressFile
-from mdr_jax.experiments.tablet.report import tablet_report
-from mdr_jax.experiments.tablet.result import LammpsRun, PackingRun, PowderFit
-from mdr_jax.io.report import FIT_FILES, Report
+from mdr_jax.experiments.tablet.report import FINISHED_TABLE, tablet_report
+from mdr_jax.experiments.tablet.result import LammpsRun, PowderFit
 from mdr_jax.lammps.deck import DATA, DECK, Sample, check_deck, check_sample
+from mdr_jax.models import OF_A_FLOW_CURVE
 from mdr_jax.models.params import Params
-from mdr_jax.parameters import flag
+from mdr_jax.parameters import FLOW, HARDENING, flag
 from mdr_jax.plots import powder as figures
 from mdr_jax.plots import style
 
 RUNS_FOLDER = "lammps"
-MOST_PARTICLES = 2000  # in the packing of a fit, however large its deck is
 
 
 def run(options: PowderFitOptions) -> None:
     options = with_example(options)
     if options.example and options.material.poisson_ratio is None:
         options = replace(options, material=replace(options.material, poisson_ratio=0.3))
-    check_room(options.out, (*FIT_FILES, MEASURES_TABLE, DECK, DATA), files_read(options))
+    names = *FIT_FILES, MEASURES_TABLE, FINISHED_TABLE, DECK, DATA
+    check_room(options.out, names, files_read(options))
 
-    inputs = read_tablets(options.files or [], options.press)
+    records, tables = sorted_files(options)
+    if len(tables) > 1:
+        raise ValueError(f"a fit takes one table of finished tablets, and not {len(tables)}")
+    inputs = read_records(records, options.press) if records else []
+    finished = read_finished(tables[0], options, inputs) if tables else None
     of_measures = measure_keywords(options, inputs)
     try:
-        report = _fit_and_report(options, inputs, of_measures)
-    except (ValueError, OSError):  # the records' own measures hold without a fit
-        show_measures(measure_tablets(inputs, **of_measures), inputs[0].is_si)
+        report = _fit_and_report(options, inputs, finished, of_measures)
+    except (ValueError, OSError):
+        if inputs:  # the records' own measures hold without a fit
+            show_measures(measure_tablets(inputs, **of_measures), inputs[0].is_si)
         raise
     deliver(report, options.out, usual_files=[DECK])
 
 
 def _fit_and_report(
-    options: PowderFitOptions, inputs: list[PressFile], of_measures: dict[str, Any]
+    options: PowderFitOptions,
+    inputs: list[PressFile],
+    finished: FinishedTablets | None,
+    of_measures: dict[str, Any],
 ) -> Report:
-    quantities = Quantities(inputs[0].is_si, str(inputs[0].path))
+    files: list[Any] = [*inputs, *filter(None, [finished])]
+    quantities = Quantities(files[0].is_si, str(files[0].path))
+    quantities.follow(files[-1].is_si, str(files[-1].path))
     tablets = [tablet for file in inputs for tablet in file.tablets]
-    usual = usual_free(tablets, model_from(options.material), options.friction, options.loading)
-    free = usual if options.free is None else split_names(options.free)
+    free = _free(options, tablets, finished)
     params = starting_material(options.material, quantities, free, POWDER_FREE_NAMES)
-    sample = dict(vars(options.sample))
-    sample["rolling_friction"] = options.sample.rolling_friction or 0.0
-    keywords = _lammps_keywords(options, params, Sample(**sample))
+    given = {name: x for name, x in vars(options.sample).items() if x is not None}
+    sample = Sample(**given)
+    keywords = _lammps_keywords(options, params, sample, free, finished)
 
     with spinner("Fitting"):
         result = fit(
-            tablets, params, free,
+            [*tablets, *filter(None, [finished])], params, free,
             friction=options.friction,
+            rolling_friction=sample.rolling_friction,
             loading=options.loading,
             radius=None if options.radius is None else quantities.parse("radius", options.radius),
             spread=options.spread,
+            particles=min(sample.particles, MOST_PARTICLES),
+            seed=sample.seed,
             fill=options.fill,
             least_density=options.least_density,
+            true_density=next(filter(None, (file.true_density for file in files)), None),
             bounds=dict(map(quantities.parse_bound, options.bounds or [])),
             loss=options.loss,
             max_iterations=options.max_iterations,
+            progress=say,
         )  # fmt: skip
-    is_usable = not (result.failure or result.determines_nothing)
-    if is_usable and options.runs.lammps:
-        folder, keywords = options.out / RUNS_FOLDER, keywords | sample | {"is_si": inputs[0].is_si}
-        correct = partial(correct_with_lammps, result, folder, **keywords)
-        result = _corrected(
-            correct, "LAMMPS", f"Running LAMMPS in {folder}; the same command resumes"
+    if options.runs.lammps and not (result.failure or result.determines_nothing):
+        result = _in_lammps(
+            result, options, particles=sample.particles, is_si=files[0].is_si, **keywords
         )
-    elif is_usable and options.packing:
-        spheres: dict[str, Any] = sample | {"particles": min(sample["particles"], MOST_PARTICLES)}
-        correct = partial(correct_with_packing, result, **spheres)
-        result = _corrected(correct, "Packing", "Finishing on a packing; --no-packing skips that")
-    units = "SI" if inputs[0].is_si else None
-    figure = style.png(figures.fit_figure(result, of_measures["stress_range"], units))
-    settings, deck_sample = settings_to_record(options, free), sample_for(result, **sample)
-    return tablet_report(result, inputs, settings, figure, deck_sample, options.out, **of_measures)
+    with spinner("Making the deck and the report"):
+        units = "SI" if files[0].is_si else None
+        figure = style.png(figures.fit_figure(result, of_measures["stress_range"], units))
+        settings = settings_to_record(options, free)
+        return tablet_report(
+            result, inputs, settings, figure, sample.particles, options.out, **of_measures
+        )
 
 
-def _lammps_keywords(options: PowderFitOptions, params: Params, sample: Sample) -> dict[str, Any]:
+def _free(
+    options: PowderFitOptions, tablets: list[Any], finished: FinishedTablets | None
+) -> list[str]:
+    """A curve is free unless LAMMPS is to finish the fit, or the user has described the curve."""
+    material, given = options.material, given_numbers(options.material)
+    if options.free is not None:
+        free = split_names(options.free)
+        needs_scale = HARDENING.name in free and "yield_stress" not in {*free, *given}
+        return free + ["yield_stress"] * needs_scale
+    conditions = options.friction, options.loading, material.youngs_modulus
+    free = usual_free(tablets, finished, model_from(material), *conditions)
+    is_described = OF_A_FLOW_CURVE & given.keys() or Path(material.flow or "").is_file()
+    return [
+        x
+        for x in free
+        if not (options.runs.lammps or is_described) or x not in (HARDENING.name, FLOW.name)
+    ]
+
+
+def _lammps_keywords(
+    options: PowderFitOptions,
+    params: Params,
+    sample: Sample,
+    free: list[str],
+    finished: FinishedTablets | None,
+) -> dict[str, Any]:
     """The keywords for the runs of LAMMPS.
 
     They are checked before the fit, so that nobody waits for it only to learn that LAMMPS is
@@ -102,21 +144,24 @@ def _lammps_keywords(options: PowderFitOptions, params: Params, sample: Sample) 
             raise ValueError(f"{flag(min(given))} needs --lammps")
         return {}
     check_deck(params, sample)
+    if HARDENING.name in free:
+        raise ValueError("LAMMPS has only the paper's hardening curve, so --lammps cannot free it")
+    if finished:
+        raise ValueError(NO_TABLETS)
     keywords = {name.removeprefix("lammps_"): value for name, value in given.items()}
     check_runs(**keywords)
     return keywords
 
 
-def _corrected(correct: Callable[..., PowderFit], name: str, doing: str) -> PowderFit:
-    """Call a function that corrects the fit, and show the progress of its runs under this name."""
-    told = 0
-    with spinner(doing) as status:
+def _in_lammps(result: PowderFit, options: PowderFitOptions, **keywords: Any) -> PowderFit:
+    folder, told = options.out / RUNS_FOLDER, 0
+    with spinner(f"Running LAMMPS in {folder}; the same command resumes") as status:
 
-        def progress(runs: tuple[LammpsRun | PackingRun, ...], fraction: float) -> None:
+        def progress(runs: tuple[LammpsRun, ...], fraction: float) -> None:
             nonlocal told
             if len(runs) > told:
                 told = len(runs)
-                say(f"{name} run {told}: RMS error {runs[-1].error:.2%} of the peak stress")
-            status.update(f"{name} run {len(runs) + 1}: {fraction:.0%}")
+                say(f"LAMMPS run {told}: RMS error {runs[-1].error:.2%} of the peak stress")
+            status.update(f"LAMMPS run {len(runs) + 1}: {fraction:.0%}")
 
-        return correct(progress=progress)
+        return correct_with_lammps(result, folder, progress=progress, **keywords)

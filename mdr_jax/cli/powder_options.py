@@ -14,13 +14,16 @@ from mdr_jax.cli.options import (
     Switch,
     shown_as,
 )
-from mdr_jax.parameters import FRICTION, OF_BUILT_IN_MODELS, SCALARS, free_names
+from mdr_jax.parameters import FRICTION, OF_A_MATERIAL, free_names
 
-POWDER_FREE_NAMES = ", ".join(free_names((*SCALARS, FRICTION, *OF_BUILT_IN_MODELS)))
+POWDER_FREE_NAMES = ", ".join(free_names((*OF_A_MATERIAL, FRICTION)))
 FREE_HELP = (
-    f"The parameters to fit: any of {POWDER_FREE_NAMES}. By default they are E, Y and ψ_b, and "
-    "the friction too if it is not given and the wall's stress was measured."
+    f"The parameters to fit: any of {POWDER_FREE_NAMES}. By default they are the hardening curve, "
+    "Y, ψ_b, and E unless it is given. The friction is added if the wall's stress was measured, "
+    "and the work of adhesion if strengths were. Without hardening, the law is that of LAMMPS."
 )
+Table = Annotated[Path | None, shown_as("FILE")]
+Stress = Annotated[str | None, shown_as("STRESS")]
 PowderLoading = Annotated[Literal["die", "isostatic"], shown_as(None, "How the powder is pressed.")]
 
 
@@ -78,18 +81,31 @@ class PressOptions(options.FileOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SampleOptions:
-    """The particles in a packing, and in a LAMMPS deck.
+class TableOptions:
+    """Keywords of `read_tablets`, under the same names.
 
     Attributes:
-        particles: How many particles the packing and the LAMMPS deck have.
-        seed: The seed of their random packing.
-        rolling_friction: The coefficient of rolling friction between them. The surrogate has
-            none. It is 0 by default.
+        columns: In a table of finished tablets, the column of a quantity, such as
+            breaking_force=3. It can be given several times.
+        units: The unit of a quantity in that table, such as breaking_force=kp.
     """
 
-    particles: Annotated[int, shown_as("N")] = 300
-    seed: int = 0
+    columns: Annotated[list[str] | None, shown_as("QUANTITY=COLUMN")] = None
+    units: Annotated[list[str] | None, shown_as("QUANTITY=UNIT")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleOptions:
+    """The particles in a packing, and in a LAMMPS deck. A saved fit may hold these too.
+
+    Attributes:
+        particles: How many particles the packing and the LAMMPS deck have. It is 300 by default.
+        seed: The seed of their random packing. It is 0 by default.
+        rolling_friction: The coefficient of rolling friction between them. It is 0 by default.
+    """
+
+    particles: options.Count = None
+    seed: int | None = None
     rolling_friction: PlainNumber = None
 
 
@@ -98,7 +114,7 @@ class LammpsOptions:
     """The correction of a fit by runs of LAMMPS.
 
     Attributes:
-        lammps: Run the deck, correct the surrogate by the difference, and fit again.
+        lammps: Fit the law that LAMMPS has, and finish the fit with runs of LAMMPS itself.
         tolerance: The RMS error within which LAMMPS must reproduce the data, as a fraction of the
             peak stress. It is 0.02 by default.
         max_runs: The limit on the number of LAMMPS runs. It is 5 by default.
@@ -118,18 +134,24 @@ class PowderMeasuresOptions:
     """`mdr-jax powder measures`.
 
     Attributes:
-        out: The folder for measures.csv and measures.png.
-        files: The records of a tablet press. Every tablet in them is measured.
+        out: The folder for the tables and the figures.
+        files: Records of a tablet press, or tables of finished tablets. Every tablet is measured.
+        tablets: A table of finished tablets whose headings do not show that it is one.
+        strength: The tensile strength for which finished tablets give the pressure. It is 2MPa by
+            default.
         example: Measure the synthetic record that comes with the package.
         bulk_density: The relative density of the poured powder, for Kawakita's equation.
     """
 
     out: Annotated[Path, shown_as("FOLDER")] = Path()
     files: options.Files = None
+    tablets: Table = None
     example: Switch = False
+    strength: Stress = None
     stress_range: options.StressRange = None
     bulk_density: PlainNumber = None
     press: PressOptions
+    table: TableOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,22 +160,23 @@ class PowderFitOptions:
 
     Attributes:
         files: The records of a tablet press, all for one material.
+        tablets: A table of finished tablets of it. Their densities inform Young's modulus, and
+            their strengths give the work of adhesion.
         example: Fit the synthetic record that comes with the package.
         friction: The coefficient of friction between the particles. By default it is fitted if the
             wall's stress was measured, and is otherwise taken as 0.3.
         spread: The particles' radii lie within 1 ± this of their mean.
-        radius: The particles' mean radius, which matters only with adhesion.
+        radius: The particles' mean radius, which matters only with adhesion and in a blend.
         fill: The relative density of the model's spheres before they are pressed. By default it
             is that at which the record's load begins.
-        least_density: Leave out the first loading below this relative density. For a loose powder
-            it is 0.7 by default.
+        least_density: Leave out the first loading below this relative density. It is 0.63 by
+            default.
         bulk_density: The relative density of the poured powder, for Kawakita's equation.
-        packing: Finish the fit on a packing of spheres, which removes the surrogate's error. With
-            --lammps, LAMMPS does that instead.
     """
 
     out: options.Out
     files: options.Files = None
+    tablets: Table = None
     example: Switch = False
     material: options.MaterialOptions
     friction: PlainNumber = None
@@ -168,10 +191,10 @@ class PowderFitOptions:
     bounds: options.BoundsOption = None
     loss: options.LossOption = "linear"
     max_iterations: options.MaxIterations = 100
-    packing: bool = True
     sample: SampleOptions
     runs: LammpsOptions
     press: PressOptions
+    table: TableOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -180,25 +203,38 @@ class PowderSimulateOptions:
 
     Attributes:
         peak_density: The greatest relative density. With a list, the powder is pressed to each
-            in turn.
+            in turn. It is 0.95 by default.
+        pressure: Make a tablet at each of these pressures, such as 100MPa,200MPa, and give its
+            densities and its strength.
+        packings: On how many packings those tablets are made, for their scatter. It is 3 by
+            default.
+        strength: The tensile strength for which they give the pressure. It is 2MPa by default.
+        loading: How the powder is pressed. By default it is as in its fit, or else in a die.
         unload: Lift the punch after each peak.
         deck: Write a LAMMPS deck for the same history.
-        packing: Press a packing of spheres in place of the surrogate, and write it at its peak for
-            ParaView and OVITO.
-        blend: Mix in another material, and press a packing. Give its fraction of the solid volume
-            and a saved fit, as 0.3:hard.json, or the values in which it differs, as
-            0.3:youngs_modulus=9GPa,yield_stress=300MPa. It can be given several times.
+        packing: Press a packing of spheres, and write it at its peak for ParaView and OVITO. With
+            --no-packing, the surrogate gives a quicker and rougher curve.
+        blend: Mix in another powder. Give its fraction of the solid volume and a saved fit, as
+            0.3:hard.json, or the values in which it differs, as
+            0.3:yield_stress=300MPa,radius=50um, or both. It can be given several times.
+        by_mass: The fractions of --blend are of the mass.
+        true_density: The density of the first powder's solid, if its fit does not have it.
     """
 
     out: options.Out
     particle: options.ParticleOptions
     powder: options.PackingOptions
-    peak_density: Annotated[str, shown_as("NUMBER")] = "0.95"
-    loading: PowderLoading = "die"
+    peak_density: Annotated[str | None, shown_as("NUMBER")] = None
+    pressure: Annotated[str | None, shown_as("STRESS,STRESS")] = None
+    packings: options.Count = None
+    strength: Stress = None
+    loading: Literal["die", "isostatic"] | None = None
     steps: options.Steps = 60
     unload: bool = True
     stress_range: options.StressRange = None
     deck: Switch = False
-    packing: Switch = False
-    blend: Annotated[list[str] | None, shown_as("FRACTION:MATERIAL")] = None
+    packing: bool = True
+    blend: Annotated[list[str] | None, shown_as("FRACTION:POWDER")] = None
+    by_mass: Switch = False
+    true_density: Annotated[str | None, shown_as("DENSITY")] = None
     sample: SampleOptions

@@ -1,30 +1,40 @@
-"""`mdr-jax powder simulate`, which presses the surrogate or a packing, and writes its curves."""
+"""`mdr-jax powder simulate`, which presses a powder to given densities, and writes its curves.
 
-from dataclasses import astuple
+With `--pressure`, `powder_tablets.py` makes tablets instead.
+"""
+
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from mdr_jax.cli.console import say, show_table
-from mdr_jax.cli.powder_material import blend_from, powder_from
+from mdr_jax.cli.powder_material import blend_from, powder_from, warn_of_rolling
 from mdr_jax.cli.powder_options import PowderSimulateOptions
+from mdr_jax.cli.powder_tablets import run_tablets
 from mdr_jax.cli.progress import spinner
 from mdr_jax.cli.quantities import Quantities
 from mdr_jax.cli.runtime import NoSoundResult
-from mdr_jax.compaction import USUAL_FILL, USUAL_FRICTION, USUAL_SPREAD, Compaction, Loading
+from mdr_jax.compaction import Compaction
 from mdr_jax.dem.compaction import compact_quietly
 from mdr_jax.dem.curve import PackingCurve
 from mdr_jax.dem.interaction import warn_of_caveats
-from mdr_jax.dem.neighbours import check_count
 from mdr_jax.dem.snapshot import snapshot_text
+from mdr_jax.experiments.tablet.blending import Blend
+from mdr_jax.experiments.tablet.fit import check_spheres
+from mdr_jax.experiments.tablet.for_lammps import deck_of
 from mdr_jax.experiments.tablet.measures_report import WHICH_DENSITY, measure_rows
 from mdr_jax.experiments.tablet.measuring import measures
+from mdr_jax.experiments.tablet.packed import IN_DIE, NO_MODULUS, SPRING_BACK, WALL, PackedPowder
+from mdr_jax.experiments.tablet.specimens import DENSEST
 from mdr_jax.io.output import check_destination, csv_text, with_unit, write_results
-from mdr_jax.io.units import kind_of
-from mdr_jax.lammps.deck import DATA, DECK, USUAL_RADIUS, Sample, check_sample, deck_files
+from mdr_jax.io.units import kind_of, with_readable_unit
+from mdr_jax.lammps.deck import DATA, DECK
 from mdr_jax.lammps.turns import turns_of
-from mdr_jax.models.params import Params, may_adhere, reaches_full_density
+from mdr_jax.models.blends import as_materials
+from mdr_jax.models.params import reaches_full_density
+from mdr_jax.numerics.checks import require
+from mdr_jax.numerics.rules import POSITIVE
 from mdr_jax.plots import powder as figures
 from mdr_jax.plots import style
 from mdr_jax.surrogate.compaction import compact, cycle
@@ -34,120 +44,190 @@ MAX_STEPS = 10_000
 RELEASE = 0.35  # unloading expands the volume by this fraction, which frees even a soft powder
 COLUMNS = "relative_density", "axial_stress", "radial_stress", "porosity", "contacts", "bulk_share"
 SNAPSHOTS = "packing.vtk", "packing.xyz"
-USUAL = {"friction": USUAL_FRICTION, "spread": USUAL_SPREAD, "fill": USUAL_FILL}
+USUAL_PEAK = "0.95"
 
 
 def run(options: PowderSimulateOptions) -> None:
-    quantities, on_packing = Quantities(), options.packing or bool(options.blend)
-    peaks = [quantities.parse("peak_density", x) for x in options.peak_density.split(",")]
-    given = powder_from(options.particle, options.powder, quantities, peaks, on_packing=on_packing)
-    params, radius = given.params, given.radius
-    powder = Powder(params, radius=radius, **USUAL | given.packing)
-    blend = blend_from(options.blend or [], params, quantities)
-    sample = _sample(options, powder, given.rolling_friction, on_packing)
+    _refuse_clashes(options)
+    quantities = Quantities()
+    powder = _powder(options, quantities)
+    if options.pressure:
+        run_tablets(options, powder, quantities)
+    else:
+        _run_curves(options, powder, quantities)
+
+
+def _refuse_clashes(options: PowderSimulateOptions) -> None:
+    clashes = {
+        "LAMMPS takes only one mdr material, so --deck cannot go with --blend": options.deck
+        and options.blend,
+        "--by-mass needs --blend": options.by_mass and not options.blend,
+        "give --pressure or --peak-density, and not both": options.pressure
+        and options.peak_density,
+        "a deck presses to a density, so --deck cannot go with --pressure": options.pressure
+        and options.deck,
+        "--packings and --strength need --pressure": not options.pressure
+        and (options.packings or options.strength),
+        "the surrogate makes no tablets and no blends, so they cannot go with --no-packing": (
+            not options.packing and (options.blend or options.pressure)
+        ),
+        "--rolling-friction needs a packing or --deck, since the surrogate has none": (
+            options.sample.rolling_friction and not (options.deck or options.packing)
+        ),
+    }
+    if message := next((message for message, clash in clashes.items() if clash), None):
+        raise ValueError(message)
+
+
+def _powder(options: PowderSimulateOptions, quantities: Quantities) -> PackedPowder:
+    shared = vars(options.powder) | vars(options.sample) | {"loading": options.loading}
+    own = {}
+    if options.true_density is not None:
+        own["true_density"] = Quantities(True, "--by-mass").parse(
+            "true_density", options.true_density
+        )
+        require(POSITIVE, **own)
+    first = powder_from(options.particle, shared | own, quantities)
+    check_spheres(first.powder.sample)
+    return (
+        blend_from(options.blend, first, shared, options.by_mass, quantities)
+        if options.blend
+        else first.powder
+    )
+
+
+def _run_curves(
+    options: PowderSimulateOptions, powder: PackedPowder, quantities: Quantities
+) -> None:
+    if IN_DIE in powder.unknown:
+        raise ValueError(
+            "the densities in the die rest on Young's modulus, which finished tablets alone do not "
+            "determine. Give --pressure, or fit again with --youngs-modulus"
+        )
+    peaks = [
+        quantities.parse("peak_density", x) for x in (options.peak_density or USUAL_PEAK).split(",")
+    ]
     stress_range = quantities.parse_range("stress_range", options.stress_range)
     check_destination(options.out, ("powder.csv", "powder.png", DECK, DATA, *SNAPSHOTS))
-    if options.deck and options.blend:
-        raise ValueError("LAMMPS takes only one mdr material, so --deck cannot go with --blend")
-    density, is_si = _history(options, powder.fill, peaks), bool(quantities.is_si)
+    unloads = options.unload and SPRING_BACK not in powder.unknown
+    density, is_si = _history(options.steps, powder.fill, peaks, unloads), bool(quantities.is_si)
+    if powder.fitted_range:
+        powder.fitted_range.warn_if_beyond(peaks)
 
     files: dict[str, str] = {}
+    notes = [NO_MODULUS] * (SPRING_BACK in powder.unknown)
     if options.deck:
-        material = params, powder.friction
-        files |= deck_files(turns_of([density]), *material, options.loading, sample, is_si=is_si)
+        with spinner("Making the deck"):
+            deck = deck_of(powder, turns_of([density]), is_si)
+        files |= deck.files
+        if deck.error is not None:
+            notes.append(
+                f"the deck has LAMMPS's closest material, within {deck.error:.1%} of the peak"
+            )
     curve: Compaction
-    if on_packing:
-        curve = pressed = _press_packing(density, powder, *blend, sample, options.loading)
+    if options.packing:
+        curve = pressed = _press_packing(density, powder)
         files |= {name: snapshot_text(pressed.peak, Path(name).suffix) for name in SNAPSHOTS}
-        notes = pressed.problems()
+        notes += pressed.problems()
     else:
-        curve, notes = _press_surrogate(density, powder, options.loading)
+        curve = _press_surrogate(density, powder, notes)
+    blank = {
+        WALL: "radial_stress",
+        SPRING_BACK: "porosity",
+    }  # the solid's compression is elastic too
+    curve = curve.replace(**{blank[x]: np.nan * density for x in powder.unknown & blank.keys()})
     figure = figures.compaction_figure(curve, stress_range, "SI" if is_si else None)
     contents: dict[str, str | bytes] = {"powder.csv": _table(curve, is_si)}
     contents |= {"powder.png": style.png(figure), **files}
     write_results(options.out, contents)
 
     show_table(("Measure", "Value"), measure_rows([measures(curve, stress_range)], is_si))
+    if isinstance(powder, Blend):
+        _show_added_volumes(curve, powder, is_si)
     say(WHICH_DENSITY)
     for note in notes:
         say(f"Note: {note}.")
     say(f"Wrote {', '.join(contents)} to {options.out}")
 
 
-def _press_surrogate(
-    density: np.ndarray, powder: Powder, loading: Loading
-) -> tuple[Compaction, list[str]]:
+def _press_surrogate(density: np.ndarray, powder: PackedPowder, notes: list[str]) -> Compaction:
+    params, sample = powder.params, powder.sample
+    warn_of_rolling(powder)
     with spinner("Pressing"):
         curve = compact(
-            density, powder.params, powder.friction,
-            loading=loading, radius=powder.radius, spread=powder.spread,
+            density, params, powder.friction,
+            loading=powder.loading, radius=sample.radius, spread=sample.spread,
         )  # fmt: skip
         _check_room(curve, powder)
-    outside = not powder.params.closure.powder_caveat and outside_campaign(powder, density.max())
-    note = f"the powder is outside the range that was checked against LAMMPS: {outside}"
-    return curve, [note] if outside else []
+    conditions = Powder(params, powder.friction, sample.spread, powder.fill, sample.radius)
+    if not params.closure.powder_caveat and (
+        outside := outside_campaign(conditions, density.max())
+    ):
+        notes.append(f"the powder is outside the range that was checked against LAMMPS: {outside}")
+    return curve
 
 
-def _press_packing(
-    density: np.ndarray,
-    powder: Powder,
-    materials: tuple[Params, ...],
-    fractions: list[float],
-    sample: Sample,
-    loading: Loading,
-) -> PackingCurve:
-    check_sample(sample)
-    check_count(sample.particles)
-    if powder.radius is None and any(map(may_adhere, materials)):
-        raise ValueError("a powder with adhesion needs its particles' radius: give --radius")
-    packing = sample.packing(density[0], loading, fractions)
-    if len(set(packing.kinds.tolist())) < len(materials):
-        raise ValueError("a fraction of --blend is less than one sphere: give more --particles")
-    warn_of_caveats(materials)
-    with spinner("Pressing") as status:
-        curve = compact_quietly(
-            density, materials, packing, powder.friction, sample.rolling_friction,
-            loading=loading, progress=lambda done: status.update(f"Pressing: {done:.0%}"),
+def _pressed(density: np.ndarray, powder: PackedPowder, doing: str) -> PackingCurve:
+    packing = powder.packing
+    with spinner(doing) as status:
+        return compact_quietly(
+            density, powder.params, packing, powder.friction, powder.sample.rolling_friction,
+            loading=powder.loading, progress=lambda done: status.update(f"{doing}: {done:.0%}"),
         )  # fmt: skip
+
+
+def _press_packing(density: np.ndarray, powder: PackedPowder) -> PackingCurve:
+    warn_of_caveats(powder.params)
+    curve = _pressed(density, powder, "Pressing")
     if curve.stress[-1].any() and not curve.converged[-1]:  # the spheres did not run out of room
         raise NoSoundResult(curve.problems()[0])
     _check_room(curve, powder)
     return curve
 
 
-def _sample(
-    options: PowderSimulateOptions, powder: Powder, fitted_rolling: float, on_packing: bool
-) -> Sample:
-    """The particles, which have a saved fit's rolling friction unless another is given."""
-    particles, seed, rolling = astuple(options.sample)
-    if rolling and not (options.deck or on_packing):
-        raise ValueError(
-            "--rolling-friction needs --deck or --packing, since the surrogate has none"
+def _show_added_volumes(curve: Compaction, blend: Blend, is_si: bool) -> None:
+    def density_at(pressures: np.ndarray, curve: Compaction) -> np.ndarray:
+        loading = slice(np.argmax(curve.axial_stress) + 1)
+        stress = np.maximum.accumulate(curve.axial_stress[loading])
+        return np.interp(pressures, stress, curve.relative_density[loading], right=np.nan)
+
+    pressures = np.array([0.25, 0.5, 0.75, 1]) * float(curve.axial_stress.max())
+    alone = [
+        _pressed(np.linspace(x.fill, DENSEST, 100), x, "Pressing a powder alone")
+        for x in blend.powders
+    ]
+    added = blend.added_volumes([density_at(pressures, each) for each in alone])
+    rows = [
+        (with_readable_unit(pressure, "stress", is_si, 3), f"{mixed:.3f}", f"{rule:.3f}")
+        for pressure, mixed, rule in zip(
+            pressures, density_at(pressures, curve), added, strict=True
         )
-    if rolling and not on_packing:
-        say("Note: only the deck has the rolling friction. The surrogate's curve is without it.")
-    rolling = fitted_rolling if rolling is None else rolling
-    return Sample(particles, powder.radius or USUAL_RADIUS, powder.spread, seed, rolling)
+    ]
+    show_table(("Pressure", "Density of the blend", "By added volumes"), rows)
 
 
-def _history(options: PowderSimulateOptions, fill: float, peaks: list[float]) -> np.ndarray:
+def _history(steps: int, fill: float, peaks: list[float], unloads: bool) -> np.ndarray:
     """The relative density in each row, from the fill through each of the peaks in turn."""
-    if not 1 <= options.steps <= MAX_STEPS:
+    if not 1 <= steps <= MAX_STEPS:
         raise ValueError(f"--steps must be from 1 to {MAX_STEPS:,}")
     if not all(later > earlier for earlier, later in pairwise([fill, *peaks])):
         raise ValueError(f"--peak-density must rise, from above the fill of {fill:g}")
     history = np.array([fill])
     for peak in peaks:
-        densities = np.asarray(cycle(peak, history[-1], options.steps, release=RELEASE))
-        history = np.r_[history, densities[1 : None if options.unload else options.steps + 1]]
+        densities = np.asarray(cycle(peak, history[-1], steps, release=RELEASE))
+        history = np.r_[history, densities[1 : None if unloads else steps + 1]]
     return history
 
 
-def _check_room(curve: Compaction, powder: Powder) -> None:
+def _check_room(curve: Compaction, powder: PackedPowder) -> None:
     """Raise an error if the powder was pressed to a density that its model cannot reach."""
     if not curve.converged[-1]:
         reached = float(curve.relative_density[curve.converged.argmin()])
-        remedy = "" if reaches_full_density(powder.params) else ", or --confinement-ratio"
+        remedy = (
+            ""
+            if reaches_full_density(as_materials(powder.params)[0])
+            else ", or --confinement-ratio"
+        )
         raise ValueError(
             f"the particles have no room left at a density of {reached:.2f}: "
             f"give a smaller --peak-density{remedy}"

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from mdr_jax.io.saved import Input
+from mdr_jax.experiments.saved import Input
 from mdr_jax.io.units import kind_of, parse_quantity
 from mdr_jax.parameters import flag
 

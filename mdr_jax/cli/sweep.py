@@ -22,7 +22,6 @@ from mdr_jax.io.output import check_destination, set_aside, write_results
 from mdr_jax.models.params import without_ignored_ratio
 from mdr_jax.plots import style, sweeps
 from mdr_jax.sweeps.outputs import spelled_out
-from mdr_jax.sweeps.powder import USUAL_PEAK
 from mdr_jax.sweeps.powder_options import is_powder
 from mdr_jax.sweeps.sweep import sweep
 from mdr_jax.sweeps.table import sweep_csv
@@ -37,14 +36,13 @@ def run(options: SweepOptions) -> None:
     over = dict(_axis(text, sampled, quantities) for text in options.vary)
     if len(over) < len(options.vary):
         raise ValueError("--vary names one parameter twice")
-    packing: dict[str, Any] = vars(options.packing)
+    keywords, outputs = vars(options.powder), _outputs(options)
     if is_powder(options.keywords.loading):
-        from mdr_jax.cli.powder_material import powder_from  # it loads all of `mdr.powder`
+        from mdr_jax.cli.powder_sweep import swept_powder  # it loads all of `mdr.powder`
 
-        peaks = _peak_densities(options, over)
-        params, radius, packing, _ = powder_from(
-            options.particle, options.packing, quantities, peaks, over
-        )
+        params, radius, keywords, outputs = swept_powder(options, over, outputs, quantities)
+    elif options.packing:
+        raise ValueError("--packing needs --loading powder")
     else:
         params, radius = particle_from(options.particle, quantities, varied=over)
     stress_range = quantities.parse_range("stress_range", options.stress_range)
@@ -55,20 +53,15 @@ def run(options: SweepOptions) -> None:
         over,
         peak_density=options.peak_density,
         stress_range=stress_range,
-        outputs=_outputs(options),
+        outputs=outputs,
         sensitivities=split_names(options.sensitivities),
         store=options.out / STORE,
-        **packing,
+        **keywords,
         **vars(options.keywords),
     )
     if jax.process_index() == 0:
         _set_stale_files_aside(options.out)
-        _deliver(table, list(over), bool(quantities.is_si), options)
-
-
-def _peak_densities(options: SweepOptions, over: dict[str, Any]) -> list[float]:
-    peaks = over.get("peak_density", [options.peak_density or USUAL_PEAK])
-    return [peak for peak in peaks if peak != "log"]
+        _deliver(table, outputs[0], list(over), bool(quantities.is_si), options)
 
 
 def _outputs(options: SweepOptions) -> list[str]:
@@ -85,7 +78,9 @@ def _join_hosts(hosts: HostOptions) -> None:
         jax.distributed.initialize(address, count, number, coordinator_bind_address=address)
 
 
-def _deliver(table: xarray.Dataset, varied: list[str], is_si: bool, options: SweepOptions) -> None:
+def _deliver(
+    table: xarray.Dataset, output: str, varied: list[str], is_si: bool, options: SweepOptions
+) -> None:
     points, good = table.converged.size, int(table.converged.sum())
     outside = good - int(table.in_range.sum())
     say(
@@ -99,7 +94,7 @@ def _deliver(table: xarray.Dataset, varied: list[str], is_si: bool, options: Swe
     elif options.csv is None:
         say(f"There would be over {MAX_CSV_ROWS:,} rows, so no CSV was written; --csv forces it.")
     if good:
-        shown = spelled_out(_outputs(options))[0]
+        shown = spelled_out([output])[0]
         figure = sweeps.sweep_figure(table, shown, varied, "SI" if is_si else None)
         contents["sweep.png"] = style.png(figure)
     write_results(options.out, contents)

@@ -93,6 +93,26 @@ def make_tablets(
     Returns:
         The `MadeTablets`, in the order of the pressures.
     """
+    frictions = friction, rolling_friction
+    made, problems = make_tablets_quietly(
+        pressures, params, packing, *frictions, progress, damping, speed
+    )
+    for problem in problems:
+        warnings.warn(problem, stacklevel=2)
+    return made
+
+
+def make_tablets_quietly(
+    pressures: Number,
+    params: Materials,
+    packing: Packing,
+    friction: Number,
+    rolling_friction: Number,
+    progress: Shown,
+    damping: Number = USUAL_DAMPING,
+    speed: Number = 1.0,
+) -> tuple[MadeTablets, list[str]]:
+    """`make_tablets`, which returns its warnings."""
     pressures = as_array(pressures)
     if np.ndim(pressures) != 1 or not np.size(pressures):
         raise ValueError(f"pressures must have the shape [pressures], not {np.shape(pressures)}")
@@ -128,9 +148,7 @@ def make_tablets(
     problems: dict[str, str] = {}  # the first of each kind
     with reporter(progress, inputs) as report:
         made = scan(tablet, 0, jnp.asarray(pressures, loose.size.dtype))[1]
-    for problem in problems.values():
-        warnings.warn(problem, stacklevel=2)
-    return made
+    return made, list(problems.values())
 
 
 def _diametral_test(properties: Properties, radius: Array) -> Targets:

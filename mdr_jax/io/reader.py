@@ -154,7 +154,7 @@ class OpenFile(NamedTuple):
         if count > 1:
             suffix = f" #{number}{id_suffix(parts)}"
             opening.append(f"{schema.noun}: {number} of {count}{id_suffix(parts)}")
-        with _errors_prefixed_with(f"{self.path}{suffix}"):
+        with errors_prefixed_with(f"{self.path}{suffix}"):
             if parts[0].problem:
                 raise ValueError(parts[0].problem)
             every_part = [part for specimen in self.specimens for part in specimen]
@@ -176,7 +176,7 @@ def open_file(path: FilePath, schema: Schema, specimen: Which) -> OpenFile:
     if not (is_number or specimen in (None, "all")):
         raise ValueError(f"`specimen` must be a number from 1, or 'all', not {specimen!r}")
     path = with_home(path)
-    with _errors_prefixed_with(str(path)):
+    with errors_prefixed_with(str(path)):
         content = read_bytes(path)
         unused, kind = ("encoding", "a") if is_workbook(content) else ("sheet", "no")
         if getattr(schema, unused) is not None:
@@ -194,7 +194,7 @@ def open_file(path: FilePath, schema: Schema, specimen: Which) -> OpenFile:
 
 
 @contextlib.contextmanager
-def _errors_prefixed_with(place: str) -> Iterator[None]:
+def errors_prefixed_with(place: str) -> Iterator[None]:
     """Put `place`, such as the file's path, in front of the message of any ValueError."""
     try:
         yield

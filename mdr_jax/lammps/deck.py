@@ -6,7 +6,6 @@ by its turning points, as `turns.py` describes. Each stage of loading or unloadi
 turning point to the next.
 """
 
-import os
 from collections.abc import Iterable
 from importlib import resources
 from typing import Any, NamedTuple
@@ -14,18 +13,13 @@ from typing import Any, NamedTuple
 import jinja2
 import numpy as np
 
-from mdr_jax.compaction import USUAL_FRICTION, USUAL_SPREAD, Loading
+from mdr_jax.compaction import USUAL_SPREAD
 from mdr_jax.dem.interaction import USUAL_DAMPING
 from mdr_jax.dem.packing import DIE_ASPECT, Packing, random_packing
-from mdr_jax.home import with_home
-from mdr_jax.io.output import write_results
 from mdr_jax.lammps.line import ONLY_LAW
-from mdr_jax.lammps.turns import LEAST_REVERSAL, turns_of
 from mdr_jax.models.params import Params
-from mdr_jax.numerics.arithmetic import as_array
 from mdr_jax.numerics.checks import require
 from mdr_jax.numerics.rules import NON_NEGATIVE
-from mdr_jax.surrogate.compaction import check_powder
 from mdr_jax.version import __version__
 
 DECK, DATA, CURVE = "in.powder", "packing.data", "curve.csv"
@@ -40,15 +34,14 @@ SAFE_BY_E, SAFE_BY_KAPPA = 0.25, 0.35
 
 
 class Sample(NamedTuple):
-    """The particles that LAMMPS presses.
+    """The spheres of a packing, or of a deck.
 
     Attributes:
         particles: their number.
         radius: their mean radius.
         spread: the radii are uniformly distributed over `radius` · (1 ± `spread`).
         seed: the seed of their random positions.
-        rolling_friction: the coefficient of rolling friction. It is kept here, apart from the
-            material, because LAMMPS has it and the surrogate does not.
+        rolling_friction: the coefficient of rolling friction.
     """
 
     particles: int = 300
@@ -70,56 +63,6 @@ class Stage(NamedTuple):
     density: float  # the relative density at the end of this stage of loading or unloading
     travel: float  # the change in the box's height
     steps: int  # the number of time steps
-
-
-def write_deck(
-    folder: str | os.PathLike[str],
-    relative_density: Any,
-    params: Params,
-    friction: float = USUAL_FRICTION,
-    *,
-    loading: Loading = "die",
-    radius: float | None = None,
-    spread: float = USUAL_SPREAD,
-    particles: int = 300,
-    seed: int = 0,
-    is_si: bool = True,
-    rolling_friction: float = 0.0,
-) -> None:
-    """Write a LAMMPS input deck that simulates the pressing that `mdr.powder.compact` approximates.
-
-    The deck consists of the script `in.powder` and the particles in `packing.data`. It presses a
-    random packing of spheres in a periodic box, with LAMMPS's implementation of the model of Zunker
-    & Kamrin (2024). Run it with `lmp -in in.powder`, which writes the stresses to `curve.csv`.
-
-    Args:
-        folder: the folder in which to write the two files. If it has different ones already, they
-            are kept under names such as `earlier-in.powder`, with a warning.
-        relative_density: the history of relative density, with the shape `[rows]`, beginning with
-            the fill density. The deck presses to each new peak of it, and unloads from each.
-        params: the particles' material, which must have the model and hardening curve of Zunker and
-            Kamrin (2024a). Its `surface_energy` is the work of adhesion between two particles.
-        friction: the coefficient of sliding friction between particles.
-        loading: "die" for pressing along one axis, or "isostatic" for the same strain in all
-            directions.
-        radius: the particles' mean radius, a length. It is needed only with adhesion, and is
-            otherwise 1e-4 by default, which is 100 µm in SI.
-        spread: the relative spread of the radii, which are uniformly distributed over `radius` · (1
-            ± `spread`).
-        particles: the number of particles, from 100 to 1,000,000.
-        seed: the seed of the random packing.
-        is_si: whether `params` and `radius` are in SI, in which case the curve's stresses are
-            labelled as Pa.
-        rolling_friction: the coefficient of LAMMPS's `rolling sds` model. The surrogate has no
-            rolling friction.
-    """
-    check_powder(as_array(relative_density), params, friction, loading, radius, spread)
-    history = np.asarray(relative_density, float)
-    if history.max() < history[0] + LEAST_REVERSAL:
-        raise ValueError("relative_density must rise from its first row, which is the fill")
-    sample = Sample(particles, radius or USUAL_RADIUS, spread, seed, rolling_friction)
-    files = deck_files(turns_of([history]), params, friction, loading, sample, is_si=is_si)
-    write_results(with_home(folder), files)
 
 
 def check_deck(params: Params, sample: Sample) -> None:

@@ -14,10 +14,11 @@ from mdr_jax.plots.material_curve import plot_material_curve
 from mdr_jax.plots.packing import plot_packing
 from mdr_jax.plots.particle import plot_particle, plot_phase_diagram, plot_springs
 from mdr_jax.plots.powder import plot_compaction, plot_heckel, plot_powder_fit
+from mdr_jax.plots.profiles import plot_profiles
 from mdr_jax.plots.sweeps import plot_sweep
 
 __all__ = [
     "plot_compaction", "plot_fit", "plot_heckel", "plot_history", "plot_material_curve",
-    "plot_packing", "plot_particle", "plot_phase_diagram", "plot_powder_fit", "plot_residuals",
-    "plot_springs", "plot_sweep",
+    "plot_packing", "plot_particle", "plot_phase_diagram", "plot_powder_fit", "plot_profiles",
+    "plot_residuals", "plot_springs", "plot_sweep",
 ]  # fmt: skip

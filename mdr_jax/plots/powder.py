@@ -12,12 +12,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mdr_jax.compaction import Compaction
+from mdr_jax.experiments.tablet.finished.profiles import profiles
 from mdr_jax.experiments.tablet.measures_report import stress_unit
 from mdr_jax.experiments.tablet.measuring import PowderCurve, measures, measures_of_record
 from mdr_jax.experiments.tablet.result import PowderFit, TabletFit
 from mdr_jax.io.units import Unit
 from mdr_jax.plots.fits import LEFT_OUT, MAX_LEGEND
+from mdr_jax.plots.material_curve import plot_material_curve
 from mdr_jax.plots.measures import DENSITY, HECKEL, heckel_of
+from mdr_jax.plots.profiles import mark_empty, plot_profiles
 from mdr_jax.plots.style import Units, axes_or_new, display_unit, label, plain_text
 from mdr_jax.surrogate.measures import Measures
 
@@ -81,13 +84,15 @@ def plot_powder_fit(result: PowderFit, *, ax: Axes | None = None, units: Units =
     of the fit are grey. A dashed line is the prediction of a stress that was not measured.
 
     Args:
-        result: the result of `mdr.powder.fit`, with or without a correction.
+        result: the result of `mdr.powder.fit`, with the records of a press.
         ax: the Matplotlib axes to draw on. By default a new figure is made.
         units: the units of the numbers: "SI", a pair such as ("mm", "N"), or None if unknown.
 
     Returns:
         The axes that were drawn on.
     """
+    if not result.tablets:
+        raise ValueError("this fit has only finished tablets: use plot_profiles")
     ax, unit = axes_or_new(ax), _unit(result.fitted_range.peak_stress, units)
     keys = []
     for number, fit in enumerate(result.tablets, 1):
@@ -100,7 +105,7 @@ def plot_powder_fit(result: PowderFit, *, ax: Axes | None = None, units: Units =
                 density, model, lw=1.2, color=colour, ls="--" if np.isnan(fit.errors[i]) else "-"
             )
             name = direction + " (not measured)" * bool(np.isnan(fit.errors[i]))
-            if len(result.tablets) == 1:
+            if len(result.tablets) == 1 and not np.isnan(model).all():
                 keys.append(Line2D([], [], color=colour, label=name))
         if 1 < len(result.tablets) <= MAX_LEGEND:
             keys.append(Line2D([], [], color=colour, label=plain_text(fit.name(number))))
@@ -126,28 +131,65 @@ def compaction_figure(
 
 
 def fit_figure(result: PowderFit, stress_range: tuple[float, float] | None, units: Units) -> Figure:
-    """Make a figure of a fit: the stresses above their residuals, and Heckel's plot beside them."""
-    figure = Figure(figsize=(10.5, 5.4), layout="constrained")
+    """Make a figure of a fit: its records and their errors, its curve, and any finished tablets."""
+    figure = Figure(
+        figsize=(11, 5.4 * bool(result.tablets) + 3.4 * bool(result.finished)), layout="constrained"
+    )
+    heights = [5.4] * bool(result.tablets) + [3.4] * bool(result.finished)
+    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    has_curve = result.material_curve is not None and not result.failure
+    if result.tablets:
+        grid = parts[0].add_gridspec(6, 2, width_ratios=[3, 2])
+        above = parts[0].add_subplot(grid[:4, 0])
+        below = parts[0].add_subplot(grid[4:, 0], sharex=above)
+        heckel = parts[0].add_subplot(grid[3 * has_curve :, 1])
+        _draw_records(result, above, axes_or_new(below), axes_or_new(heckel), stress_range, units)
+        place = parts[0].add_subplot(grid[:3, 1]) if has_curve else None
+    if result.finished:
+        axes = plot_profiles(
+            profiles(result.finished.table), axes=parts[-1].subplots(1, 3), units=units
+        )
+        _draw_finished(result, axes)
+        place = place if result.tablets else axes[0]
+    if has_curve and place:
+        place.clear()
+        plot_material_curve(result, ax=place, units=units)
+    return figure
+
+
+def _draw_records(
+    result: PowderFit, above: Axes, below: Axes, heckel: Axes, stress_range: Any, units: Units
+) -> None:
     unit = _unit(result.fitted_range.peak_stress, units)
-    grid = figure.add_gridspec(2, 2, height_ratios=[3, 1], width_ratios=[3, 2])
-    above = plot_powder_fit(result, ax=figure.add_subplot(grid[0, 0]), units=units)
-    below = axes_or_new(figure.add_subplot(grid[1, 0], sharex=above))
-    heckel = axes_or_new(figure.add_subplot(grid[:, 1]))
-    above.set_xlabel("")
+    plot_powder_fit(result, ax=above, units=units).set_xlabel("")
     above.tick_params(labelbottom=False)
     below.axhline(0, color="0.7", lw=0.8)
-    below.set(xlabel=DENSITY, ylabel=label("Data − fit", unit))
+    below.set(xlabel=DENSITY, ylabel="Fit − data (% of pressure)")
     for number, fit in enumerate(result.tablets, 1):
         density, colour = fit.tablet.relative_density, _colour(result, number, 0)
-        for i, residual in enumerate(np.where(fit.rows.is_fitted, fit.residual, np.nan)):
-            _dots(below, density, residual / unit.size, fit, _colour(result, number, i), i)
+        for i, misses in enumerate(fit.misses):
+            _dots(below, density, 100 * misses, fit, _colour(result, number, i), i)
         _dots(heckel, fit.tablet.axial_stress / unit.size, heckel_of(density), fit, colour, 0)
         model = np.where(_from_first_used(fit), fit.stress[0], np.nan)
         heckel.plot(model / unit.size, heckel_of(density), lw=1.2, color=colour)
     _finish_heckel(
         heckel, measures_of_record(result.tablets[0].rows.record, stress_range, None), unit
     )
-    return figure
+
+
+def _draw_finished(result: PowderFit, axes: list[Axes]) -> None:
+    assert result.finished
+    table, density, strength, _ = result.finished
+    strength = (
+        strength / (1e6 if table.is_si else 1) * (1 if result.params.surface_energy else np.nan)
+    )
+    pressure = table.pressure / (1e6 if table.is_si else 1)
+    pairs = (pressure, strength), (table.relative_density, strength), (pressure, density)
+    for ax, (x, y) in zip(axes, pairs, strict=True):
+        if not np.isnan(x + y).all():
+            ax.plot(np.sort(x), y[np.argsort(x)], color="C1", lw=1.4, label="fit")
+            ax.legend(frameon=False, loc="upper left")
+    mark_empty(axes)
 
 
 def _finish_heckel(ax: Axes, found: Measures, unit: Unit) -> None:

@@ -19,7 +19,7 @@ def test_the_command_presses_a_packing_and_a_blend(run, tmp_path):
 
     params, packing = mdr.Params(1e9, 0.3, 2e7, confinement_ratio=0.3), mdr.dem.random_packing(300)
     expected = float(mdr.dem.compact([0.7], params, packing).axial_stress[0])
-    assert peak_stress("one", "--packing") == pytest.approx(expected, rel=1e-4)
+    assert peak_stress("one") == pytest.approx(expected, rel=1e-4)
     blended = peak_stress("two", "--blend", "0.6:youngs_modulus=2GPa,yield_stress=80MPa")
     assert 1.3 * expected < blended < 3 * expected
     kinds = np.loadtxt(tmp_path / "two" / "packing.xyz", skiprows=2)[:, 0]

@@ -1,6 +1,6 @@
 import pytest
 
-from mdr_jax.experiments.tablet import drift
+from mdr_jax.experiments.tablet.experiment import Run, Tableting
 from mdr_jax.experiments.tablet.reading.reader import read_press
 from tests.files.curves import write
 
@@ -10,9 +10,15 @@ def read(tmp_path):
     return lambda content, **options: read_press(write(tmp_path, content), **options)
 
 
+def stand_in(patch):
+    """Let the surrogate stand in for the packing, in a test of anything but the packing's part."""
+    patch.setattr(
+        Tableting, "_run", lambda self, powder: Run(self.by_surrogate(powder), None, None)
+    )
+
+
 @pytest.fixture(scope="module")
-def without_drift():
-    """The fits of a record's lower parts take three quarters of the time, and only widen errors."""
+def without_packing():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(drift, "PARTS", ())
+        stand_in(patch)
         yield

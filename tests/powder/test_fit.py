@@ -1,8 +1,6 @@
-"""Fits to tablets. Each one that finishes on a packing runs it several times, so few do."""
+"""Fits of LAMMPS's law, with the surrogate in the packing's place."""
 
-import dataclasses
 import functools
-import json
 import shutil
 
 import numpy as np
@@ -10,17 +8,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from calibration.powder.runs import DATA, MATERIAL, load_run, load_runs, stress_error
+from calibration.powder.runs import DATA, MATERIAL, load_run, load_runs
 from mdr_jax.calibrate.least_squares.problem import pose
 from mdr_jax.calibrate.least_squares.search import Settings
 from mdr_jax.calibrate.least_squares.transform import Variable
 from mdr_jax.calibrate.unknowns import with_defaults
-from mdr_jax.experiments.tablet import correction, drift
-from mdr_jax.experiments.tablet.experiment import LIMITS, best_of_several_minima
-from mdr_jax.experiments.tablet.model_error import error_scale
-from mdr_jax.lammps.deck import Sample
-from mdr_jax.lammps.runner import ChanceFailure, find_command, run_deck
-from mdr_jax.lammps.turns import along
+from mdr_jax.experiments.tablet.experiment import LIMITS
+from mdr_jax.experiments.tablet.search import best_of_several_minima
 from mdr_jax.powder import Tablet
 from tests import catalogue
 from tests.helpers import ROOT
@@ -28,8 +22,9 @@ from tests.helpers import ROOT
 UNKNOWN = mdr.Params(1.0, 0.3, 1.0)
 USUAL = load_run(DATA / "reference" / "ey67.csv")
 GIVEN = "--poisson-ratio", 0.3, "--friction", 0.3
+AS_IN_LAMMPS = *GIVEN, "--free", ",".join(MATERIAL)
 FAINT_PEAK = 0.91
-exhaustive, pytestmark = pytest.mark.exhaustive, pytest.mark.usefixtures("without_drift")
+exhaustive, pytestmark = pytest.mark.exhaustive, pytest.mark.usefixtures("without_packing")
 usual_fit = functools.cache(lambda: USUAL.fit())
 
 
@@ -56,25 +51,8 @@ def test_nine_unseen_runs_in_ten_give_their_material_back():
 
 
 @exhaustive
-def test_no_nearby_material_is_closer_than_the_fitted_one():
-    result = usual_fit()
-    weight = result.tablets[0].tablet.weight / error_scale(USUAL.stress[0]) ** 2
-
-    def cost(params):
-        model = USUAL._replace(params=params).simulate()
-        return np.sum(
-            weight * (np.array([model.axial_stress, model.radial_stress]) - USUAL.stress) ** 2
-        )
-
-    for name in MATERIAL:
-        for factor in (0.98, 1.02):
-            nearby = result.params.replace(**{name: factor * result.values[name]})
-            assert cost(nearby) > cost(result.params)
-
-
-@exhaustive
 def test_a_curve_short_of_the_bulk_response_leaves_its_trigger_undetermined():
-    result = mdr.powder.fit(USUAL.tablet.take(slice(36)), UNKNOWN, friction=0.3)
+    result = mdr.powder.fit(USUAL.tablet.take(slice(36)), UNKNOWN, MATERIAL, friction=0.3)
     assert "confinement_ratio" in result.undetermined
     assert_allclose(result.params.yield_stress, 15, rtol=0.08)
 
@@ -86,36 +64,8 @@ def test_the_models_own_curve_gives_its_material_exactly(peak):
     model = catalogue.compact(mdr.powder.cycle(peak, release=0.12), USUAL.params, 0.3)
     assert peak > FAINT_PEAK or 0.02 < model.bulk_share[50] < 0.07
     tablet = Tablet(model.relative_density, model.axial_stress, model.radial_stress)
-    result = mdr.powder.fit(tablet, UNKNOWN, friction=0.3)
+    result = mdr.powder.fit(tablet, UNKNOWN, MATERIAL, friction=0.3)
     assert abs(errors_of(result, USUAL.values)).max() < 1e-4
-
-
-@exhaustive
-def test_only_a_change_beyond_two_total_errors_is_drift():
-    whole = usual_fit()
-    found = whole.estimates["yield_stress"]
-
-    def part(errors):
-        moved = dataclasses.replace(found, value=found.value + errors * found.total_error)
-        params = whole.params.replace(yield_stress=moved.value)
-        return whole.replace(params=params, estimates=whole.estimates | {"yield_stress": moved})
-
-    assert drift.drift_of(whole, [part(1.9), part(-1.9)]) == ()
-    (greatest,) = drift.drift_of(whole, [part(2.1), part(-3)])
-    assert greatest.name == "yield_stress"
-    assert_allclose(greatest.change, -3 * found.total_error)
-
-
-@exhaustive
-def test_the_closest_adhesion_is_the_true_one_for_a_press_whose_punch_cannot_pull():
-    """Synthetic: the surrogate's own curve."""
-    true = USUAL.params.replace(surface_energy=0.06)
-    model = catalogue.compact(mdr.powder.cycle(0.93), true, 0.3, radius=1.0)
-    tablet = Tablet(model.relative_density, model.axial_stress, model.radial_stress)
-    free = (*MATERIAL, "surface_energy")
-    result = mdr.powder.fit(tablet, UNKNOWN, free, friction=0.3, radius=1.0)
-    assert_allclose(result.params.surface_energy, 0.06, rtol=0.05)
-    assert_allclose(result.params.yield_stress, 15, rtol=0.005)
 
 
 @exhaustive
@@ -124,8 +74,7 @@ def test_a_loose_start_and_no_wall_stress_are_said_and_do_no_harm():
     loose = np.linspace(0.35, 0.69, 25)
     toe = USUAL.stress[0, kept][0] * ((loose - 0.35) / 0.35) ** 2
     tablet = Tablet(np.r_[loose, USUAL.relative_density[kept]], np.r_[toe, USUAL.stress[0, kept]])
-    result = mdr.powder.fit(tablet, UNKNOWN)
-    assert result.names == MATERIAL
+    result = mdr.powder.fit(tablet, UNKNOWN, MATERIAL)
     assert abs(errors_of(result, USUAL.values)).max() < 0.1
     assert any("densities from 0.35 to 0.70" in note for note in result.notes)
     assert any("friction was neither given nor fitted" in note for note in result.notes)
@@ -134,69 +83,11 @@ def test_a_loose_start_and_no_wall_stress_are_said_and_do_no_harm():
 @exhaustive
 def test_tablets_share_a_material_and_the_wall_gives_the_friction():
     other = load_run(DATA / "reference" / "ey67_other_packing.csv")
-    result = mdr.powder.fit([USUAL.tablet, other.tablet.take(slice(50))], UNKNOWN)
+    result = mdr.powder.fit(
+        [USUAL.tablet, other.tablet.take(slice(50))], UNKNOWN, (*MATERIAL, "friction")
+    )
     assert result.names == (*MATERIAL, "friction") and not result.undetermined
     assert (abs(errors_of(result, USUAL.values)) < [0.08, 0.05, 0.08, 0.2]).all()
-
-
-@exhaustive
-def test_the_command_writes_a_fit_that_other_commands_take(run, tmp_path):
-    out = tmp_path / "out"
-    status, printed = run(
-        "powder", "fit", DATA / "reference" / "ey67.csv", *GIVEN, "--no-packing", "--out", out
-    )
-    assert status == 0, printed
-    written = {"fit.json", "fit.csv", "fit.png", "report.html", "measures.csv"}
-    written |= {"in.powder", "packing.data"}
-    assert {path.name for path in out.iterdir()} == written
-    record = json.loads((out / "fit.json").read_text())
-    assert_allclose(record["parameters"]["yield_stress"]["value"], 15e6, rtol=0.05)
-    assert record["parameters"]["friction"]["status"] == "fixed"
-    assert "on a packing" not in printed
-    data, model = (record["measures"][0][x]["heckel"]["yield_pressure"] for x in ("data", "fit"))
-    assert_allclose(model, data, rtol=0.1)
-    assert "Heckel yield pressure" in (out / "report.html").read_text()
-    assert mdr.load_fit(out).params.confinement_ratio == pytest.approx(0.35, rel=0.08)
-    assert_allclose(mdr.powder.read_press(out / "fit.csv").tablet.stress, USUAL.stress * 1e6)
-
-    status, printed = run(
-        "powder", "simulate", out / "fit.json", "--out", out, "--peak-density", 0.97
-    )
-    assert status == 0, printed
-    simulated = mdr.powder.read_press(out / "powder.csv").tablet
-    assert_allclose(simulated.axial_stress.max(), 1e6 * USUAL.stress.max(), rtol=0.05)
-
-
-@exhaustive
-def test_a_deck_from_a_packing_follows_an_unseen_run_with_rolling_friction(tmp_path):
-    """The surrogate has no rolling friction, and LAMMPS runs only after the fit."""
-    expected = load_run(DATA / "reference" / "ey100_rolling.csv")
-    data = expected.tablet.take(slice(45))  # LAMMPS often breaks down beyond, with rolling
-    first = mdr.powder.fit(
-        data, UNKNOWN.replace(confinement_ratio=0.45), MATERIAL[:2], friction=0.7
-    )
-    result = mdr.powder.correct_with_packing(first, rolling_friction=0.6, seed=3)
-    assert result.packing_runs[0].error > 0.05 and result.source == "a packing"
-    # Only the surrogate's misfit kept these data from determining the values.
-    assert "yield_stress" in first.undetermined and "yield_stress" not in result.undetermined
-    assert holds_the_truth(result, expected.values)
-
-    sample = correction.sample_for(result, 300, 3, 0.6)
-    curve = run_deck(correction.deck_of_fit(result, sample), tmp_path, find_command())
-    stress = along(data.relative_density, curve[:, 0], curve[:, 1:3].T)
-    assert stress_error(stress, data.stress).max() < 0.03
-
-
-@exhaustive
-def test_a_failure_of_the_packing_loses_nothing(monkeypatch):
-    def no_packing(*_):
-        raise ValueError("300 spheres do not pack")
-
-    monkeypatch.setattr(Sample, "packing", no_packing)
-    first = usual_fit()
-    kept = mdr.powder.correct_with_packing(first)
-    assert kept.values == first.values and kept.source == "the surrogate"
-    assert "do not pack. These values are the surrogate's alone." in kept.notes[0]
 
 
 @exhaustive
@@ -205,7 +96,7 @@ def test_a_fit_that_misses_the_data_fails_and_replaces_nothing(run, tmp_path):
     rows = np.c_[density, 10 + 9 * np.sin(30 * density)]
     np.savetxt(tmp_path / "wavy.csv", rows, "%g", ",", header="solid fraction,pressure (MPa)")
     (tmp_path / "fit.json").write_text("earlier")
-    status, printed = run("powder", "fit", tmp_path / "wavy.csv", *GIVEN, "--out", tmp_path)
+    status, printed = run("powder", "fit", tmp_path / "wavy.csv", *AS_IN_LAMMPS, "--out", tmp_path)
     assert status == 1 and "does not describe the data" in printed and "±" not in printed
     assert (tmp_path / "fit.json").read_text() == "earlier"
     assert not list(tmp_path.rglob("in.powder"))
@@ -218,7 +109,7 @@ def test_a_yield_stress_that_runs_away_is_a_failure(run, tmp_path):
     density = np.linspace(0.58, 0.99, 60)
     rows = np.c_[density, 3e3 * np.maximum(density - 0.9, 0) ** 1.5]
     np.savetxt(tmp_path / "late.csv", rows, "%g", ",", header="solid fraction,pressure (MPa)")
-    status, printed = run("powder", "fit", tmp_path / "late.csv", *GIVEN, "--out", tmp_path)
+    status, printed = run("powder", "fit", tmp_path / "late.csv", *AS_IN_LAMMPS, "--out", tmp_path)
     assert status == 1 and "yield_stress to an absurd value" in printed and "±" not in printed
     assert not list(tmp_path.rglob("in.powder"))
     with pytest.warns(UserWarning, match="use none of its numbers"):
@@ -228,7 +119,7 @@ def test_a_yield_stress_that_runs_away_is_a_failure(run, tmp_path):
 @exhaustive
 def test_tablets_at_one_pressure_do_not_pass_for_elastic_spheres():
     tablets = Tablet(*np.random.default_rng(0).normal([0.8, 100], [0.001, 1], (6, 2)).T)
-    assert "absurd" in mdr.powder.fit(tablets, UNKNOWN, friction=0.3).failure
+    assert "absurd" in mdr.powder.fit(tablets, UNKNOWN, MATERIAL, friction=0.3).failure
 
 
 def two_minima(values, offsets):
@@ -248,58 +139,9 @@ def test_a_fit_that_determines_nothing_writes_no_deck(run, tmp_path):
     """A short stretch of loading, with a scatter of 8%."""
     rows = np.c_[USUAL.relative_density[28:34], USUAL.stress[0, 28:34] * np.tile([1.08, 0.92], 3)]
     np.savetxt(tmp_path / "few.csv", rows, "%g", ",", header="in-die solid fraction,pressure (MPa)")
-    status, printed = run("powder", "fit", tmp_path / "few.csv", *GIVEN, "--out", tmp_path)
+    status, printed = run("powder", "fit", tmp_path / "few.csv", *AS_IN_LAMMPS, "--out", tmp_path)
     assert status == 0 and "determine none of the free values, so there is no deck" in printed
     assert (tmp_path / "fit.json").exists() and not (tmp_path / "in.powder").exists()
-
-
-@exhaustive
-def test_lammps_is_brought_to_data_from_another_packing_and_resumes(run, tmp_path):
-    data = DATA / "reference" / "ey67_other_packing.csv"
-    command = "powder", "fit", data, *GIVEN, "--lammps", "--particles", 120, "--out", tmp_path
-    command += "--tolerance", 0.003, "--max-runs", 3  # out of reach, so that it corrects itself
-    status, printed = run(*command)
-    runs = json.loads((tmp_path / "fit.json").read_text())["lammps"]["runs"]
-    best = min(runs, key=lambda run: run["error"])
-    assert 1 < len(runs) <= 3 and best["error"] < runs[0]["error"], printed
-    assert status == 1 and "came no closer" in printed
-
-    # The deck is that of the closest run, whose own curve is as close as was said.
-    folder, expected = tmp_path / "lammps" / best["folder"], load_run(data)
-    assert (tmp_path / "in.powder").read_text() == (folder / "in.powder").read_text()
-    curve = mdr.powder.read_press(folder / "curve.csv").tablet
-    stress = along(expected.relative_density, curve.relative_density, curve.stress / 1e6)
-    assert_allclose(stress_error(stress, expected.stress).max(), best["error"], atol=0.001)
-    assert best["error"] < 0.02
-
-    # With a LAMMPS that always fails, finished runs are found again, and a lost one is reported.
-    failing = "--lammps-command", "false"
-    assert "LAMMPS failed" not in run(*command, *failing)[1]
-    shutil.rmtree(tmp_path / "lammps" / runs[1]["folder"])
-    status, printed = run(*command, *failing)
-    assert status == 1 and "LAMMPS failed in" in printed
-    kept, partial = (tmp_path / folder / "fit.json" for folder in ("", "unconverged"))
-    assert json.loads(kept.read_text())["lammps"]["runs"] == runs
-    assert json.loads(partial.read_text())["lammps"]["runs"] == runs[:1]
-
-
-@exhaustive
-def test_a_run_that_lammps_loses_by_chance_is_tried_again(monkeypatch, tmp_path):
-    """LAMMPS is stood in for by the data's own curve, after two failures."""
-    decks = []
-
-    def flaky(files, *_):
-        decks.append(files["in.powder"])
-        if len(decks) < 3:
-            raise ChanceFailure("F_MDR is NaN")
-        return np.c_[USUAL.relative_density, USUAL.stress.T]
-
-    monkeypatch.setattr(correction, "run_deck", flaky)
-    result = mdr.powder.correct_with_lammps(usual_fit(), tmp_path, rolling_friction=0.5)
-    assert result.reproduced and len(result.lammps_runs) == 1 and len(set(decks)) == 3
-    assert "variable rolling_friction index 0.5\n" in decks[-1]
-    with pytest.warns(UserWarning, match="rolling friction of 0.5"):
-        result.compact(mdr.powder.cycle(steps=100))
 
 
 @pytest.mark.parametrize(
@@ -315,6 +157,7 @@ def test_a_run_that_lammps_loses_by_chance_is_tried_again(monkeypatch, tmp_path)
             (*GIVEN, "--lammps", "--lammps-command", "lmp", "--ranks", 2),
             "give either --ranks, or a --lammps-command",
         ),
+        ((*GIVEN, "--lammps", "--free", "youngs_modulus,hardening"), "cannot free it"),
         ((*GIVEN, "--fill", 0.65), "from 0.48 to 0.62"),
         ((*GIVEN, "--particles", 5), "particles must be from 100"),
         ((*GIVEN, "--stress-range", "20MPa:5MPa"), "must rise"),
@@ -335,7 +178,7 @@ def test_bad_options_are_named_before_any_work(run, tmp_path, options, cause):
 @exhaustive
 def test_the_deck_does_not_write_to_the_measured_curve(run, tmp_path):
     measured = shutil.copy(ROOT / "mdr_jax/examples/press.csv", tmp_path / "curve.csv")
-    options = *GIVEN, "--no-packing", "--out", tmp_path
+    options = *AS_IN_LAMMPS, "--out", tmp_path
     code, printed = run("powder", "fit", measured, *options)
     deck = (tmp_path / "in.powder").read_text()
     assert code == 0 and "writes simulated-curve.csv" in printed

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
+from calibration.powder.runs import MATERIAL
 from mdr_jax.powder import Tablet
 from tests import catalogue
 from tests.helpers import compilations, unit_noise
@@ -13,11 +14,11 @@ from tests.powder.test_records import RECORDS, record
 
 UNKNOWN = mdr.Params(1.0, 0.3, 1.0)
 POWDER = mdr.Params(4e9, 0.3, 6e7, confinement_ratio=0.35)
-pytestmark = [pytest.mark.exhaustive, pytest.mark.usefixtures("without_drift")]
+pytestmark = [pytest.mark.exhaustive, pytest.mark.usefixtures("without_packing")]
 
 
 def fit_of(name, **options):
-    return mdr.powder.fit(record(name, **options).tablets, UNKNOWN, friction=0.3)
+    return mdr.powder.fit(record(name, **options).tablets, UNKNOWN, MATERIAL, friction=0.3)
 
 
 def assert_agree(result, control, rtol):
@@ -27,7 +28,7 @@ def assert_agree(result, control, rtol):
 
 
 @pytest.fixture(scope="module")
-def control(without_drift):
+def control(without_packing):
     return fit_of("press_control.csv")
 
 
@@ -53,7 +54,7 @@ def test_masked_rows_are_not_fitted(control):
     is_bad = np.isin(np.arange(len(tablet.weight)), range(40, 60))
     stress = np.ma.array(tablet.axial_stress * np.where(is_bad, 1.3, 1), mask=is_bad)
     masked = Tablet(tablet.relative_density, stress, has_approach=True)
-    assert_agree(mdr.powder.fit(masked, UNKNOWN, friction=0.3), control, 0.03)
+    assert_agree(mdr.powder.fit(masked, UNKNOWN, MATERIAL, friction=0.3), control, 0.03)
 
 
 def test_a_long_record_with_filtered_noise_hum_and_spikes_gives_the_clean_ones_fit(read):
@@ -67,7 +68,7 @@ def test_a_long_record_with_filtered_noise_hum_and_spikes_gives_the_clean_ones_f
     noisy[0][[20_000, 71_000, 95_000]] += force.max()
     noisy[1][50_000] -= 1
     clean, found = (
-        mdr.powder.fit(read(table("Force (kN),Gap (mm)", *x), **SIZES).tablets, UNKNOWN)
+        mdr.powder.fit(read(table("Force (kN),Gap (mm)", *x), **SIZES).tablets, UNKNOWN, MATERIAL)
         for x in ((force, gap), noisy)
     )
     assert_allclose(found.values["yield_stress"], clean.values["yield_stress"], rtol=0.03)
@@ -78,5 +79,5 @@ def test_other_values_lengths_and_tablets_compile_nothing(control):
     tablets = [record(name).tablet for name in ("logged_control.csv", "hum.csv")]
     with compilations() as names:
         three = [*tablets, tablets[0].take(slice(150))]
-        assert not mdr.powder.fit(three, UNKNOWN.replace(poisson_ratio=0.25)).failure
+        assert not mdr.powder.fit(three, UNKNOWN.replace(poisson_ratio=0.25), MATERIAL).failure
     assert names == []

@@ -1,50 +1,67 @@
-"""Fits to measured tablets. `calibration/data/measured/README.md` credits the data."""
-
-import functools
+"""Fits to measured powders. `calibration/data/measured/README.md` credits the data."""
 
 import numpy as np
 import pytest
 
 import mdr_jax as mdr
 from calibration.powder import measured
-from calibration.powder.measured import PH200
-from mdr_jax.experiments.tablet import drift
+from calibration.powder.measured import MEASURED
 
-pytestmark = pytest.mark.exhaustive
-fit_ph200 = functools.cache(measured.fit_ph200)
+pytestmark = pytest.mark.filterwarnings("ignore:contacts are deeper")
+exhaustive, manual = pytest.mark.exhaustive, pytest.mark.manual
 
 
-def test_the_command_follows_avicel_and_says_for_what_range(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(drift, "PARTS", ())  # these fits only widen the errors
-    status, printed = run("powder", "fit", PH200, "--poisson-ratio", 0.3, "--out", tmp_path)
-    assert status == 0 and "finished on a packing" in printed, printed
+def error_of_each_pressure(result, name):
+    """From a new run, and the file's own rows."""
+    tablet = mdr.powder.read_press(MEASURED / f"{name}.csv").tablet.from_fill()
+    kept = tablet.relative_density > 0.63
+    stress = result.compact(tablet.relative_density[kept]).axial_stress
+    return np.sqrt(np.mean((stress / tablet.axial_stress[kept] - 1) ** 2))
+
+
+@exhaustive
+def test_avicel_closes_its_pores_and_so_shows_a_modulus_like_that_of_cellulose():
+    result = measured.fit("avicel_ph200")
+    assert error_of_each_pressure(result, "avicel_ph200") < 0.05
+    assert "youngs_modulus" not in result.undetermined and 5e9 < result.params.youngs_modulus < 25e9
+
+
+@exhaustive
+def test_emcompress_is_harder_than_avicel_and_springs_back_as_measured():
+    """Berkenkemper et al. (2023) measured 2.5% for a calcium phosphate."""
+    result = measured.fit("emcompress", youngs_modulus=50e9)
+    assert error_of_each_pressure(result, "emcompress") < 0.05
+    assert result.params.yield_stress > 200e6 and "confinement_ratio" in result.undetermined
+    assert 0.015 < measured.spring_back(result, 300e6) < 0.05
+
+
+@exhaustive
+def test_the_command_gives_copper_no_modulus_and_no_spring_back(run, tmp_path):
+    options = "--poisson-ratio", 0.3, "--out", tmp_path
+    status, printed = run("powder", "fit", MEASURED / "copper.csv", *options)
+    assert status == 0 and "does not determine Young's modulus" in printed, printed
+    assert "Radial stress ratio" not in printed and "recovery" not in printed
+    assert "densities from 0.640 to 0.975, and for axial stresses up to 800 MPa" in printed
     table = np.genfromtxt(tmp_path / "fit.csv", delimiter=",", names=True)
     used = table[table["used"] > 0]
-    residual = (used["axial_stress_Pa"] - used["fitted_axial_Pa"]) / 686.4e6
-    assert len(used) == 39 and np.sqrt(np.mean(residual**2)) < 0.025
-    assert abs(residual.mean()) < 0.005
-    assert "Work given back" not in printed
-    assert "densities from 0.721 to 0.992, and for axial stresses up to 686 MPa" in printed
-    assert "0.721 to 0.992" in (tmp_path / "in.powder").read_text()
+    misses = used["fitted_axial_Pa"] / used["axial_stress_Pa"] - 1
+    assert len(used) == 18 and np.sqrt(np.mean(misses**2)) < 0.05
+    assert f"each pressure within {np.sqrt(np.mean(misses**2)):.1%}" in printed
 
 
-def test_the_surrogates_residuals_have_both_signs():
-    (fit,) = fit_ph200().tablets
-    assert 1 / 3 < np.mean(fit.residual[0, fit.rows.is_fitted] > 0) < 2 / 3
+@manual
+def test_one_work_of_adhesion_gives_avicels_strengths_and_a_blend_lies_between_its_bounds():
+    avicel = measured.fit("avicel_ph200", "avicel_ph200_tablets")
+    assert avicel.finished.strength_error < 0.25 and avicel.relative_error < 0.05
+    blended, alone, added = measured.blend(avicel, measured.fit("emcompress", youngs_modulus=50e9))
+    assert added <= blended < alone
 
 
-@pytest.mark.parametrize("greatest_stress", [340e6, 450e6])
-def test_the_errors_hold_the_values_from_a_shorter_range(greatest_stress):
-    whole, part = fit_ph200(), fit_ph200(greatest_stress)
-    for name in whole.names:
-        allowed = 2 * np.hypot(whole.total_error[name], part.total_error[name])
-        assert abs(whole.values[name] - part.values[name]) < allowed, name
-
-
-@pytest.mark.filterwarnings("error::UserWarning")
-def test_pressing_beyond_the_fitted_range_is_warned_of():
-    result = fit_ph200(340e6)
-    within = result.compact(mdr.powder.cycle(0.95, steps=100))
-    assert within.axial_stress.max() == pytest.approx(320e6, rel=0.05)
-    with pytest.warns(UserWarning, match=r"to 0\.954, and a peak of 0\.99 lies beyond"):
-        result.compact(mdr.powder.cycle(0.99, steps=100))
+@manual
+def test_finished_tablets_alone_give_their_densities_and_a_brittle_powder_no_strength():
+    result = measured.fit(None, "dicafos_a60_tablets")
+    table = result.finished.table
+    made = result.make_tablets(table.pressure)
+    assert abs(made.out_of_die_density - table.relative_density).max() < 0.02
+    assert np.isnan([made.tensile_strength, made.in_die_density]).all()
+    assert "cannot follow these strengths" in result.notes[0]

@@ -110,7 +110,7 @@ def test_the_scatter_of_separate_tablets_is_no_reloading(pressures):
     scatter = np.random.default_rng(0).normal(0, 0.01, (40, 2, len(pressures)))
     for in_density, in_stress in scatter:
         density = 1 - 0.45 * np.exp(-pressures / 110) + in_density
-        assert rows_of(Tablet(density, pressures * (1 + in_stress)), None).least_density == 0
+        assert rows_of(Tablet(density, pressures * (1 + in_stress)), None).record.reloading is None
 
 
 def test_a_seating_hold_is_no_offset():

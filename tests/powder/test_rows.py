@@ -20,13 +20,13 @@ def tablet(*turns, onset, rows=30):
     return Tablet(density, np.maximum(densest - onset - 10 * (densest - density), 0))
 
 
-def test_a_packing_of_spheres_keeps_its_fill_and_every_row():
-    rows = rows_of(tablet(0.55, 0.95, 0.915, onset=0.58), None)
+def test_a_packing_of_spheres_keeps_its_fill_and_can_keep_every_row():
+    rows = rows_of(tablet(0.55, 0.95, 0.915, onset=0.58), 0.0)
     assert rows.fill == 0.55 and rows.tablet.weight.all()
 
 
 def test_rows_are_left_out_while_the_punch_is_clear_of_the_tablet():
-    rows = rows_of(tablet(0.55, 0.8, 0.7, 0.95, 0.8, onset=0.58, rows=25), None)
+    rows = rows_of(tablet(0.55, 0.8, 0.7, 0.95, 0.8, onset=0.58, rows=25), 0.0)
     density, densest = rows.tablet.relative_density, rows.densest_so_far
     lifts_at = densest - 0.098 * (densest - 0.58)  # where 2% of the stress is left
     assert rows.is_fitted[density >= lifts_at].all()
@@ -41,12 +41,13 @@ def test_a_periodic_box_that_pulls_on_an_adhesive_powder_keeps_its_rows():
 
 
 def test_a_loose_powder_is_fitted_from_where_spheres_describe_it():
-    rows = rows_of(tablet(0.1, 0.95, 0.3, onset=0.35, rows=60), None)
+    rows = rows_of(tablet(0.1, 0.95, 0.3, onset=0.35, rows=60), None, has_curve=False)
     density, used = rows.tablet.relative_density, rows.tablet.weight > 0
     assert_allclose(density[0], 0.35, atol=0.015)  # the approach is gone
     assert_allclose([density[used][0], density[used][-1]], [0.7, 0.89], atol=0.015)
     assert rows.fill == rows.history.min() == 0.48
     assert rows.loose_rows == used.argmax()
+    assert rows_of(rows.from_fill, None).least_density == 0.63  # a free curve follows it further
     assert rows_of(rows.from_fill, 0.8).tablet.weight.argmax() > used.argmax()
 
 

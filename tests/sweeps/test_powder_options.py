@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from mdr_jax.cli import material
-from mdr_jax.io.saved import SavedFit
+from mdr_jax.experiments.saved import SavedFit
 from mdr_jax.surrogate.constants import FITTED
 from mdr_jax.sweeps import powder as experiment
 from mdr_jax.sweeps.outputs import POWDER_HISTORIES
@@ -222,7 +222,7 @@ class TestCommand:
         ],
     )
     def test_options_override_a_saved_powder(self, from_fit, options, expected, tmp_path):
-        code, printed = from_fit(*options)
+        code, printed = from_fit(*options, "--no-packing")
         assert code == 0
         assert "Warning" not in printed
         settings = json.loads(mdr.open_sweep(tmp_path / "sweep.zarr").attrs["settings"])
@@ -242,23 +242,38 @@ class TestCommand:
         self, from_fit, record, options, is_beyond
     ):
         record["fitted_range"] = {"least_density": 0.7, "peak_density": 0.9, "peak_stress": 2e7}
-        code, printed = from_fit(*options)
+        code, printed = from_fit(*options, "--no-packing")
         assert code == 0
         assert ("fitted for relative densities from 0.700 to 0.900" in printed) == is_beyond
+
+    def test_a_saved_powder_is_swept_on_its_own_packing(self, from_fit, record, monkeypatch):
+        def stop(*_, **keywords):
+            given.update(keywords)
+            raise ValueError
+
+        given = {}
+        monkeypatch.setattr("mdr_jax.cli.sweep.sweep", stop)
+        record["powder"] |= {"particles": 200, "seed": 5, "rolling_friction": 0.4}
+        from_fit()
+        own = mdr.dem.random_packing(200, 0.5, 0.2, 5, radius=1e-4)
+        assert np.array_equal(given["packing"].positions, own.positions)
+        assert (given["friction"], given["rolling_friction"]) == (0.45, 0.4)
 
     @pytest.mark.exhaustive
     def test_an_undetermined_friction_matters_only_where_it_is_used(self, from_fit, record, run):
         record["parameters"]["friction"]["status"] = "undetermined"
-        code, printed = from_fit()
+        options = "--outputs", "radial_stress_ratio", "--no-packing"
+        code, printed = from_fit(*options)
         assert code == 2
-        assert "leaves friction undetermined: give --friction" in printed
-        assert from_fit("--friction", 0.3)[0] == 0
+        assert "rests on friction, which the fit leaves undetermined: give --friction" in printed
+        assert from_fit(*options, "--friction", 0.3)[0] == 0
         assert run("validity", "fit.json", "--radius", "1mm")[0] == 0
 
     @pytest.mark.parametrize(
         ("options", "cause"),
         [
             (("--surface-energy", "0.1J/m^2"), "give --radius"),
+            (("--vary", "fill=0.5,0.6"), "give --no-packing"),
             (("--stress-range", "2MPa"), "LOW:HIGH"),
             (("--stress-range", "2:8"), "needs a unit of stress"),
         ],

@@ -139,8 +139,9 @@ def _summed(
     pairs = size * index[:, :, None] + index[:, None]
     hessian = _added_at(pairs, hessians, size**2).reshape(-1, size, size)
     if problem.penalty is not None:
-        pull = (problem.penalty * theta[:, None]).sum(axis=-1)
-        cost += (pull * theta).sum(axis=-1) / 2
+        departure = theta if problem.usual is None else theta - problem.usual
+        pull = (problem.penalty * departure[:, None]).sum(axis=-1)
+        cost += (pull * departure).sum(axis=-1) / 2
         gradient, hessian = gradient + pull, hessian + problem.penalty
 
     flags = {name: flag.all(axis=1) for name, flag in flags.items()}

@@ -13,8 +13,8 @@ minimises the cost
 
 summed over its curves, series and rows. Here r is the residual, w its weight, ρ the loss function
 and s the scale of the loss. Ordinary least squares has ρ(z) = z. The robust losses grow more slowly
-where r exceeds s, and so give less weight to outliers. A regularised fit adds the penalty ½·θᵀ·P·θ
-to the cost.
+where r exceeds s, and so give less weight to outliers. A regularised fit adds the penalty ½·Δᵀ·P·Δ
+to the cost, where Δ is θ less its usual value.
 
 A `Residual` is a function of one curve. It takes the values of that curve's parameters and its
 inputs. It returns the model minus the data, `[series, rows]`, which should be of order one at most,
@@ -83,6 +83,7 @@ class Problem(Pytree):
         loss: the name of the loss function, which is a key of `LOSSES`.
         block: the number of fits that are evaluated together, which is the size that is compiled.
         penalty: `[fits, θ, θ]`, the matrix P, or None if the fits are not regularised.
+        usual: `[fits, θ]`, the θ at which the penalty vanishes, or None if that is zero.
         jacobian: the function that evaluates and differentiates the residuals, if there is one.
     """
 
@@ -96,6 +97,7 @@ class Problem(Pytree):
     loss: str = static()
     block: int = static()
     penalty: Any = None
+    usual: Any = None
     jacobian: Jacobian | None = static(default=None)
 
     @property

@@ -1,8 +1,8 @@
 """The parts of a report that are specific to particles.
 
 They are the error of each flat, the events, the commands for LAMMPS and the CSV file of the fitted
-rows. `io/report.py` has the parts that all fits share. `is_si` says whether the data are known to
-be in SI units, in which case the numbers are shown with units.
+rows. `experiments/report.py` has the parts that all fits share. `is_si` says whether the data are
+known to be in SI units, in which case the numbers are shown with units.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,9 +16,9 @@ from mdr_jax.experiments.particle.events.event import BREAK, STRENGTH_FORMULA, E
 from mdr_jax.experiments.particle.for_lammps import LammpsFit
 from mdr_jax.experiments.particle.reading.travel import FLATS_SUMMED, SUMMED
 from mdr_jax.experiments.particle.result import CurveFit
+from mdr_jax.experiments.report import FIGURE, ROWS, Paragraph, Report, Section, fit_report
+from mdr_jax.experiments.saved import Input
 from mdr_jax.io.output import stacked_csv, with_unit
-from mdr_jax.io.report import FIGURE, ROWS, Paragraph, Report, Section, fit_report
-from mdr_jax.io.saved import Input
 from mdr_jax.io.units import with_readable_unit
 from mdr_jax.lammps.line import WALL_FACTOR
 

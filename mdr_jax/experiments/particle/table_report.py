@@ -12,8 +12,8 @@ from mdr_jax.calibrate.result import TOTAL_ERROR, UNDETERMINED, Estimate
 from mdr_jax.experiments.particle.events.event import STRENGTH_FORMULA
 from mdr_jax.experiments.particle.notes import FOR_TRUE_VALUES, NO_PORES, PERFECTLY_PLASTIC
 from mdr_jax.experiments.particle.result import EFFECTIVE, effective_names, effective_values
+from mdr_jax.experiments.report import Paragraph, Report, Section, TextTable
 from mdr_jax.io.output import csv_text, with_unit
-from mdr_jax.io.report import Paragraph, Report, Section, TextTable
 from mdr_jax.io.units import kind_of, readable_unit
 from mdr_jax.models.params import Params
 from mdr_jax.parameters import OF_A_MACHINE, label_of

@@ -1,20 +1,16 @@
 """The densities and stresses for which a powder's fitted values hold."""
 
 import warnings
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mdr_jax.experiments.tablet.rows import TabletRows
-
 MARGIN = 0.005  # in relative density: about the scatter between tablets that are pressed alike
+PRESSURE_MARGIN = 0.05
 
 
 class FittedRange(NamedTuple):
     """The range of the rows that a powder's fit used, within which its values hold.
-
-    A real powder gives other values when it is fitted over another range.
 
     Attributes:
         least_density: the lowest relative density of first loading that was fitted.
@@ -27,17 +23,17 @@ class FittedRange(NamedTuple):
     peak_stress: float
 
     @classmethod
-    def of(cls, tablets: Sequence[TabletRows]) -> "FittedRange":
+    def of(cls, densities: np.ndarray, stresses: np.ndarray) -> "FittedRange":
         """Find the range that the fitted rows of some tablets cover together.
 
         Args:
-            tablets: the `rows` of each `TabletFit`.
+            densities: the greatest relative density so far, in each fitted row.
+            stresses: the axial stresses.
 
         Returns:
             The smallest range that includes them all.
         """
-        reached = np.concatenate([rows.densest_so_far[rows.is_fitted] for rows in tablets])
-        return cls(float(reached.min()), float(reached.max()), max(rows.peak for rows in tablets))
+        return cls(float(densities.min()), float(densities.max()), float(stresses.max()))
 
     def describe(self, unit: str = "", unit_size: float = 1.0) -> str:
         """State the range in a sentence.
@@ -66,6 +62,19 @@ class FittedRange(NamedTuple):
                     stacklevel=3,
                 )
                 return
+
+    def warn_of_pressures(self, pressures: Any) -> None:
+        """Warn if a powder is to be pressed harder than it was in the fit.
+
+        Args:
+            pressures: the greatest stresses on the punch.
+        """
+        if (ratio := np.max(pressures) / self.peak_stress) > 1 + PRESSURE_MARGIN:
+            warnings.warn(
+                f"a pressure is {ratio:.3g} times the greatest that was fitted. A real powder may "
+                "be far from this one there.",
+                stacklevel=3,
+            )
 
     @property
     def _densities(self) -> str:

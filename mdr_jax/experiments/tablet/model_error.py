@@ -1,41 +1,60 @@
-"""The surrogate's own error against LAMMPS: in each row of a curve, and in a fitted value.
+"""How far a powder's fitted values may be from the true ones, apart from the effect of noise.
 
-It includes the scatter between random packings of 300 spheres. The constants are chosen so that the
-total errors match the actual errors of fits to the training runs, and
-`python -m calibration.powder.compare` checks them.
-
-Errors of fitted values are in the coordinates θ of `calibrate/least_squares/transform.py`, and so
-are relative errors for a parameter that is fitted as a logarithm. `ABSORBED` and
-`USUAL_MISFIT` are weighted RMS errors in stress, as fractions of the peak stress.
+Two packings of 300 spheres differ by a factor on their stress and by a shift in their density, and
+a little in the shape of their curves. A value that the fit has held at its usual size may be
+another. Each of those changes the residuals by some m, which a fit would absorb by moving θ by
+H⁻¹·Jᵀ·W·m. `python -m calibration.powder.fits` checks the errors that follow.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
+from mdr_jax.calibrate.least_squares.linearisation import Linearisation
+from mdr_jax.calibrate.least_squares.problem import Problem
+from mdr_jax.calibrate.least_squares.uncertainty import Uncertainty
+from mdr_jax.experiments.tablet.packed import PackedPowder
+from mdr_jax.experiments.tablet.priors import CONFINEMENT_SPREAD, PRECISION, STIFFNESS_SPREAD
+from mdr_jax.experiments.tablet.specimens import with_values
+
 GREATEST_ERROR = 0.3  # a value whose total error in θ is greater counts as undetermined
-BIAS = 0.02  # the error in θ that every fitted value has
-ABSORBED = 0.003  # the error that a fit absorbs into its values, so that no residual shows it
-USUAL_MISFIT = 0.01  # nine in ten fits to LAMMPS runs have a smaller misfit
+STRESS_SCATTER, DENSITY_SCATTER = 0.02, 0.004  # between two packings
 
 
-def error_scale(axial_stress: np.ndarray, at_no_load: float = 1 / 3) -> np.ndarray:
-    """The surrogate's usual error in each row, divided by its error at the peak stress.
+def model_covariance(
+    by_surrogate: Callable[..., np.ndarray],
+    powder: PackedPowder,
+    problem: Problem,
+    best: Linearisation,
+    uncertainty: Uncertainty,
+    misfit: float,
+) -> np.ndarray:
+    """`[θ, θ]`. A fit with a large `misfit` is taken to have absorbed half as much again."""
+    params, now = powder.params, by_surrogate(powder)
+    stresses = {
+        x: (1 + STRESS_SCATTER) * params.scalars()[x] for x in ("youngs_modulus", "yield_stress")
+    }
+    changes = [
+        by_surrogate(with_values(powder, **stresses)) - now,
+        by_surrogate(powder, DENSITY_SCATTER) - now,
+    ]
+    # The effect of a held value grows towards one side, so it is taken from two deviations away.
+    far = {
+        "youngs_modulus": params.youngs_modulus * np.exp(-2 * STIFFNESS_SPREAD),
+        "confinement_ratio": (params.confinement_ratio or 0) + 2 * CONFINEMENT_SPREAD,
+    }
+    held = np.compress(problem.transform.low[0] == problem.transform.high[0], problem.names)
+    changes += [(by_surrogate(with_values(powder, **{x: far[x]})) - now) / 2 for x in held]
 
-    It grows linearly with the greatest stress so far, from `at_no_load` to one. A fit weights each
-    row by its inverse square. With equal weights, the yield stress would be set by the rows near
-    the peak, where the bulk response hides its effect.
-    """
-    so_far = np.maximum.accumulate(np.maximum(axial_stress, 0))
-    return at_no_load + (1 - at_no_load) * so_far / so_far[-1]
-
-
-def model_error(sensitivity: np.ndarray, weighted_misfit: float, on_packing: bool) -> np.ndarray:
-    """The error in θ that the surrogate causes, as one standard deviation.
-
-    It is a constant bias, added in quadrature to an error in stress times the `sensitivity` of each
-    unknown to such an error. A misfit above the usual one suggests that the fitted values have
-    absorbed as much again, so the excess is added in quadrature to the error in stress.
-
-    A fit that was finished `on_packing` has no bias, but still has the scatter between packings.
-    """
-    in_stress = np.hypot(ABSORBED, max(weighted_misfit - USUAL_MISFIT, 0))
-    return np.hypot(0.0 if on_packing else BIAS, sensitivity * in_stress)
+    weight, total = problem.weight[0], problem.total_weight[0]
+    systematic, variance = uncertainty.systematic[0], max(PRECISION, misfit / 2) ** 2
+    covariance = variance * systematic
+    for change in changes:
+        pull = np.einsum("sdr,sdpr->p", weight * change, best.jacobian[0])
+        move = systematic @ pull / total
+        # What a fit cannot absorb would show in its residuals, and so limits the size of the
+        # change.
+        precision = 1 + (np.sum(weight * change**2) - pull @ move) / (variance * total)
+        likeliest = np.sum(weight * change * best.residual[0]) / (variance * total * precision)
+        covariance = covariance + (1 / precision + likeliest**2) * np.outer(move, move)
+    return covariance

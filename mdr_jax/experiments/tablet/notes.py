@@ -9,11 +9,13 @@ import numpy as np
 
 from mdr_jax.calibrate.result import NOT_CONVERGED, notes_on_undetermined
 from mdr_jax.experiments.tablet.cleaning import describe_pauses, describe_reloading
+from mdr_jax.experiments.tablet.packed import SPRING_BACK
+from mdr_jax.experiments.tablet.priors import ANCHOR
 from mdr_jax.experiments.tablet.result import MAX_ERROR, PowderFit, TabletFit
 from mdr_jax.models.params import reaches_full_density
-from mdr_jax.surrogate.packing import Powder, outside_campaign
+from mdr_jax.parameters import HARDENING, stem
 
-USUAL_ERROR = 0.035  # RMS, as a fraction of the peak stress; few fits to LAMMPS runs exceed it
+USUAL_ERROR = 0.05  # RMS, of each pressure; no fit of a whole curve to a measured powder exceeds it
 WHY_MISSED = (
     "Its spheres carry little load below a density of 0.65, and they neither break nor creep. "
     "A higher least density leaves loose powder out."
@@ -21,25 +23,49 @@ WHY_MISSED = (
 TOO_DENSE = 1.05  # a relative density that elastic compression of the solid can hardly explain
 
 
-def notes_on(result: PowderFit, is_solved: bool) -> tuple[str, ...]:
-    """Return all the notes on a fit, with the most serious first.
+def notes_on(result: PowderFit, is_solved: bool, problems: list[str]) -> tuple[str, ...]:
+    """Return the notes on a fit, with the most serious first.
 
-    `is_solved` says whether the model has a solution in every row.
+    `is_solved` says whether the model has a solution in every row, and `problems` are its
+    packing's.
     """
     notes = list(_on_failure(result, is_solved))
     for number, fit in enumerate(result.tablets, 1):
-        name = fit.name(number)
+        name, error = fit.name(number), np.nanmax(fit.relative_errors)
         notes += [f"{name}: {note}" for note in _on_rows(fit)]
-        if fit.worst_error > MAX_ERROR and len(result.tablets) > 1:
-            notes.append(f"{name} is missed by {fit.worst_error:.0%} of its peak. Fit it alone.")
+        if error > MAX_ERROR and len(result.tablets) > 1:
+            notes.append(f"{name} is missed by {error:.0%} of each pressure. Fit it alone.")
     if not result.failure:
-        notes += [*_on_parameters(result), *_on_model(result)]
-    return tuple(notes)
+        notes += [*_on_finished(result), *_on_parameters(result), *_on_model(result)]
+    return (*notes, *(f"In the packing, {problem}." for problem in problems))
+
+
+def notes_on_strengths(result: PowderFit) -> Iterator[str]:
+    assert result.finished
+    table, model = result.finished.table, result.finished.tensile_strength
+    if result.params.surface_energy:
+        yield (
+            f"One work of adhesion follows {np.sum(model > 0)} strengths within "
+            f"{result.finished.strength_error:.0%} (RMS). It is an effective value, since only its "
+            "ratio to the radius matters."
+        )
+    elif np.any(model > 0):
+        measured, simulated = (
+            x[model > 0].max() / x[model > 0].min() for x in (table.tensile_strength, model)
+        )
+        yield (
+            "One work of adhesion cannot follow these strengths, so none is predicted. They span a "
+            f"factor of {measured:.1f}, and the model's of {simulated:.1f}. That is usual for a "
+            "brittle powder, whose fragments make new bonds. Use the measured profiles instead."
+        )
+    else:
+        yield "No simulated tablet could be freed and broken, so no strength is predicted."
 
 
 def _on_failure(result: PowderFit, is_solved: bool) -> Iterator[str]:
     if not result.describes_data:
-        yield f"The model cannot reach these data. {_greatest_miss(result)} {WHY_MISSED}"
+        where = f" {_greatest_miss(result)}" if result.tablets else ""
+        yield f"The model cannot reach these data.{where} {WHY_MISSED}"
     elif result.absurd:
         yield (
             f"The model cannot reach these data with a sensible {' and '.join(result.absurd)}. "
@@ -60,14 +86,13 @@ def _on_failure(result: PowderFit, is_solved: bool) -> Iterator[str]:
 
 def _greatest_miss(result: PowderFit) -> str:
     """A sentence on where, and by how much, the worst-fitted stress is farthest from the data."""
-    fit = max(result.tablets, key=lambda fit: fit.worst_error)
-    direction = int(np.nanargmax(fit.errors))
-    residual = np.nan_to_num(fit.residual[direction]) * fit.rows.is_fitted / fit.rows.peak
-    row = abs(residual).argmax()
-    side, name = "below" if residual[row] > 0 else "above", ("axial", "radial")[direction]
+    fit = max(result.tablets, key=lambda fit: np.nanmax(fit.relative_errors))
+    direction = int(np.nanargmax(fit.relative_errors))
+    row = np.nanargmax(abs(misses := fit.misses[direction]))
+    side, name = "above" if misses[row] > 0 else "below", ("axial", "radial")[direction]
     return (
         f"At a density of {fit.tablet.relative_density[row]:.2f}, its closest curve lies {side} "
-        f"the {name} stress by {abs(residual[row]):.0%} of the peak."
+        f"the {name} stress by {abs(misses[row]):.0%} of the pressure."
     )
 
 
@@ -89,7 +114,7 @@ def _on_rows(fit: TabletFit) -> Iterator[str]:
         yield (
             f"the first {loose:,} rows from the fill were left out: densities from {first:.2f} to "
             f"{rows.least_density:.2f}, and up to {reached / rows.peak:.0%} of the peak stress. "
-            "Loose powder rearranges in a way that spheres do not."
+            "Spheres do not describe so loose a powder."
         )
     if rows.lifted_rows:
         yield f"{rows.lifted_rows:,} rows after the punch had left the tablet were left out."
@@ -102,14 +127,21 @@ def _on_rows(fit: TabletFit) -> Iterator[str]:
         yield f"{joined:,} rows were averaged into {len(rows.tablet.weight):,}."
 
 
+def _on_finished(result: PowderFit) -> Iterator[str]:
+    least = result.setup.least_density
+    if result.finished and (loose := np.sum(result.finished.table.relative_density < least)):
+        yield f"{loose:,} finished tablets below a relative density of {least:g} were left out."
+
+
 def _on_parameters(result: PowderFit) -> Iterator[str]:
     yield from notes_on_undetermined(result)
-    for name, change, density in result.drift:
+    if SPRING_BACK in result.powder.unknown:
         yield (
-            f"{result.label(name)} depends on the range that is fitted. If the record is fitted "
-            f"only up to a density of {density:.2f}, it changes by "
-            f"{change / result.values[name]:+.0%}. Its total error includes that."
+            "No spring-back or wall stress is predicted, since they rest on Young's modulus. If "
+            "you know it, give `youngs_modulus`."
         )
+    if {"yield_stress", HARDENING.name} <= set(map(stem, result.names)):
+        yield f"Y is that of a perfectly plastic solid with the fitted pressure at δ/R = {ANCHOR}."
     if result.setup.is_friction_assumed:
         yield (
             f"The friction was neither given nor fitted, and is taken as {result.friction:g}. The "
@@ -118,19 +150,14 @@ def _on_parameters(result: PowderFit) -> Iterator[str]:
 
 
 def _on_model(result: PowderFit) -> Iterator[str]:
-    setup, densest = result.setup, result.fitted_range.peak_density
-    powder = Powder(result.params, result.friction, setup.spread, result.fill, setup.radius)
     model = result.params.closure
-    if caveat := model.packing_caveat if setup.on_packing else model.powder_caveat:
+    if model.packing_caveat:
         error = "that of the paper's model" if model.accuracy else "unknown"
-        yield f"The total error is {error}, since {caveat}."
-    elif not setup.on_packing and (
-        outside := outside_campaign(powder, densest, unknown=result.undetermined)
-    ):
-        yield f"The fit lies outside the range that was checked against LAMMPS: {outside}."
-    if result.worst_error > USUAL_ERROR:
+        yield f"The total error is {error}, since {model.packing_caveat}."
+    if result.relative_error > USUAL_ERROR:
+        lacks = "hardening curve of the powder's own, " * (result.material_curve is None)
         yield (
-            f"A stress is missed by {result.worst_error:.1%} of the peak, which is more than in "
-            f"most fits to LAMMPS. {_greatest_miss(result)} The model has no wall friction, creep "
-            "or fracture, and no compliance of the machine."
+            f"A stress is missed by {result.relative_error:.1%} of each pressure (RMS), which is "
+            f"more than usual. {_greatest_miss(result)} This model has no {lacks}wall friction, "
+            "creep or fracture, and no compliance of the machine."
         )

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from mdr_jax.calibrate.least_squares import programs
+from mdr_jax.experiments.tablet.packed import PackedPowder
 from mdr_jax.models.params import Params, may_adhere
 from mdr_jax.numerics.pytree import Pytree, static
 from mdr_jax.surrogate.compaction import compact_unchecked
@@ -37,14 +38,13 @@ class Pressing(Pytree):
     isostatic: bool = static()
 
 
-def press(
-    history: np.ndarray, params: Params, friction: Any, spread: Any, radius: Any, isostatic: bool
-) -> Pressed:
+def press(history: np.ndarray, powder: PackedPowder) -> Pressed:
     """Compute `mdr.powder.compact` from NumPy's arrays and into them. It needs float64."""
     rows = max(LEAST_ROWS, 1 << (len(history) - 1).bit_length())
     longer = np.pad(history, (0, rows - len(history)), "edge")
-    radius = radius if may_adhere(params) else None
-    pressing = Pressing(longer, params, friction, spread, radius, isostatic)
+    params, sample, isostatic = powder.params, powder.sample, powder.loading == "isostatic"
+    radius = sample.radius if may_adhere(params) else None
+    pressing = Pressing(longer, params, powder.friction, sample.spread, radius, isostatic)
     columns = programs.call(_pressed, jax.tree.map(lambda x: np.asarray(x, float), pressing))
     return Pressed(*(np.asarray(column)[..., : len(history)] for column in columns))
 

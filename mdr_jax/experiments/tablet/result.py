@@ -1,6 +1,6 @@
 """What `mdr.powder.fit` returns: a `PowderFit`, with a `TabletFit` for each tablet."""
 
-import warnings
+import dataclasses
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,22 +8,28 @@ import jax
 import numpy as np
 
 from mdr_jax.calibrate.result import FITTED, FitResult
-from mdr_jax.compaction import USUAL_FRICTION, Compaction
+from mdr_jax.compaction import USUAL_FRICTION
+from mdr_jax.dem.curve import PackingCurve
+from mdr_jax.dem.tablets import MadeTablets
 from mdr_jax.experiments.tablet.experiment import Setup
+from mdr_jax.experiments.tablet.finished.table import FinishedTablets
 from mdr_jax.experiments.tablet.fitted_range import FittedRange
 from mdr_jax.experiments.tablet.measuring import check_options, measures_of_record, measures_of_rows
+from mdr_jax.experiments.tablet.packed import IN_DIE, OUT_OF_DIE, WALL, PackedPowder
 from mdr_jax.experiments.tablet.rows import TabletRows
+from mdr_jax.experiments.tablet.strength import Strengths
 from mdr_jax.experiments.tablet.tablet import Tablet
 from mdr_jax.numerics.pytree import Pytree, static
-from mdr_jax.parameters import FRICTION
-from mdr_jax.surrogate.compaction import compact
+from mdr_jax.parameters import FRICTION, Parameter
 from mdr_jax.surrogate.measures import Measures
 
-MAX_ERROR = 0.1  # RMS, as a fraction of the peak stress; no fit to a LAMMPS run has exceeded it
-NO_ROLLING = (
-    "the values were fitted with a rolling friction of {:g}. The surrogate has none, so its "
-    "curve is not the fitted one"
-)
+# A fit fails beyond these RMS errors: of each pressure, and of a density out of the die.
+MAX_ERROR, MAX_DENSITY_ERROR = 0.15, 0.03
+NEEDS = {
+    "youngs_modulus": "an unloading, densities both in and out of the die, or closed pores",
+    "confinement_ratio": "pores that nearly close",
+    "surface_energy": "strengths, or an unloading that shows tension",
+}
 
 
 class TabletFit(Pytree):
@@ -33,7 +39,7 @@ class TabletFit(Pytree):
 
     Attributes:
         rows: the tablet as it was prepared for the fit, with counts of the rows that were left out.
-        stress: the surrogate's stresses, including any correction by a packing or by LAMMPS.
+        stress: the stresses of the packing, or of LAMMPS if that has finished the fit.
         band: the half-width of the 95% confidence band of `stress`, from the noise alone.
     """
 
@@ -68,10 +74,26 @@ class TabletFit(Pytree):
 
         They cover the fitted rows. The error of a stress that was not measured is NaN.
         """
-        used = ~np.isnan(self.residual) & self.rows.is_fitted
-        squares = np.sum(self.residual**2, axis=1, where=used)
+        return self._rms(self.residual) / self.rows.peak
+
+    @property
+    def misses(self) -> np.ndarray:
+        """`[2, rows]`: the model's stress minus the measured one, over the greatest stress so far.
+
+        On loading, that is the relative error of each pressure. It is NaN in a row that is left
+        out.
+        """
+        return np.where(self.rows.is_fitted, -self.residual / self.rows.scale, np.nan)
+
+    @property
+    def relative_errors(self) -> np.ndarray:
+        """The RMS of `misses`, for the axial and the radial stress. The fit is judged by these."""
+        return self._rms(self.misses)
+
+    def _rms(self, errors: np.ndarray) -> np.ndarray:
+        used = ~np.isnan(errors) & self.rows.is_fitted
         counts = np.where(used.any(axis=1), used.sum(axis=1), np.nan)
-        return np.sqrt(squares / counts) / self.rows.peak
+        return np.sqrt(np.sum(errors**2, axis=1, where=used) / counts)
 
     @property
     def worst_error(self) -> float:
@@ -109,19 +131,36 @@ class TabletFit(Pytree):
         return (first, high) if low < first < 0.7 * high else (low, high)
 
 
-class Drift(NamedTuple):
-    """A significant change in a fitted value when only the lower part of the record is fitted.
+class FinishedFit(NamedTuple):
+    """The finished tablets of a fit, with the model's values for each. Those not fitted are NaN.
 
     Attributes:
-        name: the name of the parameter.
-        change: the value from that part minus the value from the whole record, in the parameter's
-            own unit.
-        peak_density: the highest relative density of that part.
+        table: the tablets as they were given.
+        relative_density: the model's density out of the die, at each tablet's pressure.
+        tensile_strength: its strength at each tablet's density, or else at its pressure. If the
+            work of adhesion is undetermined, these are only the closest strengths that were found.
+        strengths: which of the strengths were fitted, and from which simulated tablets.
     """
 
-    name: str
-    change: float
-    peak_density: float
+    table: FinishedTablets
+    relative_density: np.ndarray
+    tensile_strength: np.ndarray
+    strengths: Strengths | None = None
+
+    @property
+    def density_error(self) -> float:
+        """The RMS error of the fitted relative densities, or NaN if there are none."""
+        return _rms(self.relative_density - self.table.relative_density)
+
+    @property
+    def strength_error(self) -> float:
+        """The RMS relative error of the fitted strengths, or NaN if there are none."""
+        return _rms(self.tensile_strength / self.table.tensile_strength - 1)
+
+
+def _rms(errors: np.ndarray) -> float:
+    known = errors[~np.isnan(errors)]
+    return float(np.sqrt(np.mean(known**2))) if known.size else np.nan
 
 
 class LammpsRun(NamedTuple):
@@ -140,52 +179,59 @@ class LammpsRun(NamedTuple):
 
 
 class PackingRun(NamedTuple):
-    """One run on a packing in `mdr.powder.correct_with_packing`.
+    """One run of the packing in a fit.
 
     Attributes:
         values: the value of each free parameter in this run, by name.
-        error: its greatest RMS error against the data, as in a `LammpsRun`.
+        error: its RMS error against the data, as a fraction of each pressure.
     """
 
     values: dict[str, float]
     error: float
+
+    def describe(self, number: int) -> str:
+        """Give the line that shows a fit's progress.
+
+        Args:
+            number: the run's position, counted from one.
+
+        Returns:
+            The line.
+        """
+        return f"Packing, run {number}: RMS error {self.error:.1%} of each pressure"
 
 
 class PowderFit(FitResult):
     """The material and the friction that reproduce a set of tablets. Printing it gives a report.
 
     It has all the fields of a `FitResult`, but `curves` is empty and `tablets` takes its place.
-    `rms_error` and `misfit` are fractions of the peak stress. The total error says how far a value
-    may be from the one that LAMMPS needs, and includes any drift.
+    `rms_error` is a fraction of the peak stress, and `misfit` of each pressure. The total error
+    includes the scatter between packings, and the effect of any value that the data do not show.
 
     Attributes:
         friction: the coefficient of friction between the particles, whether fitted or fixed.
-        tablets: a `TabletFit` for each tablet, in the order given.
+        tablets: a `TabletFit` for each record, in the order given.
+        finished: the `FinishedFit` of any finished tablets.
         setup: the settings of the fit, such as its `loading`, `radius` and `spread`.
-        drift: a `Drift` for each value that changes significantly when only the lower part of the
-            record is fitted.
+        source: what gave the fitted curves, "a packing" or "LAMMPS".
+        packing_runs: the runs of the packing, in order.
+        lammps_runs: the runs that `mdr.powder.correct_with_lammps` made or reused, in order.
+        reproduced: whether the closest of those is within the tolerance, or None without LAMMPS.
         absurd: the names of the parameters that ran to a value which no powder has. If there are
             any, the fit has failed.
-        rolling_friction: the coefficient of rolling friction in the runs that corrected the
-            values. It is zero without such runs.
-        lammps_runs: the runs that `mdr.powder.correct_with_lammps` made or reused, in order.
-        is_corrected: whether the values and the fitted curves are those of the closest such run.
-        reproduced: whether that run is within the tolerance, or None if LAMMPS was not used.
-        packing_runs: the runs that `mdr.powder.correct_with_packing` made, in order.
         ambiguity: for each free parameter, the distance to the farthest other minimum that fits as
             well, in the scaled coordinates of the optimiser. The total error includes half of it.
     """
 
     friction: float = USUAL_FRICTION
     tablets: tuple[TabletFit, ...] = ()
+    finished: FinishedFit | None = static(default=None)
     setup: Setup = static(default=None)
-    lammps_runs: tuple[LammpsRun, ...] = static(default=())
-    is_corrected: bool = static(default=False)
-    reproduced: bool | None = static(default=None)
-    drift: tuple[Drift, ...] = static(default=())
-    absurd: tuple[str, ...] = static(default=())
-    rolling_friction: float = static(default=0.0)
+    source: str = static(default="a packing")
     packing_runs: tuple[PackingRun, ...] = static(default=())
+    lammps_runs: tuple[LammpsRun, ...] = static(default=())
+    reproduced: bool | None = static(default=None)
+    absurd: tuple[str, ...] = static(default=())
     ambiguity: tuple[float, ...] = static(default=())
 
     QUANTITY = "stress"
@@ -199,31 +245,63 @@ class PowderFit(FitResult):
     @property
     def free_values(self) -> dict[str, float]:
         """The value of each free parameter, by name."""
-        return {name: self.values[name] for name in self.names}
+        return {name: self.estimates[name].value for name in self.names}
 
     @property
-    def source(self) -> str:
-        """What gave the fitted curves: "LAMMPS", "a packing" or "the surrogate"."""
-        if self.is_corrected:
-            return "LAMMPS"
-        return "a packing" if self.setup.on_packing else "the surrogate"
+    def rolling_friction(self) -> float:
+        """The coefficient of rolling friction for which the values hold."""
+        return self.setup.sample.rolling_friction
 
     @property
     def worst_error(self) -> float:
         """The greatest RMS error of either stress of any tablet, as a fraction of its peak."""
-        return max(fit.worst_error for fit in self.tablets)
+        return max((fit.worst_error for fit in self.tablets), default=self.rms_error)
+
+    @property
+    def relative_error(self) -> float:
+        """The greatest RMS error of either stress of any tablet, as a fraction of each pressure.
+
+        It is NaN for finished tablets alone.
+        """
+        return max((float(np.nanmax(x.relative_errors)) for x in self.tablets), default=np.nan)
 
     @property
     def describes_data(self) -> bool:
-        """Whether every stress is followed within 10% of the peak. If not, use no numbers."""
-        return self.worst_error <= MAX_ERROR
+        """Whether each pressure is followed within 15% RMS, and each density within 0.03 RMS."""
+        is_too_dense = self.finished is not None and self.finished.density_error > MAX_DENSITY_ERROR
+        return not (self.relative_error > MAX_ERROR or is_too_dense)
 
     @property
     def failure(self) -> str | None:
         """Why none of the numbers can be used, or None if they can."""
-        if self.absurd and self.describes_data:
+        if not self.describes_data:
+            return f"does not describe the data: it follows {self._closeness()}"
+        if self.absurd:
             return f"drives {' and '.join(self.absurd)} to an absurd value"
         return super().failure
+
+    def parameter(self, name: str) -> Parameter:
+        """Look up the description of a parameter.
+
+        Args:
+            name: one of `names`, or a key of `values`.
+
+        Returns:
+            Its `Parameter`, or that of the curve to which it belongs.
+        """
+        found = super().parameter(name)
+        return dataclasses.replace(found, needs=NEEDS.get(name, found.needs))
+
+    def _closeness(self) -> str:
+        parts = []
+        if self.tablets:
+            worst = max(np.nanmax(abs(fit.misses[0])) for fit in self.tablets)
+            parts.append(
+                f"each pressure within {self.relative_error:.1%} (RMS), and {worst:.1%} at worst"
+            )
+        if self.finished and not np.isnan(error := self.finished.density_error):
+            parts.append(f"the densities out of the die within {error:.3f} (RMS)")
+        return ", and ".join(parts)
 
     @property
     def determines_nothing(self) -> bool:
@@ -232,44 +310,79 @@ class PowderFit(FitResult):
 
     @property
     def fill(self) -> float:
-        """The relative density at which the spheres begin to carry load, averaged over tablets."""
-        return float(np.mean([fit.rows.fill for fit in self.tablets]))
+        """The relative density of the spheres before they are pressed."""
+        return self.setup.fill
 
     @property
     def fitted_range(self) -> FittedRange:
         """The densities and stresses for which the values hold."""
-        return FittedRange.of([fit.rows for fit in self.tablets])
+        rows = [fit.rows for fit in self.tablets]
+        densities = [x.densest_so_far[x.is_fitted] for x in rows]
+        stresses = [x.tablet.axial_stress[x.is_fitted] for x in rows]
+        if self.finished:
+            table, is_fitted = self.finished.table, ~np.isnan(self.finished.relative_density)
+            densities.append(table.relative_density[is_fitted])
+            stresses.append(table.pressure[is_fitted])
+        return FittedRange.of(np.concatenate(densities), np.concatenate(stresses))
 
-    def compact(self, relative_density: Any) -> Compaction:
-        """Press the fitted powder through a history of densities, with `mdr.powder.compact`.
+    @property
+    def powder(self) -> PackedPowder:
+        """The fitted material on the fit's own packing."""
+        was_fitted = {
+            IN_DIE: bool(self.tablets),
+            OUT_OF_DIE: self.finished is not None and not np.isnan(self.finished.density_error),
+            WALL: any(fit.tablet.has_wall_stress for fit in self.tablets),
+        }
+        return dataclasses.replace(
+            self.setup.powder(self.params, self.friction),
+            fitted_range=self.fitted_range,
+            undetermined=self.undetermined,
+            measured=tuple(name for name, is_fitted in was_fitted.items() if is_fitted),
+        )
 
-        It warns if the peak density lies outside `fitted_range`, or if the values were fitted with
-        rolling friction, which the surrogate lacks.
+    def compact(self, relative_density: Any) -> PackingCurve:
+        """Press the fit's own packing through a history of densities, as `powder.compact` does.
 
         Args:
-            relative_density: `[rows]`, the history. Its first entry is the fill density, at which
-                the powder carries no load.
+            relative_density: `[rows]`, the history.
 
         Returns:
-            The `Compaction`, with the stresses at each density.
+            The `PackingCurve`, with the stresses at each density.
         """
-        self.fitted_range.warn_if_beyond(np.max(relative_density))
-        if self.rolling_friction:
-            warnings.warn(NO_ROLLING.format(self.rolling_friction), stacklevel=2)
-        return compact(relative_density, self.params, self.friction, **self.setup.packing)
+        return self.powder.compact(relative_density)
+
+    def make_tablets(self, pressures: Any) -> MadeTablets:
+        """Make tablets of the fit's own packing, as `powder.make_tablets` does.
+
+        Args:
+            pressures: `[pressures]`, the greatest stresses on the punch.
+
+        Returns:
+            The `MadeTablets`, with NaN for whatever rests on an undetermined value.
+        """
+        return self.powder.make_tablets(pressures)
 
     def _record(self) -> dict[str, Any]:
-        packing, runs = self.setup.packing, self.lammps_runs
+        powder, finished = self.powder, self.finished
+        conditions = powder.sample._asdict() | {"radius": self.setup.radius}
+        conditions |= {
+            x: getattr(powder, x) for x in ("loading", "fill", "true_density", "measured")
+        }
         return super()._record() | {
-            "powder": packing | {"fill": self.fill, "rolling_friction": self.rolling_friction},
+            "relative_error": self.relative_error,
+            "powder": conditions,
             "fitted_range": self.fitted_range._asdict(),
-            "drift": [drift._asdict() for drift in self.drift],
             "tablets": [_tablet_entry(fit) for fit in self.tablets],
+            "finished_tablets": finished
+            and {
+                "density_error": finished.density_error,
+                "strength_error": finished.strength_error,
+            },
             "source": self.source,
             "packing": {"runs": [run._asdict() for run in self.packing_runs]},
             "lammps": {
                 "reproduced": self.reproduced,
-                "runs": [run._asdict() | {"folder": run.folder.name} for run in runs],
+                "runs": [run._asdict() | {"folder": run.folder.name} for run in self.lammps_runs],
             },
         }
 
@@ -287,4 +400,6 @@ def _tablet_entry(fit: TabletFit) -> dict[str, Any]:
         "lifted_rows": fit.rows.lifted_rows,
         "axial_error": fit.errors[0],
         "radial_error": fit.errors[1],
+        "relative_axial_error": fit.relative_errors[0],
+        "relative_radial_error": fit.relative_errors[1],
     }

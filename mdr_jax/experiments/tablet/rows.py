@@ -1,15 +1,15 @@
 """Choosing the rows of a tablet to fit, and the history of densities at which to simulate them.
 
-The surrogate describes a packing of spheres that was never pressed before and does not creep, so
+The model is a packing of spheres that was never pressed before and does not creep, so
 these kinds of row are left out:
 
 - The approach, in which the punch has not yet reached the powder.
-- Loose powder, which rearranges in a way that spheres do not.
+- Loose powder, whose small load depends on chance, and which rearranges as spheres do not.
 - Holds, and the reloading of a powder that was pressed before (`events.py`).
 - Rows after the punch has lifted off the tablet, when its position no longer gives the density.
 
 A long record is averaged. Every density here is a relative density. The fill is the density at
-which the powder, or the packing, begins to carry load. The packing is the surrogate's spheres.
+which the powder, or the packing, begins to carry load.
 `LOADED` is the fraction of the peak stress above which a row counts as under load.
 """
 
@@ -29,7 +29,8 @@ from mdr_jax.surrogate.packing import RANGES
 MAX_ROWS, BINS = 127, 100  # a record of over MAX_ROWS rows is averaged into about BINS rows
 BINS_PER_REVERSAL = 10
 LEAST_JAMMING_DENSITY = 0.53  # below it, spheres with the usual friction carry hardly any load
-REARRANGED = 0.7  # above this density, an initially loose powder is taken to behave like spheres
+JAMMED = 0.63  # below this density, the stresses of two packings differ by over a tenth
+REARRANGED = 0.7  # only a free curve can follow an initially loose powder below this density
 LEAST_PEAK = 0.65  # below this density, a packing has hardly begun to yield
 FILL_OFFSET = 0.01  # the load begins this far below the density at which a press first detects it
 MAX_RELEASE = 1.25  # at this multiple of the least volume so far, the punch has surely lifted
@@ -43,7 +44,7 @@ class TabletRows(NamedTuple):
         from_fill: the record without its approach. A table with one tablet in each row is sorted by
             density instead.
         tablet: the rows for the fit, averaged if they were many. Those left out have zero weight.
-        fill: the fill density of the surrogate, which lies in the range that spheres can have.
+        fill: the fill density of the packing, which lies in the range that spheres can have.
         least_density: the density below which the first loading is left out.
         approach_rows: the number of rows before the punch reached the powder.
         loose_rows: the number of rows of first loading below `least_density`.
@@ -77,6 +78,12 @@ class TabletRows(NamedTuple):
         return float(self.tablet.axial_stress[self.is_fitted].max())
 
     @property
+    def scale(self) -> np.ndarray:
+        """For each row, the stress by which its error is judged: the greatest axial one so far."""
+        so_far = np.maximum.accumulate(np.minimum(self.tablet.axial_stress, self.peak))
+        return np.maximum(so_far, LOADED * self.peak)
+
+    @property
     def is_fitted(self) -> np.ndarray:
         return self.tablet.weight > 0
 
@@ -85,11 +92,13 @@ class TabletRows(NamedTuple):
         return np.maximum.accumulate(self.tablet.relative_density)
 
 
-def rows_of(recorded: Tablet, least_density: float | None, fill: float | None = None) -> TabletRows:
+def rows_of(
+    recorded: Tablet, least_density: float | None, fill: float | None = None, has_curve: bool = True
+) -> TabletRows:
     """Prepare a tablet for a fit. If `least_density` or `fill` is None, the record decides it."""
     record = clean(recorded)
     if least_density is None:
-        least_density = REARRANGED if _begins_loose(record.smooth) else 0.0
+        least_density = REARRANGED if not has_curve and _begins_loose(record.smooth) else JAMMED
         least_density = record.reloading.density if record.reloading else least_density
     density = record.smooth.relative_density
     measured = record.measured.replace(relative_density=density)

@@ -19,7 +19,7 @@ from mdr_jax.calibrate.result import (
     meaning_of_errors,
     points_of_curve,
 )
-from mdr_jax.io.saved import Input, fit_json
+from mdr_jax.experiments.saved import Input, fit_json
 from mdr_jax.io.units import readable_unit, with_readable_unit
 from mdr_jax.parameters import flag
 from mdr_jax.version import __version__
@@ -159,7 +159,7 @@ def _html(
     sections: Sequence[Section],
 ) -> str:
     """One page that needs no other file."""
-    loader = jinja2.PackageLoader("mdr_jax", "io")
+    loader = jinja2.PackageLoader("mdr_jax", "experiments")
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     return templates.get_template(PAGE).render(
         title=", ".join(dict.fromkeys(file.path.name for file in inputs)),

@@ -7,7 +7,7 @@ import pkgutil
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +21,10 @@ from mdr_jax.models.params import Params, check
 from mdr_jax.numerics.pytree import STORABLE, Storable
 from mdr_jax.parameters import OF_A_MACHINE, REQUIRED, SCALARS, stem
 from mdr_jax.version import LAST_WITH_WRONG_FRICTION, WRONG_FRICTION, __version__
+
+if TYPE_CHECKING:
+    from mdr_jax.dem.curve import PackingCurve
+    from mdr_jax.experiments.tablet.packed import PackedPowder
 
 FORMAT, FORMAT_WITH_BULK = 1, 2  # 2 makes an old release refuse a fit whose ψ_b it would overlook
 
@@ -69,20 +73,43 @@ class SavedFit(NamedTuple):
         return None if self.record.get("converged", True) else "did not converge"
 
     @property
+    def is_of_powder(self) -> bool:
+        """Whether it is the fit of a powder, and not of a particle."""
+        return "powder" in self.record
+
+    @property
+    def powder(self) -> "PackedPowder":
+        """The material on the fit's own packing. That of a particle gets the usual packing."""
+        from mdr_jax.experiments.tablet.packed import stored_powder  # it loads all of `mdr.dem`
+
+        return stored_powder(self.params, self.radii, self.undetermined, self.record)
+
+    def compact(self, relative_density: Any) -> "PackingCurve":
+        """Press the fit's own packing through a history of densities, as `powder.compact` does.
+
+        Args:
+            relative_density: `[rows]`, the history.
+
+        Returns:
+            The `PackingCurve`, with the stresses at each density.
+        """
+        return self.powder.compact(relative_density)
+
+    @property
     def is_outdated(self) -> bool:
         """Whether it is the fit of a powder from release 0.1.0, whose friction was wrong."""
-        return "powder" in self.record and self.record.get("version") == LAST_WITH_WRONG_FRICTION
+        return self.is_of_powder and self.record.get("version") == LAST_WITH_WRONG_FRICTION
 
     @property
     def undetermined(self) -> tuple[str, ...]:
         """The names of the material's parameters that the data did not determine.
 
-        Their values in `params` mean nothing. The yield stress is not among them if it is only the
-        first point of a fitted flow curve that is determined.
+        Their values in `params` mean nothing. The yield stress is not among them if it is only one
+        point of a fitted curve that is determined.
         """
         names, curve = self.with_status(UNDETERMINED), self.record.get("material_curve", {})
         coefficients = set(curve.get("coefficients", ()))
-        has_curve = curve.get("name") == "flow_stress" and coefficients - set(names)
+        has_curve = coefficients - set(names)
         return tuple(name for name in names if not (has_curve and name == "yield_stress"))
 
     def with_status(self, status: str) -> tuple[str, ...]:
@@ -210,7 +237,8 @@ def load_fit(path: str | os.PathLike[str]) -> SavedFit:
         warnings.warn(f"the fit in {path} {saved.failure}: use none of its numbers", stacklevel=2)
     elif saved.undetermined:
         names = ", ".join(saved.undetermined)
-        warnings.warn(f"the fit in {path} leaves {names} undetermined: replace it", stacklevel=2)
+        advice = "its values hold only together" if saved.is_of_powder else "replace it"
+        warnings.warn(f"the fit in {path} leaves {names} undetermined: {advice}", stacklevel=2)
     return saved
 
 

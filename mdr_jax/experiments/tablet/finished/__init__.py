@@ -1,0 +1,1 @@
+"""Finished tablets, which have left the die and been weighed, measured and broken."""
