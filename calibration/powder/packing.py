@@ -82,7 +82,7 @@ def steps() -> None:
         (1000, 0.2),
     ):
         params = mdr.Params(float(stiffness), 0.3, 1.0, confinement_ratio=0.3)
-        given = (
+        given: Any = (
             density,
             Properties.checked(params, 0.3, 0.0, float(damping)),
             packing,

@@ -88,7 +88,7 @@ def read_finished(path: Path, options: Options, records: list[PressFile]) -> Fin
             f"{path} and the press's record state different true densities: give --true-density"
         )
     keywords["true_density"] = keywords.get("true_density") or (None if own else of_press)
-    table = read_tablets(path, **keywords)
+    table: FinishedTablets = read_tablets(path, **keywords)
     say("\n  ".join([f"Read {path}", *table.understood]))
     return table
 

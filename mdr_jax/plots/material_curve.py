@@ -52,5 +52,6 @@ def plot_material_curve(
         highest = max(highest, true.max())
     ax.set(xlabel=argument, ylabel=label(stress, unit), ylim=(0, 1.2 * highest))
     ax.margins(x=0)
+    ax.locator_params("x", nbins=6)
     ax.legend(frameon=False, loc="lower right")
     return ax

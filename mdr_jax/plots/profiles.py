@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator
 
 from mdr_jax.experiments.tablet.finished.profiles import Profiles, level_means
 from mdr_jax.io.units import Unit
@@ -49,7 +49,8 @@ def plot_profiles(
         bonding.plot(ends, on_line / unit.size, "--", color=colour, lw=1)
         bonding.set_yscale("log")
         bonding.yaxis.set_major_formatter("{x:g}")
-        bonding.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.5, 0.5)))
+        bonding.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        bonding.yaxis.set_minor_formatter("")
     for ax, (pressure, values), size in (
         (strengths, profiles.tabletability, unit.size),
         (densities, profiles.compressibility, 1.0),

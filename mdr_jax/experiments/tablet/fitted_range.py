@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 MARGIN = 0.005  # in relative density: about the scatter between tablets that are pressed alike
-PRESSURE_MARGIN = 0.05
 
 
 class FittedRange(NamedTuple):
@@ -62,19 +61,6 @@ class FittedRange(NamedTuple):
                     stacklevel=3,
                 )
                 return
-
-    def warn_of_pressures(self, pressures: Any) -> None:
-        """Warn if a powder is to be pressed harder than it was in the fit.
-
-        Args:
-            pressures: the greatest stresses on the punch.
-        """
-        if (ratio := np.max(pressures) / self.peak_stress) > 1 + PRESSURE_MARGIN:
-            warnings.warn(
-                f"a pressure is {ratio:.3g} times the greatest that was fitted. A real powder may "
-                "be far from this one there.",
-                stacklevel=3,
-            )
 
     @property
     def _densities(self) -> str:

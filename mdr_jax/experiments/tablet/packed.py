@@ -101,6 +101,8 @@ class PackedPowder:
     def make_tablets(self, pressures: Any, *, progress: Shown = True) -> MadeTablets:
         """Make a tablet at each pressure, with `mdr.dem.make_tablets`.
 
+        It warns if a tablet's density lies outside `fitted_range`.
+
         Args:
             pressures: `[pressures]`, the greatest stresses on the punch.
             progress: as in `mdr.dem.compact`.
@@ -113,7 +115,9 @@ class PackedPowder:
         frictions = self.friction, self.sample.rolling_friction
         made = make_tablets(pressures, self.params, self.packing, *frictions, progress=progress)
         if self.fitted_range and not is_traced(made):
-            self.fitted_range.warn_of_pressures(pressures)
+            reached = made.in_die_density if IN_DIE in self.measured else made.out_of_die_density
+            if (is_made := np.isfinite(reached)).any():
+                self.fitted_range.warn_if_beyond(reached[is_made])
         return made.replace(
             **dict.fromkeys(self.unknown & vars(made).keys(), jnp.nan * made.pressure)
         )
