@@ -70,7 +70,7 @@ def slopes() -> None:
 
 def steps() -> None:
     """The RMS relative error of each stress on loading, against ten times as many time steps."""
-    packing, density = mdr.dem.random_packing(300), np.linspace(0.65, 0.95, 31)
+    packing, density = mdr.dem.random_packing(300), jnp.linspace(0.65, 0.95, 31)
     print_row("E/Y", "Damping", "Axial", "Radial")
     for stiffness, damping in (
         (20, 0.2),
@@ -82,14 +82,10 @@ def steps() -> None:
         (1000, 0.2),
     ):
         params = mdr.Params(float(stiffness), 0.3, 1.0, confinement_ratio=0.3)
-        given: Any = (
-            density,
-            Properties.checked(params, 0.3, 0.0, float(damping)),
-            packing,
-            None,
-            7 * 300,
+        properties = Properties.checked(params, 0.3, 0.0, float(damping))
+        usual, slow = (
+            press(density, properties, packing, None, 7 * 300, False, slower=x) for x in (1.0, 10.0)
         )
-        usual, slow = (press(*given, False, slower=factor) for factor in (1.0, 10.0))
         ratios = usual.axial_stress / slow.axial_stress, usual.radial_stress / slow.radial_stress
         print_row(stiffness, damping, *(f"{np.sqrt(np.mean((x - 1) ** 2)):.1%}" for x in ratios))
 

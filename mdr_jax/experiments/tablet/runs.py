@@ -120,14 +120,12 @@ def _on_packing(
         yield from descend(problem, start.solution.theta)
         best = min(runs, key=lambda run: run.point.cost[0])
         # Finished tablets take ten times as long to run, and their slopes are simple.
-        if run_summary(problem, best)[1] > WORTH_OWN_SLOPES and not (
-            experiment.out_of_die or max_runs
-        ):
+        is_affordable = not (experiment.out_of_die or max_runs)
+        if is_affordable and run_summary(problem, best)[1] > WORTH_OWN_SLOPES:
             theta = best.point.theta
             own = with_own_slopes(problem, theta, lambda x: experiment.run_at(problem, x).residual)
-            yield from itertools.islice(
-                descend(own, theta, linearise, DAMPINGS_OF_DIFFERENCES), 1, None
-            )
+            further = descend(own, theta, linearise, DAMPINGS_OF_DIFFERENCES)
+            yield from itertools.islice(further, 1, None)  # the first is the best run again
 
     for run in itertools.islice(steps(), limit):
         runs.append(run)
