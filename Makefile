@@ -18,7 +18,7 @@ demo: $(VENV)/.package
 test: $(VENV)/.dev
 	$(BIN)/python $(PYTEST) $(SELECTED)
 
-# The pages and notebooks that CI leaves out. Run it when they or their code change.
+# The pages, notebooks and long tests that CI leaves out. Run it when they or their code change.
 test-manual: $(VENV)/.dev
 	$(BIN)/python -m pytest -n $(WORKERS) -m manual $(TESTS)
 

@@ -48,7 +48,7 @@ def test_every_released_name_argument_and_option_is_kept(commit):
             default_now, kind_now, choices_now = now["options"][option]
             assert default == default_now or option in BY_LOADING, (name, option)
             assert kind == kind_now and set(choices) <= set(choices_now), (name, option)
-        if name != "powder.PowderFit":  # which only a fit builds
+        if "is_corrected" not in released.get("attributes", []):  # only a fit builds a PowderFit
             assert_calls_still_work(name, released.get("arguments", []), now.get("arguments", []))
 
 

@@ -42,7 +42,8 @@ def spring_back(result: mdr.powder.PowderFit, pressure: float) -> float:
     loading = result.compact(np.linspace(result.fill, result.fitted_range.peak_density, 100))
     peak = np.interp(pressure, loading.axial_stress, loading.relative_density)
     cycle = result.compact(mdr.powder.cycle(float(peak), result.fill))
-    return float(mdr.powder.measures(cycle).elastic_recovery)
+    tablet = mdr.powder.Tablet(cycle.relative_density, cycle.axial_stress)
+    return float(mdr.powder.measures(tablet).elastic_recovery)
 
 
 def blend(soft: mdr.powder.PowderFit, hard: mdr.powder.PowderFit) -> tuple[float, ...]:

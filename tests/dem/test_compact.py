@@ -206,24 +206,29 @@ def test_a_blend_lies_between_its_materials_and_its_soft_spheres_grow(short):
     assert growth[::2].mean() > 20 * growth[1::2].mean() > 0
 
 
+RELEASED, ADHESIVE = np.r_[SHORT[:12], np.linspace(0.8, 0.74, 12)], SOFT.replace(surface_energy=0.5)
+
+
 @slow
+def test_the_punch_lifts_off_a_tablet_that_holds_together_and_still_presses_on_the_wall():
+    curve = mdr.dem.compact(RELEASED, ADHESIVE, PACKING, steps=3000)
+    assert curve.axial_stress.min() > -1e-3 * curve.axial_stress.max()
+    assert curve.radial_stress[-1] > 0.1 * curve.radial_stress.max()
+    assert PACKING.solid_volume / curve.end.box.prod() > RELEASED[-1] + 0.02
+
+
+@pytest.mark.manual
 def test_float32_and_other_units_give_the_same_with_adhesion():
-    history = np.r_[SHORT[:12], np.linspace(0.8, 0.74, 12)]
-    sticky = SOFT.replace(surface_energy=0.5)
-    expected = mdr.dem.compact(history, sticky, PACKING, steps=3000)
+    expected = mdr.dem.compact(RELEASED, ADHESIVE, PACKING, steps=3000)
     in_si = mdr.Params(1e9, 0.3, 2e7, 0.5 * 1e6 * 2e-6, confinement_ratio=0.3)
     with jax.enable_x64(False):
         fine = mdr.dem.Packing(*(2e-6 * x for x in (PACKING.positions, PACKING.radii, PACKING.box)))
-        curve = mdr.dem.compact(history, in_si, fine, steps=3000)
+        curve = mdr.dem.compact(RELEASED, in_si, fine, steps=3000)
     assert curve.stress.dtype == np.float32
     assert rms(curve.axial_stress / 1e6, expected.axial_stress) < 0.005
     assert_allclose(
         curve.peak.normal_force.sum() / 4e-6, expected.peak.normal_force.sum(), rtol=0.01
     )
-    # The punch has lifted off the tablet, which holds together and still presses on the wall.
-    assert expected.axial_stress.min() > -1e-3 * expected.axial_stress.max()
-    assert expected.radial_stress[-1] > 0.1 * expected.radial_stress.max()
-    assert PACKING.solid_volume / expected.end.box.prod() > history[-1] + 0.02
 
 
 @slow

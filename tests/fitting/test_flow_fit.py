@@ -126,7 +126,7 @@ def test_what_cannot_be_freed_is_refused(params, free, message):
         mdr.fit(SHARED.curve, 1.0, params, free)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.manual
 def test_a_stock_network_is_fitted():
     mlp = equinox.filter_jit(equinox.nn.MLP)(
         "scalar", "scalar", 6, 1, jnp.tanh, jnp.exp, key=jax.random.key(0)

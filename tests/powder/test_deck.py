@@ -116,7 +116,7 @@ def test_a_deck_halves_the_pairs_adhesion_and_marks_what_is_not_determined():
 
 def test_no_deck_is_written_for_what_lammps_cannot_run(tmp_path):
     with pytest.raises(ValueError, match=r"poisson_ratio below 0\.5"):
-        mdr.powder.write_deck(tmp_path / "deck", [0.58, 0.9], MATERIAL.replace(poisson_ratio=0.5))
+        mdr.powder.write_deck(tmp_path / "deck", [0.58, 0.9], mdr.Params(1e9, 0.5, 2e7))
     with pytest.raises(ValueError, match="must rise"):
         mdr.powder.write_deck(tmp_path / "deck", [0.58, 0.5], MATERIAL)
     with pytest.raises(ValueError, match="rolling_friction must be"):

@@ -39,7 +39,7 @@ def test_a_whole_cycle_from_lammps_gives_its_material_and_the_papers_curve(found
     assert not found.failure and not found.undetermined and found.relative_error < 0.03
     for name in (*MATERIAL, "friction"):
         assert abs(found.values[name] - USUAL.values[name]) < 2 * found.total_error[name], name
-        assert found.total_error[name] < 0.2 * USUAL.values[name], name
+        assert_allclose(found.values[name], USUAL.values[name], rtol=0.15, err_msg=name)
     misses, band = curve_misses(found, USUAL.params)
     assert (abs(misses) < band).all() and np.median(abs(misses)) < 0.05
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mdr_jax.cli.powder_options import PressOptions
-from mdr_jax.cli.press_records import read_tablets
+from mdr_jax.cli.press_records import read_records
 from mdr_jax.experiments.tablet.reading.schema import PressSchema
 from tests.powder.presses import DENSITY, FORCE, GAP, STRESS, assert_holds, table
 
@@ -36,13 +36,13 @@ def test_masses_are_dealt_out_over_files(write, capsys):
     paths = [write("a.csv", pressed(200) + "\n" + pressed(250)), write("b.csv", pressed(300))]
     masses = ["200mg", "0.25g", "300 mg"]
     options = PressOptions(mass=masses, compliance="0.01mm/kN", specimen="all", **SIZES)
-    tablets = [tablet for file in read_tablets(paths, options) for tablet in file.tablets]
+    tablets = [tablet for file in read_records(paths, options) for tablet in file.tablets]
     assert [tablet.name for tablet in tablets] == ["a.csv #1", "a.csv #2", "b.csv"]
     for tablet in tablets:
         assert_holds(tablet)
     assert "mass: 250 mg, as given" in capsys.readouterr().out
     with pytest.raises(ValueError, match="once for each of the 3"):
-        read_tablets(paths, PressOptions(mass=masses[:2], specimen="all", **SIZES))
+        read_records(paths, PressOptions(mass=masses[:2], specimen="all", **SIZES))
 
 
 def test_units_are_all_or_none(write):
@@ -50,13 +50,13 @@ def test_units_are_all_or_none(write):
     by_force = write("force.csv", table("RD,Force (kN)", DENSITY, FORCE))
     in_si = write("si.csv", table("RD,Pressure (MPa)", DENSITY, STRESS))
     with pytest.raises(ValueError, match=r"bare\.csv has no units, though"):
-        read_tablets([in_si, bare], PressOptions())
+        read_records([in_si, bare], PressOptions())
     with pytest.raises(ValueError, match="--diameter 8 needs a unit"):
-        read_tablets([by_force], PressOptions(diameter="8"))
+        read_records([by_force], PressOptions(diameter="8"))
     with pytest.raises(ValueError, match="--diameter 8 needs one too"):
         options = PressOptions(diameter="8", mass=["200"], true_density="1.56")
-        read_tablets([write("gap.csv", pressed(200))], options)
-    assert len(read_tablets([bare], PressOptions(rows=":50"))[0].tablet.weight) == 50
+        read_records([write("gap.csv", pressed(200))], options)
+    assert len(read_records([bare], PressOptions(rows=":50"))[0].tablet.weight) == 50
 
 
 def test_a_true_strain_is_a_logarithm(read):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from calibration.powder.measured import PH200
+from calibration.powder.measured import MEASURED
 from calibration.powder.runs import load_runs
 from mdr_jax.experiments.tablet.cleaning import clean
 from mdr_jax.experiments.tablet.rows import rows_of
@@ -12,6 +12,7 @@ from mdr_jax.powder import Tablet, measures, read_press
 from tests.helpers import DATA
 from tests.powder.presses import AREA, SIZES, TRUE_DENSITY, said, table
 
+PH200 = MEASURED / "avicel_ph200.csv"
 PRESSURE, GRAMS_PER_CC = np.loadtxt(PH200, delimiter=",", skiprows=4).T
 DENSITY = GRAMS_PER_CC / 1.6374
 ORDERS = {"as published": np.arange(45), "hardest first": np.arange(45)[::-1]}

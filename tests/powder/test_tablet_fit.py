@@ -89,7 +89,7 @@ def test_the_command_fits_finished_tablets_alone(run, tmp_path, monkeypatch):
     text = "Pressure (MPa),Out-of-die solid fraction\n50,0.68\n100,0.75\n200,0.84\n"
     (tmp_path / "t.csv").write_text(text)
     options = "--poisson-ratio", 0.3, "--true-density", "2g/cm^3", "--out", tmp_path
-    options += "--youngs-modulus", "20GPa", "--free", "yield_stress"
+    options += "--youngs-modulus", "20GPa", "--confinement-ratio", 0.1, "--free", "yield_stress"
     status, printed = run("powder", "fit", "--tablets", tmp_path / "t.csv", *options)
     assert status == 0 and "follows the densities out of the die within 0.0" in printed, printed
     powder = json.loads((tmp_path / "fit.json").read_text())["powder"]
