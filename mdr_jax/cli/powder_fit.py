@@ -14,7 +14,6 @@ from mdr_jax.cli.press_records import (
     measure_keywords,
     read_finished,
     read_records,
-    sorted_files,
     with_example,
 )
 from mdr_jax.cli.progress import spinner
@@ -44,11 +43,8 @@ def run(options: PowderFitOptions) -> None:
     names = *FIT_FILES, MEASURES_TABLE, FINISHED_TABLE, DECK, DATA
     check_room(options.out, names, files_read(options))
 
-    records, tables = sorted_files(options)
-    if len(tables) > 1:
-        raise ValueError(f"a fit takes one table of finished tablets, and not {len(tables)}")
-    inputs = read_records(records, options.press) if records else []
-    finished = read_finished(tables[0], options, inputs) if tables else None
+    inputs = read_records(options.files, options.press) if options.files else []
+    finished = read_finished(options.tablets, options, inputs) if options.tablets else None
     of_measures = measure_keywords(options, inputs)
     try:
         report = _fit_and_report(options, inputs, finished, of_measures)

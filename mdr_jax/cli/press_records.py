@@ -31,7 +31,7 @@ Options = TypeVar("Options", PowderFitOptions, PowderMeasuresOptions)
 def with_example(options: Options) -> Options:
     """Put in the file for `--example`, if that is asked for. Its press deflects by 0.01 mm/kN."""
     if options.example == bool(options.files or options.tablets):
-        raise ValueError("give one or more files, or else --example")
+        raise ValueError("give one or more files or --tablets, or else --example")
     if not options.example:
         return options
     file = Path(str(importlib.resources.files("mdr_jax") / "examples" / "press.csv"))
@@ -44,7 +44,7 @@ def files_read(options: Options) -> list[Path]:
     return [path for path in paths if path]
 
 
-def sorted_files(options: Options) -> tuple[list[Path], list[Path]]:
+def sorted_files(options: PowderMeasuresOptions) -> tuple[list[Path], list[Path]]:
     """The records of a press, and the tables of finished tablets.
 
     A file is a record if the user has named its column of density in the die, or the like.

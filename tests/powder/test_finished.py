@@ -56,6 +56,8 @@ def with_column(heading, *cells):
         with_column("Target force (kN)", 4, 9, 14, 19),
         with_column("In-die thickness (mm)", 3.3, 2.9, 2.7, 2.6),
         with_column("Tensile strength (MPa)", "", "", "", ""),
+        with_column("Compression thickness (mm)", 3.3, 2.9, 2.7, 2.6),
+        with_column("True density of the blend (g/cm3)", *[1.56] * 4),
         with_column("Material", *["MCC"] * 4),
     ],
 )
@@ -178,3 +180,10 @@ def test_a_record_and_a_table_must_agree_on_the_true_density(run, tmp_path):
     options = "--tablets", tmp_path / "lab.csv", "--poisson-ratio", 0.3, "--out", tmp_path
     status, printed = run("powder", "fit", MEASURED / "emcompress.csv", *options)
     assert status == 2 and "different true densities" in printed
+
+
+def test_a_fit_asks_before_it_takes_a_record_for_finished_tablets(run, tmp_path):
+    (tmp_path / "lab.csv").write_text(LAB)
+    options = "--poisson-ratio", 0.3, "--out", tmp_path
+    status, printed = run("powder", "fit", tmp_path / "lab.csv", *options)
+    assert status == 2 and "give the file as --tablets" in printed

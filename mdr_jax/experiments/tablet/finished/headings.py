@@ -20,10 +20,12 @@ KINDS = {
 BREAKING = r"hard|break|crush|fractur|failure|ruptur|diametr[ai]|strength|bruch|härte|dureté"
 TENSILE = r"tensile|strength|festigkeit|\bts\b"
 DIAMETER = r"diameter|diamètre|\bdiam?\b|durchmesser|ø|^d$"
+OF_SOLID = r"\btrue|pycno|skelet|helium|particle|theoretical|wahre"
 NOMINAL = r"target|nominal|\bset|soll"
 OTHER_QUANTITIES = (
     rf"{IN_DIE}|\b(?:r?sd|std|stdev|sem|cv|ci|min)\b|deviation|error|±|range|(?<!after )ejection"
     r"|take.?off|\bpre.?(?:com|press|force)|wall|radial|\bfill|bulk|tapped|modulus|yield|\bloss"
+    r"|minimum|compress\w* (?:thick|height)|under (?:load|pressure)"
 )
 
 
@@ -33,7 +35,9 @@ def quantity_of(label: str) -> str | None:
     kind, symbol = (unit.kind, unit.symbol.lower()) if unit else (None, "")
     if mentions(label, OTHER_QUANTITIES) or of_press.TRANSFORMED.search(label):
         return None
-    if of_press.size_of(label) == "true_density":
+    if (mentions(label, OF_SOLID) and of_press.density_unit_of(label)) or of_press.size_of(
+        label
+    ) == "true_density":
         return "true_density"
     if mentions(label, TENSILE) and (kind == "stress" or (mentions(label, "tensile") and not kind)):
         return "tensile_strength"

@@ -146,10 +146,11 @@ def holds_finished_tablets(
         return False
     roles = [role_of(x.label) for x in table.columns if mentions(x.label, IN_DIE)]
     of_each = ("breaking_force", "tensile_strength", "mass")
+    filled = [x.take(~np.isnan(x.values)) for x in table.columns]
     return not {"density", "porosity", "thickness"} & set(roles) and any(
-        (quantity_of(x.label) in of_each and (len(x.values) == 1 or changes_row_by_row(x)))
+        (quantity_of(x.label) in of_each and len(x.values) > 1 and changes_row_by_row(x))
         or (quantity_of(x.label) and mentions(x.label, OUT_OF_DIE))
-        for x in table.columns
+        for x in filled
     )
 
 

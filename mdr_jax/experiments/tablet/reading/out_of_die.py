@@ -32,7 +32,7 @@ def refuse_out_of_die(columns: list[Column], picks: dict[str, str]) -> None:
         raise ValueError(
             f"{hint} suggests out-of-die data, with a row for each tablet; {WHY}. If the rows are "
             "in-die all the same, name the column with `density_column`, `porosity_column` or "
-            "`thickness_column`. If not, read them as finished `tablets`"
+            "`thickness_column`. If not, give the file as `tablets`, or to `read_tablets`"
         )
 
 
