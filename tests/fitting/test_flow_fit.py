@@ -144,7 +144,7 @@ class Ludwik(NamedTuple):
         return 1 + self.strength / 12.5e6 * strain**self.exponent
 
 
-@pytest.mark.exhaustive
+@pytest.mark.manual
 def test_a_curve_of_your_own_is_fitted_in_its_own_units_and_saved(tmp_path):
     force = force_of(mdr.refined(SHARED.params, Ludwik(1.6e7, 0.5)))
     result = mdr.fit((PATH, force), 1.0, mdr.refined(SHARED.params, Ludwik(3e7, 0.3)), "flow")
