@@ -16,20 +16,25 @@ from mdr_jax.cli.progress import spinner
 from mdr_jax.cli.quantities import Quantities
 from mdr_jax.cli.runtime import NoSoundResult
 from mdr_jax.compaction import Compaction
-from mdr_jax.dem.compaction import compact_quietly
 from mdr_jax.dem.curve import PackingCurve
 from mdr_jax.dem.interaction import warn_of_caveats
 from mdr_jax.dem.snapshot import snapshot_text
 from mdr_jax.experiments.tablet.blending import Blend
-from mdr_jax.experiments.tablet.fit import check_spheres
 from mdr_jax.experiments.tablet.for_lammps import deck_of
 from mdr_jax.experiments.tablet.measures_report import WHICH_DENSITY, measure_rows
 from mdr_jax.experiments.tablet.measuring import measures
-from mdr_jax.experiments.tablet.packed import IN_DIE, NO_MODULUS, SPRING_BACK, WALL, PackedPowder
+from mdr_jax.experiments.tablet.packed import (
+    IN_DIE,
+    NO_MODULUS,
+    SPRING_BACK,
+    WALL,
+    PackedPowder,
+    press_quietly,
+)
 from mdr_jax.experiments.tablet.specimens import DENSEST
 from mdr_jax.io.output import check_destination, csv_text, with_unit, write_results
 from mdr_jax.io.units import kind_of, with_readable_unit
-from mdr_jax.lammps.deck import DATA, DECK
+from mdr_jax.lammps.deck import DATA, DECK, check_sample
 from mdr_jax.lammps.turns import turns_of
 from mdr_jax.models.blends import as_materials
 from mdr_jax.models.params import reaches_full_density
@@ -88,7 +93,7 @@ def _powder(options: PowderSimulateOptions, quantities: Quantities) -> PackedPow
         )
         require(POSITIVE, **own)
     first = powder_from(options.particle, shared | own, quantities)
-    check_spheres(first.powder.sample)
+    check_sample(first.powder.sample)
     return (
         blend_from(options.blend, first, shared, options.by_mass, quantities)
         if options.blend
@@ -168,12 +173,8 @@ def _press_surrogate(density: np.ndarray, powder: PackedPowder, notes: list[str]
 
 
 def _pressed(density: np.ndarray, powder: PackedPowder, doing: str) -> PackingCurve:
-    packing = powder.packing
     with spinner(doing) as status:
-        return compact_quietly(
-            density, powder.params, packing, powder.friction, powder.sample.rolling_friction,
-            loading=powder.loading, progress=lambda done: status.update(f"{doing}: {done:.0%}"),
-        )  # fmt: skip
+        return press_quietly(density, powder, lambda done: status.update(f"{doing}: {done:.0%}"))
 
 
 def _press_packing(density: np.ndarray, powder: PackedPowder) -> PackingCurve:

@@ -81,8 +81,9 @@ def read_finished(path: Path, options: Options, records: list[PressFile]) -> Fin
     keywords |= {x: quantities.parse(x, vars(press)[x]) for x in OF_BOTH if vars(press)[x]}
     of_press = next(filter(None, (file.true_density for file in records)), None)
     own = None
-    with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
-        own = read_tablets(path, **keywords).true_density
+    if of_press:
+        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            own = read_tablets(path, **keywords).true_density
     if own and of_press and abs(own / of_press - 1) > SAME_DENSITY:
         raise ValueError(
             f"{path} and the press's record state different true densities: give --true-density"

@@ -132,10 +132,8 @@ def compaction_figure(
 
 def fit_figure(result: PowderFit, stress_range: tuple[float, float] | None, units: Units) -> Figure:
     """Make a figure of a fit: its records and their errors, its curve, and any finished tablets."""
-    figure = Figure(
-        figsize=(11, 5.4 * bool(result.tablets) + 3.4 * bool(result.finished)), layout="constrained"
-    )
     heights = [5.4] * bool(result.tablets) + [3.4] * bool(result.finished)
+    figure = Figure(figsize=(11, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     has_curve = result.material_curve is not None and not result.failure
     if result.tablets:

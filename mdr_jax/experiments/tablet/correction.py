@@ -13,7 +13,7 @@ import numpy as np
 from mdr_jax.calibrate.least_squares.linearisation import Linearisation, linearise
 from mdr_jax.calibrate.least_squares.problem import Problem
 from mdr_jax.experiments.tablet.experiment import Setup, Tableting
-from mdr_jax.experiments.tablet.fit import LAMMPS_LAW, check_spheres
+from mdr_jax.experiments.tablet.fit import LAMMPS_LAW
 from mdr_jax.experiments.tablet.for_lammps import deck_of
 from mdr_jax.experiments.tablet.packed import PackedPowder
 from mdr_jax.experiments.tablet.priors import CONFINEMENT
@@ -28,7 +28,7 @@ from mdr_jax.experiments.tablet.runs import (
 )
 from mdr_jax.experiments.tablet.search import descend, rounded
 from mdr_jax.home import with_home
-from mdr_jax.lammps.deck import check_deck
+from mdr_jax.lammps.deck import check_deck, check_sample
 from mdr_jax.lammps.runner import ChanceFailure, find_command, run_deck
 from mdr_jax.models.params import Params
 from mdr_jax.numerics.checks import require
@@ -202,7 +202,7 @@ def _on_other_spheres(
         raise ValueError(f"the fit {result.failure}, so there is nothing to go on from")
     given = {"particles": particles, "seed": seed, "rolling_friction": rolling_friction}
     changes: dict[str, Any] = {name: x for name, x in given.items() if x is not None}
-    check_spheres(sample := result.setup.sample._replace(**changes))
+    check_sample(sample := result.setup.sample._replace(**changes))
     return result.setup._replace(sample=sample)
 
 

@@ -15,7 +15,6 @@ import numpy as np
 from mdr_jax.calibrate.driver import Method
 from mdr_jax.calibrate.least_squares.search import Settings
 from mdr_jax.compaction import DENSITY, USUAL_FILL, USUAL_FRICTION, USUAL_SPREAD, Loading
-from mdr_jax.dem.neighbours import check_count
 from mdr_jax.experiments.tablet.experiment import Setup, Tableting, densities_of
 from mdr_jax.experiments.tablet.finished.table import FinishedTablets
 from mdr_jax.experiments.tablet.priors import CONFINEMENT, paper_as_spline
@@ -140,7 +139,7 @@ def fit(
     elif "surface_energy" in method.free and radius is None:
         raise ValueError("a fit of surface_energy needs the particles' `radius`")
     sample = Sample(particles, radius or USUAL_RADIUS, spread, seed, rolling_friction)
-    check_spheres(sample)
+    check_sample(sample)
 
     has_curve = bool({HARDENING.name, *OF_A_FLOW_CURVE} & set(method.free))
     rows = [rows_of(record, least_density, fill, has_curve) for record in records]
@@ -160,11 +159,6 @@ def fit(
         if by_strengths and not result.failure:
             return with_adhesion(result, experiment, tell)
     return result
-
-
-def check_spheres(sample: Sample) -> None:
-    check_sample(sample)
-    check_count(sample.particles)
 
 
 def usual_free(

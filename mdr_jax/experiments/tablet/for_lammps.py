@@ -14,10 +14,9 @@ import numpy as np
 from mdr_jax.calibrate.driver import Method
 from mdr_jax.calibrate.least_squares.search import Settings
 from mdr_jax.compaction import USUAL_FRICTION, USUAL_SPREAD, Loading
-from mdr_jax.dem.compaction import compact_quietly
 from mdr_jax.experiments.tablet.experiment import Setup, Tableting
 from mdr_jax.experiments.tablet.fit import LAMMPS_LAW, MOST_PARTICLES
-from mdr_jax.experiments.tablet.packed import PackedPowder
+from mdr_jax.experiments.tablet.packed import PackedPowder, press_quietly
 from mdr_jax.experiments.tablet.priors import CONFINEMENT, paper_as_spline
 from mdr_jax.experiments.tablet.rows import JAMMED, rows_of
 from mdr_jax.experiments.tablet.runs import fitted
@@ -98,10 +97,7 @@ def closest_in_lammps(powder: PackedPowder, peak: float) -> tuple[Params, float]
 
 
 def _stresses(history: np.ndarray, powder: PackedPowder) -> np.ndarray:
-    curve = compact_quietly(
-        history, powder.params, powder.packing, powder.friction, powder.sample.rolling_friction,
-        loading=powder.loading, progress=False,
-    )  # fmt: skip
+    curve = press_quietly(history, powder, progress=False)
     if not curve.converged.all():
         raise ValueError(f"{curve.problems()[0]}, so there is no deck")
     return np.array([curve.axial_stress, curve.radial_stress])

@@ -11,7 +11,7 @@ import numpy as np
 
 from mdr_jax.compaction import USUAL_FILL, USUAL_FRICTION, Loading, check_loading
 from mdr_jax.dem.attempts import Shown
-from mdr_jax.dem.compaction import compact
+from mdr_jax.dem.compaction import compact, compact_quietly
 from mdr_jax.dem.curve import PackingCurve
 from mdr_jax.dem.packing import Packing
 from mdr_jax.dem.tablets import MadeTablets, make_tablets
@@ -121,6 +121,16 @@ class PackedPowder:
         return made.replace(
             **dict.fromkeys(self.unknown & vars(made).keys(), jnp.nan * made.pressure)
         )
+
+
+def press_quietly(
+    history: np.ndarray, powder: PackedPowder, progress: Shown, may_pull: bool = False
+) -> PackingCurve:
+    """`PackedPowder.compact` without its warnings."""
+    return compact_quietly(
+        history, powder.params, powder.packing, powder.friction, powder.sample.rolling_friction,
+        loading=powder.loading, progress=progress, may_pull=may_pull,
+    )  # fmt: skip
 
 
 def stored_powder(

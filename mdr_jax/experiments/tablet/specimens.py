@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from mdr_jax.dem.attempts import Shown
-from mdr_jax.dem.compaction import compact_quietly
 from mdr_jax.dem.curve import PackingCurve
 from mdr_jax.dem.tablets import MadeTablets, make_tablets_quietly
 from mdr_jax.experiments.tablet.finished.profiles import level_means
-from mdr_jax.experiments.tablet.packed import PackedPowder
+from mdr_jax.experiments.tablet.packed import PackedPowder, press_quietly
 from mdr_jax.experiments.tablet.pressing import LEAST_ROWS, Pressed, press
 from mdr_jax.experiments.tablet.rows import TabletRows
 from mdr_jax.lammps.turns import along
@@ -115,11 +114,8 @@ def pressed_through(turns: np.ndarray, powder: PackedPowder, progress: Shown) ->
     """Press the packing, with the rows closest together near each turning point."""
     done = np.sin(np.linspace(0, np.pi / 2, ROWS_A_STAGE + 1)[1:]) ** 2
     history = np.concatenate([turns[:1], *(a + done * (b - a) for a, b in pairwise(turns))])
-    return compact_quietly(
-        history, powder.params, powder.packing, powder.friction, powder.sample.rolling_friction,
-        loading=powder.loading, progress=progress,
-        may_pull=True,  # a periodic box's record shows tension, and a press's has ended by then
-    )  # fmt: skip
+    # The record of a periodic box shows tension, and that of a press has ended by then.
+    return press_quietly(history, powder, progress, may_pull=True)
 
 
 def tablets_at(pressures: Any, powder: PackedPowder, progress: Shown) -> MadeTablets:
