@@ -80,6 +80,7 @@ def steps() -> None:
         (70, 1),
         (1000, 0),
         (1000, 0.2),
+        (1000, 1),
     ):
         params = mdr.Params(float(stiffness), 0.3, 1.0, confinement_ratio=0.3)
         properties = Properties.checked(params, 0.3, 0.0, float(damping))
