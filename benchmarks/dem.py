@@ -17,14 +17,14 @@ import numpy as np
 
 import mdr_jax as mdr
 from benchmarks.timing import best_times, compiled, report
+from mdr_jax.core.numerics.backend import tuning
 from mdr_jax.dem import pressing
 from mdr_jax.dem.attempts import USUAL_SLOTS
 from mdr_jax.dem.compaction import begin, slot_count
 from mdr_jax.dem.interaction import USUAL_DAMPING, Properties
-from mdr_jax.lammps import deck
-from mdr_jax.lammps.deck import Sample
-from mdr_jax.lammps.runner import find_command, run_deck
-from mdr_jax.numerics.backend import tuning
+from mdr_jax.lab.lammps import deck
+from mdr_jax.lab.lammps.deck import Sample
+from mdr_jax.lab.lammps.runner import find_command, run_deck
 
 MATERIAL = mdr.Params(1e9, 0.3, 1.5e7, confinement_ratio=0.35)
 HARD = mdr.Params(5e9, 0.3, 1e8, confinement_ratio=0.35)

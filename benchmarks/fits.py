@@ -13,8 +13,8 @@ import mdr_jax as mdr
 from benchmarks import scalar
 from benchmarks.histories import BASE, explicit, fewest_substeps, forces
 from benchmarks.timing import best_times, compiled, report
-from mdr_jax.experiments.particle.data import from_arrays
-from mdr_jax.experiments.particle.starts import estimate
+from mdr_jax.lab.particle.data import from_arrays
+from mdr_jax.lab.particle.starts import estimate
 
 PARTICLES = 1000
 PATH = np.r_[np.linspace(0, 0.5, 141)[1:], np.linspace(0.5, 0.46, 61)[1:]]

@@ -9,8 +9,8 @@ import numpy as np
 
 import mdr_jax as mdr
 from benchmarks.timing import best_times, compiled, report
-from mdr_jax.lammps.deck import Sample, deck_files
-from mdr_jax.lammps.runner import find_command, run_deck
+from mdr_jax.lab.lammps.deck import Sample, deck_files
+from mdr_jax.lab.lammps.runner import find_command, run_deck
 
 MATERIAL = mdr.Params(1e9, 0.3, 1.5e7, confinement_ratio=0.35)
 BATCH = 64

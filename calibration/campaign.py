@@ -22,8 +22,8 @@ from calibration.fem.pairs import PairCase, pair_campaign
 from calibration.fem.plan import CAMPAIGN
 from calibration.fem.sphere import Sphere
 from calibration.runs import DATA
-from mdr_jax.io.flow_table import read_flow_table
-from mdr_jax.io.output import write_files
+from mdr_jax.files import write_files
+from mdr_jax.lab.records.reading.flow_table import read_flow_table
 
 WORK = Path(__file__).parents[1] / "build" / "fem"
 CURVES: dict[type, Callable] = {Case: uniaxial_curve, CellCase: cell_curve, PairCase: pair_curve}

@@ -4,7 +4,7 @@ import numpy as np
 
 from calibration.cell_runs import CELL_DATA, CellRun, load_cell_run
 from calibration.runs import DATA, load_run
-from mdr_jax.cli.console import show_table
+from mdr_jax.lab.cli.console import show_table
 
 LEAST_SHARE = 0.15  # of the peak; below it a contact spans only a face or two
 REPEATED = ("box_die_ey50", "fcc_triaxial_ey50")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibration.runs import Run, load_runs
-from mdr_jax.cli.console import show_table
+from mdr_jax.lab.cli.console import show_table
 
 
 def against_hertz(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -16,11 +16,11 @@ import numpy as np
 import mdr_jax as mdr
 from calibration.descent import descent, write_constants
 from calibration.runs import Run, load_runs
-from mdr_jax.models.refined import constants as refined_constants
-from mdr_jax.models.refined.constants import Constants
-from mdr_jax.models.refined.flow import Flow
-from mdr_jax.models.refined.model import RefinedModel
-from mdr_jax.numerics.pytree import Pytree
+from mdr_jax.core.models.refined import constants as refined_constants
+from mdr_jax.core.models.refined.constants import Constants
+from mdr_jax.core.models.refined.flow import Flow
+from mdr_jax.core.models.refined.model import RefinedModel
+from mdr_jax.core.numerics.pytree import Pytree
 
 START = Constants(
     strain_shallow=0.18, strain_deep=1, constraint=1.7, constraint_decay=3.3,

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 import mdr_jax as mdr
 from calibration.runs import DATA, load_run, load_runs
-from mdr_jax.io.output import write_files
-from mdr_jax.plots.style import axes_or_new, png
+from mdr_jax.files import write_files
+from mdr_jax.lab.plots.style import axes_or_new, png
 
 SHOWN = {
     "ey140_nu0.27": "E/Y = 140, perfectly plastic",

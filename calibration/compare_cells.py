@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 
 from calibration.cell_runs import CELL_DATA, CellRun, load_cell_run, load_cell_runs
 from calibration.fem.cells.geometry import FLATS
-from mdr_jax.io.output import write_files
-from mdr_jax.plots.style import axes_or_new, png
+from mdr_jax.files import write_files
+from mdr_jax.lab.plots.style import axes_or_new, png
 
 CONFINEMENT_RATIOS = np.linspace(0.08, 0.6, 105).tolist()
 SHOWN = {

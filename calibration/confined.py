@@ -14,10 +14,10 @@ import mdr_jax as mdr
 from calibration.cell_runs import DIE_DENSITIES, CellRun, load_cell_runs
 from calibration.closure import material_of
 from calibration.descent import descent, write_constants
-from mdr_jax.models.refined.confined import constants as shipped
-from mdr_jax.models.refined.confined.constants import ConfinedConstants
-from mdr_jax.models.refined.confined.solver import InteractingContacts
-from mdr_jax.particle.stepping import scan_with
+from mdr_jax.core.models.refined.confined import constants as shipped
+from mdr_jax.core.models.refined.confined.constants import ConfinedConstants
+from mdr_jax.core.models.refined.confined.solver import InteractingContacts
+from mdr_jax.core.particle.stepping import scan_with
 
 START = ConfinedConstants(
     bulge=0.76, initial_advance=2.2, advance_rise=0.041, advance_decay=0.036,

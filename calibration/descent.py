@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from mdr_jax.io.output import write_files
+from mdr_jax.files import write_files
 
 
 def descent(residuals: Callable[..., Any], iterations: int) -> Callable[..., tuple[Any, float]]:

@@ -15,12 +15,12 @@ import mdr_jax as mdr
 from calibration.cell_runs import load_cell_runs
 from calibration.model_error import NAMES, Trial, best_constants, records
 from calibration.runs import Run, load_runs
-from mdr_jax.calibrate.driver import Method, calibrate
-from mdr_jax.calibrate.least_squares.search import Settings
-from mdr_jax.calibrate.material_curve import fitted_curve
-from mdr_jax.experiments.particle.data import from_curves
-from mdr_jax.experiments.particle.experiment import Compression
-from mdr_jax.experiments.particle.starts import overlap_at
+from mdr_jax.fitting.driver import Method, calibrate
+from mdr_jax.fitting.least_squares.search import Settings
+from mdr_jax.fitting.material_curve import fitted_curve
+from mdr_jax.lab.particle.data import from_curves
+from mdr_jax.lab.particle.experiment import Compression
+from mdr_jax.lab.particle.starts import overlap_at
 
 
 def trials(runs: list[Run]) -> Iterator[Trial]:

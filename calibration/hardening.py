@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 import mdr_jax as mdr
 from calibration.runs import load_runs
-from mdr_jax.cli.console import say, show_table
-from mdr_jax.io.output import write_files
-from mdr_jax.plots.style import png
+from mdr_jax.files import write_files
+from mdr_jax.lab.cli.console import say, show_table
+from mdr_jax.lab.plots.style import png
 
 
 def main() -> None:

@@ -13,12 +13,12 @@ from scipy.optimize import differential_evolution
 
 import mdr_jax as mdr
 from calibration.runs import Run, load_runs
-from mdr_jax.calibrate.driver import Method, calibrate
-from mdr_jax.calibrate.least_squares.search import Settings
-from mdr_jax.calibrate.result import MAX_MISFIT
-from mdr_jax.experiments.particle.data import from_curves
-from mdr_jax.experiments.particle.experiment import Compression
-from mdr_jax.models.accuracy import ErrorModel
+from mdr_jax.core.models.accuracy import ErrorModel
+from mdr_jax.fitting.driver import Method, calibrate
+from mdr_jax.fitting.least_squares.search import Settings
+from mdr_jax.fitting.result import MAX_MISFIT
+from mdr_jax.lab.particle.data import from_curves
+from mdr_jax.lab.particle.experiment import Compression
 
 NAMES = ("youngs_modulus", "yield_stress")
 BREAKS = (0.03, 0.06, 0.12, 0.25, 0.5)  # in radii

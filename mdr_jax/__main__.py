@@ -1,4 +1,4 @@
-from mdr_jax.cli.main import main
+from mdr_jax.lab.cli.main import main
 
 if __name__ == "__main__":
     main()

@@ -10,7 +10,7 @@ import jax
 import platformdirs
 from jax.experimental.compilation_cache import compilation_cache
 
-from mdr_jax.calibrate.least_squares import programs
+from mdr_jax.fitting.least_squares import programs
 from mdr_jax.home import with_home
 
 MAX_BYTES = 200 * 2**20  # of the package's own folder; beyond it, the least recently used code goes

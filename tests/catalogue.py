@@ -11,7 +11,7 @@ import numpy as np
 import mdr_jax as mdr
 from calibration.powder.runs import ROWS as POWDER_ROWS
 from calibration.runs import ROWS
-from mdr_jax.particle import stepping
+from mdr_jax.core.particle import stepping
 from tests.helpers import held
 
 CONTACTS = 4096

@@ -7,8 +7,8 @@ import matplotlib
 import numpy as np
 import pytest
 
-from mdr_jax.cli.main import main
-from mdr_jax.numerics import backend
+from mdr_jax.core.numerics import backend
+from mdr_jax.lab.cli.main import main
 from tests.helpers import USERS_GENERATOR
 
 gc.set_threshold(100_000, 50, 1000)  # tracing makes many objects, and collecting them often is slow
@@ -86,4 +86,4 @@ def uncomputed(monkeypatch):
         shapes = program.shapes(names, dtype).items()
         return lambda block: {name: np.ones(block.shape + x.shape, x.dtype) for name, x in shapes}
 
-    monkeypatch.setattr("mdr_jax.sweeps.sweep.compile_blocks", compile_blocks)
+    monkeypatch.setattr("mdr_jax.lab.sweeps.sweep.compile_blocks", compile_blocks)

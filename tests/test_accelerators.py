@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import mdr_jax as mdr
-from mdr_jax.numerics import backend
-from mdr_jax.numerics.groups import tiling
-from mdr_jax.sweeps.particle import ParticleSimulation, standard_loading
+from mdr_jax.core.numerics import backend
+from mdr_jax.core.numerics.groups import tiling
+from mdr_jax.lab.sweeps.particle import ParticleSimulation, standard_loading
 from tests.device.cases import CASES, STICKY
 from tests.helpers import ROOT
 

@@ -45,7 +45,7 @@ assert curve.converged.all() and 0.3 < curve.radial_stress.max() / curve.axial_s
 """
 COMMAND = """
 try:
-    importlib.import_module("mdr_jax.cli.main").main({arguments})
+    importlib.import_module("mdr_jax.lab.cli.main").main({arguments})
 except SystemExit as stop:
     assert stop.code == 0
 """

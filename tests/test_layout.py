@@ -11,19 +11,9 @@ FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.glob("mdr_jax/**/*.py")
 }
-LAYERS = ["version", "home", "numerics", "signals", "parameters", "mechanics", "models"]
-LAYERS += [
-    "particle",
-    "compaction",
-    "surrogate",
-    "theory",
-    "calibrate",
-    "cache",
-    "io",
-    "dem",
-    "sweeps",
-]
-LAYERS += ["lammps", "experiments", "powder", "plots", "cli"]
+LAYERS = """version files core.numerics core.parameters core.mechanics core.models core.particle
+    core.compaction theory dem fitting cache lab.units lab.powder.surrogate lab.records lab.sweeps
+    lab.lammps lab.reports lab.particle lab.powder powder lab.plots plots lab.cli""".split()  # noqa: SIM905
 
 
 def imports_of(module):
@@ -49,8 +39,8 @@ def test_no_import_goes_in_a_circle():
 def test_least_squares_knows_nothing_of_spheres():
     core = {module for module in FILES if ".least_squares" in module}
     assert set().union(*map(imports_of, core)) - core == {
-        "mdr_jax.numerics.pytree",
-        "mdr_jax.numerics.backend",
+        "mdr_jax.core.numerics.pytree",
+        "mdr_jax.core.numerics.backend",
     }
 
 
@@ -77,8 +67,8 @@ def sources(*without):
 
 
 def test_outside_their_folder_nothing_knows_the_models():
-    one_model = ("mdr_jax.models.paper", "mdr_jax.models.refined")
-    for module, text in sources("mdr_jax.models").items():
+    one_model = ("mdr_jax.core.models.paper", "mdr_jax.core.models.refined")
+    for module, text in sources("mdr_jax.core.models").items():
         assert not [name for name in imports_of(module) if name.startswith(one_model)], module
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Compare):
@@ -87,7 +77,7 @@ def test_outside_their_folder_nothing_knows_the_models():
 
 
 def test_only_the_command_line_names_its_options():
-    for module, text in sources("mdr_jax.cli").items():
+    for module, text in sources("mdr_jax.lab.cli").items():
         assert not re.findall(r"(?<![\w-])--(?!help)[a-z{]", text), module
 
 

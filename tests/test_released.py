@@ -9,10 +9,10 @@ import xarray
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from mdr_jax.sweeps import identity
-from mdr_jax.sweeps.execution import PointProgram
-from mdr_jax.sweeps.particle import ParticleSimulation, standard_loading
-from mdr_jax.sweeps.space import make_space
+from mdr_jax.lab.sweeps import identity
+from mdr_jax.lab.sweeps.execution import PointProgram
+from mdr_jax.lab.sweeps.particle import ParticleSimulation, standard_loading
+from mdr_jax.lab.sweeps.space import make_space
 from tests import catalogue
 from tests.data.released import write_confined, write_interface
 from tests.helpers import DATA, peak_error

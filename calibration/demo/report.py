@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 import mdr_jax as mdr
 from calibration.demo.fits import FEM_RUN, Fits
 from calibration.runs import Run, load_run
-from mdr_jax.cli.console import say, show_table
-from mdr_jax.experiments.report import TextTable
-from mdr_jax.experiments.saved import fit_json
-from mdr_jax.io.output import write_files
-from mdr_jax.plots.style import axes_or_new, png
+from mdr_jax.files import write_files
+from mdr_jax.lab.cli.console import say, show_table
+from mdr_jax.lab.plots.style import axes_or_new, png
+from mdr_jax.lab.reports.report import TextTable
+from mdr_jax.lab.reports.saved import fit_json
 
 UNITS = ("mm", "N")
 
@@ -66,7 +66,7 @@ def report(fits: Fits, out: Path) -> None:
     picture = figure(run, fits)
 
     loader = jinja2.FileSystemLoader(
-        [Path(__file__).parent, Path(mdr.__file__).parent / "experiments"]
+        [Path(__file__).parent, Path(mdr.__file__).parent / "lab" / "reports"]
     )
     template = jinja2.Environment(loader=loader, autoescape=True).get_template("page.html")
     page = template.render(

@@ -6,7 +6,7 @@ import subprocess
 from enum import Enum, auto
 from pathlib import Path
 
-from mdr_jax.io.output import write_files
+from mdr_jax.files import write_files
 
 GIVING_UP = ("too many cutbacks", "increment size smaller than minimum", "max. # of increments")
 

@@ -14,10 +14,10 @@ from rich.progress import track
 
 from calibration.powder.plan import YOUNGS_MODULUS, Case, campaign
 from calibration.powder.runs import DATA
-from mdr_jax.io.output import write_files
-from mdr_jax.lammps.deck import Sample, deck_files
-from mdr_jax.lammps.runner import LammpsError, find_command, run_deck
-from mdr_jax.models.params import Params
+from mdr_jax.core.models.params import Params
+from mdr_jax.files import write_files
+from mdr_jax.lab.lammps.deck import Sample, deck_files
+from mdr_jax.lab.lammps.runner import LammpsError, find_command, run_deck
 
 WORK = Path(__file__).parents[2] / "build" / "powder"
 MPA = 1e6

@@ -18,9 +18,9 @@ from scipy.optimize import least_squares
 
 from calibration.descent import replace_fitted
 from calibration.powder.runs import PowderRun, load_runs
-from mdr_jax.surrogate import constants as shipped
-from mdr_jax.surrogate.compaction import compact_with_packing
-from mdr_jax.surrogate.packing import PackingParameters, Powder, packing_parameters
+from mdr_jax.lab.powder.surrogate import constants as shipped
+from mdr_jax.lab.powder.surrogate.compaction import compact_with_packing
+from mdr_jax.lab.powder.surrogate.packing import PackingParameters, Powder, packing_parameters
 
 ROWS, EVALUATIONS = 48, 8
 ERROR_AT_NO_LOAD = 0.15  # of that at the peak; it grows with the greatest stress so far

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from calibration.powder.campaign import WORK
-from mdr_jax.io.output import write_files
-from mdr_jax.lammps.deck import Sample, deck_files
-from mdr_jax.lammps.runner import find_command, run_deck
-from mdr_jax.models.params import Params
+from mdr_jax.core.models.params import Params
+from mdr_jax.files import write_files
+from mdr_jax.lab.lammps.deck import Sample, deck_files
+from mdr_jax.lab.lammps.runner import find_command, run_deck
 
 MATERIAL, FRICTION = Params(6e9, 0.3, 8e7, confinement_ratio=0.35), 0.3
 TURNS = 0.58, 0.97, 0.8

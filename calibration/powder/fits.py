@@ -13,7 +13,7 @@ import numpy as np
 import mdr_jax as mdr
 from calibration.powder.compare import print_row
 from calibration.powder.runs import load_runs
-from mdr_jax.experiments.tablet.priors import KNOTS, paper_as_spline
+from mdr_jax.lab.powder.priors import KNOTS, paper_as_spline
 
 CURVES, CYCLES = 20, 12
 FITS_SEED = 0  # no data come from this packing

@@ -13,9 +13,9 @@ import numpy as np
 
 import mdr_jax as mdr
 from calibration.powder.compare import print_row
-from mdr_jax.io.output import write_files
-from mdr_jax.plots import style
-from mdr_jax.plots.powder import fit_figure
+from mdr_jax.files import write_files
+from mdr_jax.lab.plots import style
+from mdr_jax.lab.plots.powder import fit_figure
 
 ROOT = Path(__file__).parents[2]
 MEASURED = ROOT / "calibration" / "data" / "measured"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from mdr_jax.surrogate.packing import ADHESION, RANGES
+from mdr_jax.lab.powder.surrogate.packing import ADHESION, RANGES
 
 YOUNGS_MODULUS = 1000.0  # MPa. Lengths are in mean radii.
 RELEASE = 1.12  # the factor by which the volume grows as the punch lifts

@@ -10,9 +10,9 @@ import numpy as np
 
 import mdr_jax as mdr
 from mdr_jax.dem.compaction import compact_quietly
-from mdr_jax.lammps.deck import Sample
-from mdr_jax.surrogate.compaction import compact_unchecked
-from mdr_jax.surrogate.constants import FITTED
+from mdr_jax.lab.lammps.deck import Sample
+from mdr_jax.lab.powder.surrogate.compaction import compact_unchecked
+from mdr_jax.lab.powder.surrogate.constants import FITTED
 
 DATA = Path(__file__).parents[1] / "data" / "powder"
 MATERIAL = ("youngs_modulus", "yield_stress", "confinement_ratio")

@@ -20,7 +20,7 @@ from docstrings import to_rst
 from sphinx.ext.napoleon import Config, GoogleDocstring
 
 import mdr_jax
-from mdr_jax.cli.main import app
+from mdr_jax.lab.cli.main import app
 
 NAPOLEON = Config(
     napoleon_use_rtype=False, napoleon_custom_sections=[("Attributes", "params_style")]

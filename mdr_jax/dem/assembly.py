@@ -12,6 +12,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from mdr_jax.core.mechanics.material import Material
+from mdr_jax.core.mechanics.packed import PackedSolver
+from mdr_jax.core.mechanics.volume import SPHERE
+from mdr_jax.core.numerics.arithmetic import at_least, where
+from mdr_jax.core.numerics.control import anywhere
+from mdr_jax.core.numerics.pytree import Pytree
+from mdr_jax.core.numerics.vectors import Vectors
 from mdr_jax.dem.contacts import (
     Contacts,
     has_room,
@@ -26,13 +33,6 @@ from mdr_jax.dem.masses import Masses, masses_of
 from mdr_jax.dem.neighbours import branch_vectors, near_pairs
 from mdr_jax.dem.packing import Packing
 from mdr_jax.dem.slots import Motion, PairLaw
-from mdr_jax.mechanics.material import Material
-from mdr_jax.mechanics.packed import PackedSolver
-from mdr_jax.mechanics.volume import SPHERE
-from mdr_jax.numerics.arithmetic import at_least, where
-from mdr_jax.numerics.control import anywhere
-from mdr_jax.numerics.pytree import Pytree
-from mdr_jax.numerics.vectors import Vectors
 
 SURVEYED_STRAIN = 0.02  # the most by which the box changes while a list and its screening are kept
 BLOCK = 25  # time steps for which the list, the masses and the pairs' laws are kept

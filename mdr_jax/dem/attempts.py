@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from mdr_jax.core.numerics.checks import is_traced
 from mdr_jax.dem.curve import PackingCurve
-from mdr_jax.numerics.checks import is_traced
 
 Shown = bool | Callable[[float], None]  # a progress bar or none, or a function of the fraction done
 

@@ -10,7 +10,14 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array
 
-from mdr_jax.compaction import DENSITY, USUAL_FRICTION, Loading, check_loading
+from mdr_jax.core.compaction import DENSITY, USUAL_FRICTION, Loading, check_loading
+from mdr_jax.core.mechanics.material import Number
+from mdr_jax.core.mechanics.packed import PackedSolver
+from mdr_jax.core.models.blends import Materials
+from mdr_jax.core.numerics.arithmetic import as_array, as_floats, with_plain_floats
+from mdr_jax.core.numerics.checks import is_traced, require
+from mdr_jax.core.numerics.rules import POSITIVE
+from mdr_jax.core.numerics.vectors import Vectors
 from mdr_jax.dem import pressing
 from mdr_jax.dem.assembly import (
     BLOCK,
@@ -36,13 +43,6 @@ from mdr_jax.dem.interaction import (
 )
 from mdr_jax.dem.packing import Packing, check_apart
 from mdr_jax.dem.schedule import axes_of, schedule_of
-from mdr_jax.mechanics.material import Number
-from mdr_jax.mechanics.packed import PackedSolver
-from mdr_jax.models.blends import Materials
-from mdr_jax.numerics.arithmetic import as_array, as_floats, with_plain_floats
-from mdr_jax.numerics.checks import is_traced, require
-from mdr_jax.numerics.rules import POSITIVE
-from mdr_jax.numerics.vectors import Vectors
 
 ROWS = 256  # a history is padded to a multiple of this, so that most share a compilation
 

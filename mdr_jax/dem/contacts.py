@@ -7,6 +7,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from mdr_jax.core.mechanics.packed import MOST_GROWTH, PackedSolver
+from mdr_jax.core.mechanics.pairing import Sharing, chosen
+from mdr_jax.core.models.params import Params
+from mdr_jax.core.numerics.control import anywhere, varying_together
+from mdr_jax.core.numerics.groups import added, in_tiles, joined, no_sums, tiling
+from mdr_jax.core.numerics.pytree import Pytree, static, with_changes
+from mdr_jax.core.numerics.vectors import Vectors
 from mdr_jax.dem.interaction import Interaction, check_spheres, packed_solver
 from mdr_jax.dem.neighbours import branch_vectors, carried_over, screening, tidied
 from mdr_jax.dem.slots import (
@@ -20,13 +27,6 @@ from mdr_jax.dem.slots import (
     loads_of,
     shape_of,
 )
-from mdr_jax.mechanics.packed import MOST_GROWTH, PackedSolver
-from mdr_jax.mechanics.pairing import Sharing, chosen
-from mdr_jax.models.params import Params
-from mdr_jax.numerics.control import anywhere, varying_together
-from mdr_jax.numerics.groups import added, in_tiles, joined, no_sums, tiling
-from mdr_jax.numerics.pytree import Pytree, static, with_changes
-from mdr_jax.numerics.vectors import Vectors
 
 MOST_CRUSHED = 0.01  # the fraction of the solid that may have stopped growing
 

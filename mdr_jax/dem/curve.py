@@ -9,16 +9,16 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from mdr_jax.compaction import Compaction
+from mdr_jax.core.compaction import Compaction
+from mdr_jax.core.mechanics.material import MAX_DISPLACEMENT
+from mdr_jax.core.mechanics.pairing import cap_heights
+from mdr_jax.core.numerics.arithmetic import at_least, safe_inverse, safe_sqrt
+from mdr_jax.core.numerics.checks import all_hold
+from mdr_jax.core.numerics.vectors import Vectors
 from mdr_jax.dem.assembly import Assembly, bulk_moduli, is_sound, motion_of
 from mdr_jax.dem.contacts import Contacts, slots_of
 from mdr_jax.dem.interaction import Interaction, Properties
 from mdr_jax.dem.snapshot import Snapshot, in_units, snapshot_of
-from mdr_jax.mechanics.material import MAX_DISPLACEMENT
-from mdr_jax.mechanics.pairing import cap_heights
-from mdr_jax.numerics.arithmetic import at_least, safe_inverse, safe_sqrt
-from mdr_jax.numerics.checks import all_hold
-from mdr_jax.numerics.vectors import Vectors
 
 DEEPEST = 0.9  # the greatest δ/R that is in range. At 1 a flat would reach the sphere's centre
 MOST_DEEP = 0.01  # the fraction of contacts that may be deeper than the model's validated range

@@ -11,13 +11,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from mdr_jax.core.numerics.arithmetic import at_most, safe_inverse, safe_sqrt
+from mdr_jax.core.numerics.pytree import Pytree
+from mdr_jax.core.numerics.vectors import Vectors
 from mdr_jax.dem.assembly import Assembly, bulk_moduli, motion_of, yield_stress
 from mdr_jax.dem.contacts import slots_of
 from mdr_jax.dem.interaction import USUAL_DAMPING, Properties
 from mdr_jax.dem.neighbours import branch_vectors
-from mdr_jax.numerics.arithmetic import at_most, safe_inverse, safe_sqrt
-from mdr_jax.numerics.pytree import Pytree
-from mdr_jax.numerics.vectors import Vectors
 
 STROKE = 5  # time steps
 STEPS = 4600  # time steps in a stage with a logarithmic strain of 1

@@ -9,7 +9,15 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from mdr_jax.compaction import USUAL_FRICTION
+from mdr_jax.core.compaction import USUAL_FRICTION
+from mdr_jax.core.mechanics.material import Number
+from mdr_jax.core.models.blends import Materials
+from mdr_jax.core.numerics.arithmetic import as_array, as_floats, where
+from mdr_jax.core.numerics.checks import is_traced, require
+from mdr_jax.core.numerics.control import anywhere
+from mdr_jax.core.numerics.pytree import Pytree
+from mdr_jax.core.numerics.rules import FINITE, POSITIVE
+from mdr_jax.core.numerics.vectors import Vectors
 from mdr_jax.dem.contacts import (
     Contacts,
     check_materials,
@@ -33,14 +41,6 @@ from mdr_jax.dem.neighbours import check_count, near_pairs, tidied
 from mdr_jax.dem.packing import checked_kinds
 from mdr_jax.dem.slots import Motion
 from mdr_jax.dem.snapshot import Snapshot, snapshot_of
-from mdr_jax.mechanics.material import Number
-from mdr_jax.models.blends import Materials
-from mdr_jax.numerics.arithmetic import as_array, as_floats, where
-from mdr_jax.numerics.checks import is_traced, require
-from mdr_jax.numerics.control import anywhere
-from mdr_jax.numerics.pytree import Pytree
-from mdr_jax.numerics.rules import FINITE, POSITIVE
-from mdr_jax.numerics.vectors import Vectors
 
 SCREENED_STEPS = 200  # the time steps for which the screening is kept
 

@@ -9,9 +9,9 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from mdr_jax.numerics.arithmetic import at_least, safe_inverse, safe_sqrt
-from mdr_jax.numerics.pinning import pinned
-from mdr_jax.numerics.vectors import Vectors
+from mdr_jax.core.numerics.arithmetic import at_least, safe_inverse, safe_sqrt
+from mdr_jax.core.numerics.pinning import pinned
+from mdr_jax.core.numerics.vectors import Vectors
 
 SLIDING_STIFFNESS = 2 / 7  # in units of E·R
 ROLLING_STIFFNESS = 2.25  # in units of μ_r²·E·R

@@ -8,19 +8,19 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
-from mdr_jax.compaction import powder_solver
+from mdr_jax.core.compaction import powder_solver
+from mdr_jax.core.mechanics.material import Hardening
+from mdr_jax.core.mechanics.packed import PackedSolver
+from mdr_jax.core.mechanics.pairing import Pairing
+from mdr_jax.core.mechanics.response import Case
+from mdr_jax.core.models.blends import as_materials, prepare_pairing
+from mdr_jax.core.models.params import Params, may_adhere, without_ignored_ratio
+from mdr_jax.core.numerics.checks import all_hold, is_traced, require
+from mdr_jax.core.numerics.functions import elementwise
+from mdr_jax.core.numerics.pinning import pinned
+from mdr_jax.core.numerics.pytree import Pytree, static
+from mdr_jax.core.numerics.rules import NON_NEGATIVE, Rule
 from mdr_jax.dem.neighbours import check_count
-from mdr_jax.mechanics.material import Hardening
-from mdr_jax.mechanics.packed import PackedSolver
-from mdr_jax.mechanics.pairing import Pairing
-from mdr_jax.mechanics.response import Case
-from mdr_jax.models.blends import as_materials, prepare_pairing
-from mdr_jax.models.params import Params, may_adhere, without_ignored_ratio
-from mdr_jax.numerics.checks import all_hold, is_traced, require
-from mdr_jax.numerics.functions import elementwise
-from mdr_jax.numerics.pinning import pinned
-from mdr_jax.numerics.pytree import Pytree, static
-from mdr_jax.numerics.rules import NON_NEGATIVE, Rule
 
 USUAL_DAMPING = 0.2
 COMPRESSIBLE = Rule("below 0.5 in a packing", lambda x: x < 0.5)

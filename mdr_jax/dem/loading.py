@@ -9,7 +9,12 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from mdr_jax.compaction import USUAL_FRICTION
+from mdr_jax.core.compaction import USUAL_FRICTION
+from mdr_jax.core.mechanics.material import Number
+from mdr_jax.core.models.blends import Materials
+from mdr_jax.core.numerics.arithmetic import safe_sqrt
+from mdr_jax.core.numerics.checks import is_traced, require
+from mdr_jax.core.numerics.rules import FINITE, Rule
 from mdr_jax.dem import pressing
 from mdr_jax.dem.assembly import Assembly, bulk_moduli, yield_stress
 from mdr_jax.dem.attempts import Shown, attempted, reporter, warn_of_problems
@@ -19,11 +24,6 @@ from mdr_jax.dem.curve import PackingCurve
 from mdr_jax.dem.drive import STEPS, slowness_of
 from mdr_jax.dem.interaction import USUAL_DAMPING, Properties
 from mdr_jax.dem.servo import MOST_STRETCH, Servo
-from mdr_jax.mechanics.material import Number
-from mdr_jax.models.blends import Materials
-from mdr_jax.numerics.arithmetic import safe_sqrt
-from mdr_jax.numerics.checks import is_traced, require
-from mdr_jax.numerics.rules import FINITE, Rule
 
 LEAST_DURATION = 1000  # time steps for a given strain, so that an elastic test is resolved
 LOWEST_STRESS = 0.01  # in units of Y. A lower stress sets neither the speed nor the tolerance

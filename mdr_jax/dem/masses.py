@@ -12,6 +12,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from mdr_jax.core.mechanics.pairing import cap_heights
+from mdr_jax.core.mechanics.response import current_indenter
+from mdr_jax.core.mechanics.volume import SPHERE
+from mdr_jax.core.numerics.arithmetic import safe_sqrt
+from mdr_jax.core.numerics.groups import gather
 from mdr_jax.dem.contacts import Contacts
 from mdr_jax.dem.friction import ROLLING_STIFFNESS, SLIDING_STIFFNESS
 from mdr_jax.dem.interaction import Interaction
@@ -25,11 +30,6 @@ from mdr_jax.dem.slots import (
     friction_stiffness,
     reduced,
 )
-from mdr_jax.mechanics.pairing import cap_heights
-from mdr_jax.mechanics.response import current_indenter
-from mdr_jax.mechanics.volume import SPHERE
-from mdr_jax.numerics.arithmetic import safe_sqrt
-from mdr_jax.numerics.groups import gather
 
 AHEAD = 0.02  # how much deeper a contact may get while the masses are kept, in the smaller radius
 LEAST_MASS = 1.0  # in units of E·R, which is enough for a free sphere's first three contacts

@@ -14,10 +14,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from mdr_jax.numerics.arithmetic import safe_inverse, safe_sqrt, where
-from mdr_jax.numerics.control import varying_together
-from mdr_jax.numerics.groups import Members, gather
-from mdr_jax.numerics.vectors import Vectors
+from mdr_jax.core.numerics.arithmetic import safe_inverse, safe_sqrt, where
+from mdr_jax.core.numerics.control import varying_together
+from mdr_jax.core.numerics.groups import Members, gather
+from mdr_jax.core.numerics.vectors import Vectors
 
 T = TypeVar("T")
 Keys = tuple[Array, Array]  # the two spheres of each pair, and one past the last for no pair

@@ -5,12 +5,12 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from mdr_jax.compaction import SPREAD, USUAL_FILL, USUAL_SPREAD
+from mdr_jax.core.compaction import SPREAD, USUAL_FILL, USUAL_SPREAD
+from mdr_jax.core.mechanics.volume import SPHERE
+from mdr_jax.core.numerics.checks import is_traced, require
+from mdr_jax.core.numerics.pytree import Pytree
+from mdr_jax.core.numerics.rules import FINITE, NON_NEGATIVE, POSITIVE, Rule
 from mdr_jax.dem.neighbours import check_count
-from mdr_jax.mechanics.volume import SPHERE
-from mdr_jax.numerics.checks import is_traced, require
-from mdr_jax.numerics.pytree import Pytree
-from mdr_jax.numerics.rules import FINITE, NON_NEGATIVE, POSITIVE, Rule
 
 CLEARANCE = 1e-3  # the gap that is sought between neighbours, as a fraction of their radii
 DIE_ASPECT = 1.6  # the box's initial height over its width, so that a die ends nearly as a cube

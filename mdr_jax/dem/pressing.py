@@ -16,17 +16,17 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from mdr_jax.core.numerics.arithmetic import where
+from mdr_jax.core.numerics.backend import tuning
+from mdr_jax.core.numerics.checks import is_traced
+from mdr_jax.core.numerics.control import anywhere, recomputed, varying_together
+from mdr_jax.core.numerics.pytree import Pytree
+from mdr_jax.core.numerics.vectors import Vectors
 from mdr_jax.dem.assembly import BLOCK, Assembly, advanced, is_sound, prepared, scaled_interaction
 from mdr_jax.dem.curve import PackingCurve, Readout, Scales, agitation_of, curve_of, read, scales_of
 from mdr_jax.dem.drive import MOST_STEPS, STROKE, Drive, gauge_of
 from mdr_jax.dem.interaction import Interaction, Properties
 from mdr_jax.dem.snapshot import Snapshot
-from mdr_jax.numerics.arithmetic import where
-from mdr_jax.numerics.backend import tuning
-from mdr_jax.numerics.checks import is_traced
-from mdr_jax.numerics.control import anywhere, recomputed, varying_together
-from mdr_jax.numerics.pytree import Pytree
-from mdr_jax.numerics.vectors import Vectors
 
 T = TypeVar("T")
 

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from mdr_jax.compaction import DENSEST
+from mdr_jax.core.compaction import DENSEST
+from mdr_jax.core.numerics.arithmetic import at_least, at_most, safe_inverse
 from mdr_jax.dem.drive import GAIN, STEPS, STROKE, Drive, Gauge, eased, times_of_stroke
-from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse
 
 ROWS = 256
 TOLERANCE = 1e-3  # of the target, or of the greatest stress so far if the target is zero

@@ -11,17 +11,17 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from mdr_jax.core.mechanics.material import PlasticLaw
+from mdr_jax.core.mechanics.packed import Sides
+from mdr_jax.core.mechanics.pairing import Sharing, cap_heights
+from mdr_jax.core.mechanics.response import Case
+from mdr_jax.core.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sqrt
+from mdr_jax.core.numerics.groups import gather
+from mdr_jax.core.numerics.pinning import pinned
+from mdr_jax.core.numerics.vectors import Vectors
 from mdr_jax.dem.friction import ROLLING_STIFFNESS, SLIDING_STIFFNESS, coulomb_spring, turned
 from mdr_jax.dem.interaction import Interaction
 from mdr_jax.dem.neighbours import branch_vectors
-from mdr_jax.mechanics.material import PlasticLaw
-from mdr_jax.mechanics.packed import Sides
-from mdr_jax.mechanics.pairing import Sharing, cap_heights
-from mdr_jax.mechanics.response import Case
-from mdr_jax.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sqrt
-from mdr_jax.numerics.groups import gather
-from mdr_jax.numerics.pinning import pinned
-from mdr_jax.numerics.vectors import Vectors
 
 
 class Motion(NamedTuple):

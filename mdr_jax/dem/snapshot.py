@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from mdr_jax.core.numerics.arithmetic import safe_inverse, safe_sqrt
+from mdr_jax.core.numerics.pytree import Pytree
+from mdr_jax.core.numerics.vectors import Vectors
 from mdr_jax.dem.contacts import Contacts, slots_of
 from mdr_jax.dem.neighbours import branch_vectors
+from mdr_jax.files import write_files
 from mdr_jax.home import with_home
-from mdr_jax.io.output import write_files
-from mdr_jax.numerics.arithmetic import safe_inverse, safe_sqrt
-from mdr_jax.numerics.pytree import Pytree
-from mdr_jax.numerics.vectors import Vectors
 
 
 class Snapshot(Pytree):

@@ -10,19 +10,19 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from mdr_jax.compaction import USUAL_FRICTION
+from mdr_jax.core.compaction import USUAL_FRICTION
+from mdr_jax.core.mechanics.material import Number
+from mdr_jax.core.models.blends import Materials
+from mdr_jax.core.numerics.arithmetic import as_array, safe_sqrt
+from mdr_jax.core.numerics.checks import is_traced, require
+from mdr_jax.core.numerics.pytree import Pytree
+from mdr_jax.core.numerics.rules import POSITIVE
 from mdr_jax.dem.assembly import Assembly
 from mdr_jax.dem.attempts import Shown, reporter
 from mdr_jax.dem.compaction import init
 from mdr_jax.dem.interaction import USUAL_DAMPING, Properties
 from mdr_jax.dem.loading import Targets, check_speed, loaded_to, targets_of
 from mdr_jax.dem.packing import Packing
-from mdr_jax.mechanics.material import Number
-from mdr_jax.models.blends import Materials
-from mdr_jax.numerics.arithmetic import as_array, safe_sqrt
-from mdr_jax.numerics.checks import is_traced, require
-from mdr_jax.numerics.pytree import Pytree
-from mdr_jax.numerics.rules import POSITIVE
 
 T = TypeVar("T")
 

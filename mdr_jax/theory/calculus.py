@@ -14,10 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from mdr_jax.numerics.arithmetic import as_floats
-from mdr_jax.numerics.checks import is_traced, require
-from mdr_jax.numerics.functions import Function
-from mdr_jax.numerics.rules import FINITE, NON_NEGATIVE
+from mdr_jax.core.numerics.arithmetic import as_floats
+from mdr_jax.core.numerics.checks import is_traced, require
+from mdr_jax.core.numerics.functions import Function
+from mdr_jax.core.numerics.rules import FINITE, NON_NEGATIVE
 
 Profile = Function | tuple[Any, Any]  # a function of one radius, or (radii, values)
 

@@ -9,12 +9,12 @@ from typing import Any, Literal
 
 import jax.numpy as jnp
 
-from mdr_jax.mechanics.adhesion import stability_of
-from mdr_jax.mechanics.response import PullOff
-from mdr_jax.models.params import Params, check
-from mdr_jax.numerics.arithmetic import as_array, as_floats, safe_sqrt
-from mdr_jax.numerics.checks import require
-from mdr_jax.numerics.rules import FINITE, NON_NEGATIVE, POSITIVE
+from mdr_jax.core.mechanics.adhesion import stability_of
+from mdr_jax.core.mechanics.response import PullOff
+from mdr_jax.core.models.params import Params, check
+from mdr_jax.core.numerics.arithmetic import as_array, as_floats, safe_sqrt
+from mdr_jax.core.numerics.checks import require
+from mdr_jax.core.numerics.rules import FINITE, NON_NEGATIVE, POSITIVE
 from mdr_jax.theory.profiles import Equilibrium
 
 

@@ -12,13 +12,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from mdr_jax.mechanics.response import current_indenter
-from mdr_jax.models.params import Params, check_single, prepare
-from mdr_jax.numerics.arithmetic import as_array, as_floats, at_least, safe_inverse, safe_sqrt
-from mdr_jax.numerics.checks import require
-from mdr_jax.numerics.pytree import Pytree
-from mdr_jax.numerics.rules import FINITE, NON_NEGATIVE
-from mdr_jax.particle.contact import contact
+from mdr_jax.core.mechanics.response import current_indenter
+from mdr_jax.core.models.params import Params, check_single, prepare
+from mdr_jax.core.numerics.arithmetic import as_array, as_floats, at_least, safe_inverse, safe_sqrt
+from mdr_jax.core.numerics.checks import require
+from mdr_jax.core.numerics.pytree import Pytree
+from mdr_jax.core.numerics.rules import FINITE, NON_NEGATIVE
+from mdr_jax.core.particle.contact import contact
 from mdr_jax.theory.transforms import displacement_to_3d, gap_to_3d
 
 

@@ -18,14 +18,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from mdr_jax.mechanics.adhesion import stability_of
-from mdr_jax.mechanics.response import PullOff
-from mdr_jax.numerics.arithmetic import as_array, safe_sqrt
-from mdr_jax.numerics.checks import require
-from mdr_jax.numerics.functions import Function
-from mdr_jax.numerics.pytree import Pytree
-from mdr_jax.numerics.roots import bracketed_root
-from mdr_jax.numerics.rules import FINITE, NON_NEGATIVE, POSITIVE
+from mdr_jax.core.mechanics.adhesion import stability_of
+from mdr_jax.core.mechanics.response import PullOff
+from mdr_jax.core.numerics.arithmetic import as_array, safe_sqrt
+from mdr_jax.core.numerics.checks import require
+from mdr_jax.core.numerics.functions import Function
+from mdr_jax.core.numerics.pytree import Pytree
+from mdr_jax.core.numerics.roots import bracketed_root
+from mdr_jax.core.numerics.rules import FINITE, NON_NEGATIVE, POSITIVE
 from mdr_jax.theory.calculus import Profile, as_function, derivative, extent, integrate, pointwise
 from mdr_jax.theory.transforms import gap_to_1d
 

@@ -18,7 +18,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from mdr_jax.numerics.arithmetic import as_array, safe_sqrt
+from mdr_jax.core.numerics.arithmetic import as_array, safe_sqrt
 from mdr_jax.theory.calculus import Profile, as_function, derivative, extent, integrate, pointwise
 
 __all__ = [

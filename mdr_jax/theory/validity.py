@@ -18,15 +18,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from mdr_jax.models.hardening import yield_overlap
-from mdr_jax.models.params import Params, check, solid_of
-from mdr_jax.numerics.arithmetic import as_array, as_floats, safe_sqrt
-from mdr_jax.numerics.checks import require
-from mdr_jax.numerics.pytree import Pytree
-from mdr_jax.numerics.rules import POSITIVE
-from mdr_jax.particle.contact import pull_off
-from mdr_jax.particle.loading import uniaxial
-from mdr_jax.particle.stepping import simulate
+from mdr_jax.core.models.hardening import yield_overlap
+from mdr_jax.core.models.params import Params, check, solid_of
+from mdr_jax.core.numerics.arithmetic import as_array, as_floats, safe_sqrt
+from mdr_jax.core.numerics.checks import require
+from mdr_jax.core.numerics.pytree import Pytree
+from mdr_jax.core.numerics.rules import POSITIVE
+from mdr_jax.core.particle.contact import pull_off
+from mdr_jax.core.particle.loading import uniaxial
+from mdr_jax.core.particle.stepping import simulate
 from mdr_jax.theory.calculus import pointwise
 
 SMALL_SCALE = 15  # the least value of 2a_c/r_Ip that counts as small-scale yielding

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from mdr_jax.io.flow_table import read_flow_table
+from mdr_jax.lab.records.reading.flow_table import read_flow_table
 from tests import catalogue
 from tests.helpers import FEM
 

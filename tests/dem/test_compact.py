@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from calibration.powder.runs import load_runs
-from mdr_jax.numerics import backend
+from mdr_jax.core.numerics import backend
 from tests import catalogue
 from tests.helpers import FCC
 

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from scipy.spatial import ConvexHull, HalfspaceIntersection, KDTree
 
 import mdr_jax as mdr
+from mdr_jax.core.mechanics.polyhedra import face_areas
+from mdr_jax.core.numerics.groups import Members
+from mdr_jax.core.numerics.vectors import Vectors
 from mdr_jax.dem.neighbours import branch_vectors, screening, tidied
-from mdr_jax.mechanics.polyhedra import face_areas
-from mdr_jax.numerics.groups import Members
-from mdr_jax.numerics.vectors import Vectors
 
 
 @pytest.mark.parametrize("box", [(9, 9, 9), (2.9, 4.5, 40), (60, 60, 2.9), (3, 3, 3), None])

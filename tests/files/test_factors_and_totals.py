@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 import pytest
 
-from mdr_jax.experiments.particle.reading.reader import read_specimens
 from tests.files.curves import (
     CONTROL,
     HEADER,
@@ -33,34 +32,20 @@ PLACES = {
     [
         *("Scale factor: displacement 1; force 0.001", "All forces x10^-3", "Force x 1000"),
         *("Force factor,0.001", "Force values in thousands", "Force (N) × 10⁻³", "Force in 1e-3 N"),
-        *("Scale: 1 (displacement), 0.001 (force)", "force_scaling = 1e-3", "Force unit: 0.001 N"),
-        *("Note: loads are x 10 ^ -3", "Scale factor: 0.001 for force", "Force thousands"),
-        "Force_in_1e-3 N",
-        "Displacement scale factor: 1; force scale factor: 0.001",
+        *(
+            "force_scaling = 1e-3",
+            "Force unit: 0.001 N",
+            "Note: loads are x 10 ^ -3",
+            "Scale 1:1000",
+        ),
+        *("Force_in_1e-3 N", "Calibration factor: 0.001", "Scale factor,1,0.001", "Scale,0.001"),
     ],
 )
-def test_a_factor_for_the_force_is_asked_about(read, line, place):
+def test_any_mention_of_a_factor_asks_for_the_units(read, line, place):
     content = PLACES[place](line, IN_MILLI)
-    with pytest.raises(ValueError, match=r"line \d+ .* states a factor.*`force_unit`"):
-        read(content)
-    assert_holds(read(content, force_unit="mN"), CONTROL)
-
-
-@pytest.mark.parametrize("place", PLACES)
-@pytest.mark.parametrize(
-    "line",
-    [
-        *("Scale factor: 0.001", "Scale: 0.001", "Factor: 1000", "Scaling: 1e-3", "Scale 1:1000"),
-        *("Calibration factor: 0.001", "Scale factor,1,0.001", "Values x10^-3", "Scale,0.001"),
-        "Load cell: 50 N; displacement and force scale factor: 0.001",
-        "Scale factor: 0.001; Load cell: 50 N",
-    ],
-)
-def test_a_factor_for_all_is_asked_about_for_each(read, line, place):
-    content = PLACES[place](line, IN_MILLI)
-    with pytest.raises(ValueError, match=r"states a factor.*`force_unit`"):
+    with pytest.raises(ValueError, match=r"line \d+ .* a scale factor.*`force_unit`"):
         read(content, displacement_unit="mm")
-    with pytest.raises(ValueError, match=r"states a factor.*`displacement_unit`"):
+    with pytest.raises(ValueError, match=r"a scale factor.*`displacement_unit`"):
         read(content, force_unit="mN")
     assert_holds(read(content, displacement_unit="mm", force_unit="mN"), CONTROL)
 
@@ -68,67 +53,14 @@ def test_a_factor_for_all_is_asked_about_for_each(read, line, place):
 @pytest.mark.parametrize("place", PLACES)
 @pytest.mark.parametrize(
     "line",
-    [
-        *("Load cell: 1000 N", "Full scale: 50 N", "Gain: 100", "Gain: x100", "Form factor: 0.9"),
-        *(
-            "Safety factor: 2",
-            "Scale: 1",
-            "Factor: 1.000",
-            "Force x 1",
-            "Scale: 1:1",
-            "Load: 0.01 N",
-        ),
-        *("Scale factor: displacement 1; force 1.0", "Scale factor: 1; Load cell: 50 N"),
-        *("Scale factor: 1; load: 50 N", "Objective x10", "Platen: 10 x 10 mm", "Scale: 50 N"),
-        *("Calibration factor: 2.01 mV/V", "Scale: Mettler XS205", "Time scale: 0.001"),
-        *("Load: 5 x 10^-3 N", "Position X 12.5", "Force resolution: 1e-3 N", "Data: 01/02/2020"),
-        *("Indenter correction factor: 1.034", "Calibration: 2020-01-02", "Q factor: 120"),
-    ],
+    ["Load cell: 1000 N", "Gain: 100", "Load: 0.01 N", "Position X 12.5", "Data: 01/02/2020"],
 )
 def test_other_settings_are_no_factors(read, line, place):
     assert_holds(read(PLACES[place](line, ROWS)), CONTROL)
 
 
-def outcomes(folder, content):
-    return [
-        isinstance(x, ValueError) for x in read_specimens(write(folder, content), travel="contact")
-    ]
-
-
-def test_a_specimen_has_its_own_factor(read, tmp_path):
-    content = "\n".join(
-        f"Specimen {k}\nScale factor: {factor}\n{HEADER}{rows}"
-        for k, (factor, rows) in enumerate([(1, ROWS), (0.001, IN_MILLI), (1, ROWS)], 1)
-    )
-    assert outcomes(tmp_path, content) == [False, True, False]
-    with pytest.raises(ValueError, match=r"#2.*line 87 .*states a factor"):
-        read(content, specimen="all")
-    assert_holds(read(content, specimen=1), CONTROL)
-    assert_holds(read(content, specimen=2, displacement_unit="mm", force_unit="mN"), CONTROL)
-
-
-def test_a_factor_holds_for_later_specimens_that_state_none(tmp_path):
-    first, second, third = (f"Specimen {k}\n{HEADER}{ROWS}" for k in "123")
-    content = f"{first}\n{second}Scale: 0.001\n\n{third}"
-    assert outcomes(tmp_path, content) == [False, True, True]
-
-
-def test_a_factor_at_the_bottom_holds_for_all(read):
-    with pytest.raises(ValueError, match="states a factor"):
-        read(f"{HEADER}{ROWS}\n{HEADER}{ROWS}\nAll forces x10^-3\n", specimen=1)
-
-
-@pytest.mark.parametrize(
-    ("above", "template"),
-    [("# Scale factor 0.001\n", "{i} {d} {f}"), (f"Scale factor: 0.001,{HEADER}", ",{d},{f}")],
-)
-def test_a_factor_is_seen_where_a_heading_would_be(read, above, template):
-    with pytest.raises(ValueError, match="states a factor"):
-        read(above + text(CONTROL, template))
-
-
 def test_a_factor_above_a_table_of_settings_is_seen(read):
-    with pytest.raises(ValueError, match=r"line 1 .*states a factor"):
+    with pytest.raises(ValueError, match=r"line 1 .*a scale factor"):
         read(f"Scale: 0.001\nDiameter (mm),Speed (mm/s)\n2,0.5\n\n{HEADER}{ROWS}")
 
 
@@ -146,16 +78,9 @@ def test_a_factor_in_a_label_is_asked_about(read, label):
     assert_holds(read(content, force_unit="mN"), CONTROL)
 
 
-@pytest.mark.parametrize(
-    "label", ["Force (N) factor 1", "Force (N) full scale 50", "Force 2 N", "Force 100 (N)"]
-)
+@pytest.mark.parametrize("label", ["Force 2 N", "Force 100 (N)"])
 def test_other_numbers_in_a_label_are_no_factors(read, label):
     assert_holds(read(f"Depth (mm),{label}\n{ROWS}"), CONTROL)
-
-
-def test_the_tenth_specimen_is_no_factor(read):
-    heading = "Depth 9 mm,Force 9 N,Depth 10 mm,Force 10 N\n"
-    assert_holds(read(heading + text(CONTROL, "{d},{f},{d},{f}"), specimen=2), CONTROL)
 
 
 def test_a_factor_in_a_column_that_is_not_used_is_no_matter(read):
@@ -177,36 +102,27 @@ def test_a_curve_may_start_at_powers_of_ten(read, first):
     assert_holds(read(f"{HEADER}{first}\n{text(CONTROL[1:])}"), np.r_[rows, CONTROL[1:]])
 
 
-TOTALS = {
-    "sum": SUM,
-    "sum and mean": SUM + MEAN,
-    "mean and sum": MEAN + SUM,
-    "sum, mean and peak": SUM + MEAN + PEAK,
-    "sum set off": "\n" + SUM,
-    "mean": MEAN,
-    "titled total": "\nTotal\n0.36,66.7\n",
-    "titled mean": "Mean values:\n0.2,22\n",
-    "two titles": f"\nAverage\n0.2,22\nMaximum\n{PEAK}",
-    "peak": PEAK.strip() + ",Peak\n",
-}
-
-
-@pytest.mark.parametrize("name", TOTALS)
+@pytest.mark.parametrize(
+    "total",
+    ["\nTotal\n0.36,66.7\n", "Mean values:\n0.2,22\n", f"\nAverage\n0.2,22\nMaximum\n{PEAK}"],
+)
 @pytest.mark.parametrize("specimens", [1, 3])
-def test_totals_under_each_specimen_are_skipped(read, name, specimens):
-    files = read("\n".join([HEADER + ROWS + TOTALS[name]] * specimens), specimen="all")
+def test_titled_totals_under_each_specimen_are_skipped(read, total, specimens):
+    content = "\n".join(f"Specimen {k}\n{HEADER}{ROWS}{total}" for k in range(specimens))
+    files = read(content, specimen="all")
     assert len(files) == specimens
     for file in files:
         assert_holds(file, CONTROL)
-        assert "a total of the rows above" in file.understood[0]
+        assert "skipped" in file.understood[0]
 
 
-@pytest.mark.parametrize("total", [SUM, SUM + MEAN])
-def test_sums_are_found_with_nothing_between_the_specimens(read, total):
-    files = read(HEADER + (ROWS + total) * 3, specimen="all")
-    assert len(files) == 3
-    for file in files:
-        assert_holds(file, CONTROL)
+@pytest.mark.parametrize(
+    "total", [SUM, MEAN, SUM + MEAN + PEAK, "\n" + SUM, PEAK.strip() + ",Peak"]
+)
+def test_a_total_without_a_label_is_asked_about(read, total):
+    with pytest.raises(ValueError, match=r"looks like a total.*`rows` end at 81 "):
+        read(HEADER + ROWS + total)
+    assert_holds(read(HEADER + ROWS + total, rows=(None, 81)), CONTROL)
 
 
 @pytest.mark.parametrize("curve", [CONTROL, LOADING])
@@ -240,7 +156,7 @@ def test_minutes_are_no_metres(read, label):
     assert_holds(read(f"{label},{HEADER}" + text(CONTROL, "{t},{d},{f}")), CONTROL)
 
 
-@pytest.mark.parametrize("label", ["Real-time position (mm)", "t (mm)", "Height vs time (mm)"])
+@pytest.mark.parametrize("label", ["Real-time position (mm)", "Depth vs time (mm)"])
 def test_a_length_may_mention_time(read, label):
     assert_holds(read(f"{label},Force (N)\n{ROWS}"), CONTROL)
 

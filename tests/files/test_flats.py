@@ -147,7 +147,7 @@ def test_specimens_of_a_die(tmp_path):
     rows = [heading.split(","), *np.c_[D, F, W].tolist()]
     for content in (stacked, beside, {"A": rows, "B": rows}):
         path = (write if isinstance(content, str) else write_workbook)(tmp_path, content)
-        first, second = read_curve(path, specimen="all")
+        first, second = read_curve(path, specimen="all", restarts="specimens")
         assert_is_the_die(first.curve)
         assert_is_the_die(second.curve)
 

@@ -5,8 +5,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from mdr_jax.io.formats import source
-from mdr_jax.io.units import parse_quantity
+from mdr_jax.lab.records.reading.sheet import MAX_BYTES, MAX_ROWS
+from mdr_jax.lab.units import parse_quantity
 from tests.files.curves import read_curve
 from tests.helpers import DATA, FEM
 
@@ -44,11 +44,11 @@ MICRONS = "Weg [µm];Kraft [N]\n" + rows("{d};{f}", 1e3).replace(".", ",")
 LAYOUTS = {
     **{
         name: MICRONS.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp850", "mac_roman")
+        for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252", "mac_roman")
     },
     "greek mu": MICRONS.replace("µ", "μ"),
-    "shift jis": ("変位 (μm),試験力 (N)\n" + rows(length=1e3)).encode("cp932"),
-    "cyrillic": ("Ход, мм;Сила, кН\n" + rows("{d};{f}", force=1e-3)).encode("cp1251"),
+    "cyrillic": "Ход, мм;Сила, кН\n" + rows("{d};{f}", force=1e-3),
+    "full width": "変位（μｍ）,荷重（Ｎ）\n" + rows(length=1e3),
     "old mac": (HEADER + rows()).replace("\n", "\r"),
     "upper case": HEADER.upper() + rows(),
     "lower case": "displacement (mm),force (kn)\n" + rows(force=1e-3),
@@ -60,8 +60,7 @@ LAYOUTS = {
     + rows("{d}\t{f}\t{t}\t{i}\t{t}", 1e6, 1e6),
     "spaces and units": "Time (s) Depth (mm) Load (N)\n" + rows("{t} {d} {f}"),
     "named in a comment": "# a test\n# step force disp\n" + rows("{i} {f} {d}"),
-    "nameless and swapped": rows("{f} {d}"),
-    "nameless with an index": rows("{i},{d},{f}"),
+    "nameless": rows("{d} {f}"),
     "thousands": "Depth (nm),Load (N)\n" + rows('"{d:,.2f}",{f}', 1e6),
     "european thousands": "Depth (nm);Load (N)\n"
     + rows("{d:_.2f};{f}", 1e6).replace(".", ",").replace("_", "."),
@@ -75,7 +74,7 @@ LAYOUTS = {
     + rows()
     + "\nMax,73.8\nEnd of test\n",
     "blank and comment lines": HEADER + rows("{d},{f},\n,,\n# note"),
-    "repeated header": with_line(50, HEADER + "{},{}".format(*CLEAN[48])),
+    "repeated header": with_line(40, HEADER + "{},{}".format(*CLEAN[38])),
     "units above names": "mm,N\nWeg,Kraft\n" + rows(),
     "constant diameter": "Dia (mm),Weg (mm),Kraft (N)\n" + rows("2,{d},{f}"),
     "bad cell in an unused column": "Time (s),"
@@ -96,6 +95,7 @@ REFUSALS = {
     "time by name": ("time,force\n" + rows(), "`displacement_column`"),
     "nameless time": ("X,RF2\n" + rows("{t},{f}"), "as time would"),
     "three nameless": (rows("{t},{d},{f}"), "`displacement_column` and `force_column`"),
+    "nameless and swapped": (rows("{f} {d}"), "`force_column`. The force seems to come first"),
     "marks are no force": ("Sample,depth\n" + rows("1,{d}") + rows("2,{d}"), "`force_column`"),
     "one unit": ("Depth (mm),Load\n" + rows(), "`force_unit`"),
     "unknown unit": ("Depth (mm),Load (bogus)\n" + rows(), "`force_unit`"),
@@ -124,6 +124,16 @@ REFUSALS = {
 def test_refuses_with_the_cause(read, content, cause):
     with pytest.raises(ValueError, match=cause):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("layout", "encoding"), [("greek mu", "cp932"), ("cyrillic", "cp1251"), ("greek mu", "cp850")]
+)
+def test_another_code_page_is_asked_for_and_never_guessed(read, layout, encoding):
+    content = LAYOUTS[layout].replace("μ", "µ" if encoding == "cp850" else "μ").encode(encoding)
+    with pytest.raises(ValueError, match="`encoding`"):
+        read(content)
+    assert_is_clean(read(content, encoding=encoding))
 
 
 def test_options_settle_ambiguities(read):
@@ -167,9 +177,9 @@ def test_limits_are_enforced(read, tmp_path):
     with pytest.raises(ValueError, match="100,000,000"):
         read_curve(tmp_path / "sparse.xlsx")
     with pytest.raises(ValueError, match="5,000,000"):
-        read(b"1,1\n" * (source.MAX_ROWS + 1))
+        read(b"1,1\n" * (MAX_ROWS + 1))
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(source.MAX_BYTES + 1)
+        file.truncate(MAX_BYTES + 1)
     with pytest.raises(ValueError, match="256 MiB"):
         read_curve(tmp_path / "huge.csv")
 

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import mdr_jax as mdr
 from tests import catalogue
 from tests.files.curves import CONTROL, CYCLIC, LOADING, RECORDS, assert_holds, read_curve
+from tests.helpers import DATA
 
 
 def read(name, **options):
@@ -37,13 +38,14 @@ def test_one_history_is_read_as_recorded(name):
 )
 def test_several_specimens(name, lengths):
     question = f"{len(lengths)} specimens.*`specimen=K`.*`specimen='all'`.*`fit_each`"
+    answer = {"restarts": "specimens"} if name == "stack_blank" else {}
     with pytest.raises(ValueError, match=question):
-        read(f"{name}.csv")
-    files = read(f"{name}.csv", specimen="all")
+        read(f"{name}.csv", **answer)
+    files = read(f"{name}.csv", specimen="all", **answer)
     for number, (file, length) in enumerate(zip(files, lengths, strict=True), 1):
         assert_holds(file, CONTROL[:length])
         assert file.curve.name.startswith(f"{name}.csv #{number}")
-        assert read(f"{name}.csv", specimen=number).understood == file.understood
+        assert read(f"{name}.csv", specimen=number, **answer).understood == file.understood
 
 
 def test_approach_and_retract_are_one_history():
@@ -53,9 +55,7 @@ def test_approach_and_retract_are_one_history():
 
 @pytest.mark.parametrize("name", ["time_only.rpt", "time_height_pressure.rpt"])
 def test_time_is_no_displacement(name):
-    with pytest.raises(
-        ValueError, match=r"time, so there is no displacement.*`displacement_column`"
-    ):
+    with pytest.raises(ValueError, match=r"`displacement_column`.*time is no displacement"):
         read(name)
 
 
@@ -100,8 +100,8 @@ def test_holds_the_cyclic_curve(name):
         ("scale_suffix.csv", "`force_unit`", {"force_unit": "mN"}),
         ("scale_suffix.csv", "`force_unit`", {"force_unit": "1e-3 N"}),
         ("thousands_dot.csv", "`decimal", {"decimal": ","}),
-        ("meganewton_cp1251.csv", "`force_unit`", {"force_unit": "MN"}),
-        ("meganewton_cp1251.csv", "`force_unit`", {"force_unit": "МН"}),
+        ("meganewton_cp1251.csv", "`encoding`", {"force_unit": "MN", "encoding": "cp1251"}),
+        ("meganewton_cp1251.csv", "`encoding`", {"force_unit": "МН", "encoding": "cp1251"}),
     ],
 )
 def test_asks_and_takes_the_answer(name, flag, answer):
@@ -158,3 +158,16 @@ def test_awkward_headings_keep_their_units(name):
     assert_allclose(curve.displacement.max(), 125e-6)
     expected = catalogue.simulate(curve.displacement[:, None], 5e-4, mdr.Params(2e9, 0.3, 4e7), 2)
     assert_allclose(curve.force, expected.force[:, 0], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "depth", "force"),
+    [
+        ("comsol_table.txt", 125e-6, 23.67),
+        ("units_in_preamble.lvm", 125e-6, 23.67),
+        ("full_width_units.csv", 99.95e-6, 23.245),
+    ],
+)
+def test_an_instruments_own_heading_gives_its_units(name, depth, force):
+    curve = read_curve(DATA / "faults" / name).curve
+    assert np.isclose(np.c_[curve.displacement, curve.force], [depth, force], 2e-4).all(1).any()

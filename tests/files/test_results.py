@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mdr_jax as mdr
-from mdr_jax.io.output import csv_text, write_files
+from mdr_jax.files import csv_text, write_files
 from tests.files.curves import read_curve
 from tests.helpers import FEM
 

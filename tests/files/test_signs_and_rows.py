@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mdr_jax.io.specimens.signs import find_signs
+from mdr_jax.lab.records.reading.signs import find_signs
 from tests.files.curves import (
     CONTROL,
     CYCLIC,
@@ -136,7 +136,10 @@ def test_range_holds_on_the_way_back_too(read):
 
 
 def test_rows_count_within_the_specimen(read):
-    assert_holds(read(joined(CONTROL, CONTROL * 2), specimen=2, rows=(1, 9)), CONTROL[:9] * 2)
+    assert_holds(
+        read(joined(CONTROL, CONTROL * 2), specimen=2, rows=(1, 9), restarts="specimens"),
+        CONTROL[:9] * 2,
+    )
 
 
 @pytest.mark.parametrize("bad", ["0.25,oops", "0,25,41", "nan,nan", "0.25", "bad,row"])

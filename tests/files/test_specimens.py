@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from mdr_jax.experiments.particle.reading.reader import read_specimens
+from mdr_jax.lab.records.reading.curves import read_specimens
 from tests.files.curves import (
     CONTROL,
     CYCLIC,
@@ -99,10 +99,7 @@ SEVERAL = {
         "Specimen," + HEADER + "".join(f"a,{x},{f}\nb,{y},{g}\n" for x, f, y, g in np.c_[A, C]),
         [A, C],
     ),
-    "cycles in each": (
-        "Cycle," + HEADER + stack(CYCLES, "K,{d},{f}", header="") * 2,
-        [CYCLIC] * 2,
-    ),
+    "cycles in each": (HEADER + text(CYCLIC) * 2, [CYCLIC] * 2),
     "phases in each": (
         "Phase," + HEADER + (text(A[:61], "load,{d},{f}") + text(A[61:], "unload,{d},{f}")) * 2,
         [A, A],
@@ -126,13 +123,6 @@ SEVERAL = {
         "Weg\tKraft\t\t" * 2 + "\n" + beside([B, A], "{d}\t{f}\t", "\t\t"),
         [B, A],
     ),
-    "beside, by name": ("red (mm),red (N),blue (mm),blue (N)\n" + beside([A, B]), [A, B]),
-    "beside, in blanks": (
-        f"{'disp':>12}{'force':>12}" * 2
-        + "\n"
-        + beside([B, A], "{d:12.6f}{f:12.6f}", " " * 24).replace(",", ""),
-        [B, A],
-    ),
     "one displacement": (
         "Stroke (mm),Force A (N),Force B (N)\n" + "".join(f"{d},{f},{2 * f}\n" for d, f in A),
         [A, A * [1, 2]],
@@ -140,13 +130,25 @@ SEVERAL = {
 }
 
 
-@pytest.mark.parametrize(("content", "curves"), SEVERAL.values(), ids=SEVERAL)
-def test_finds_each_specimen(tmp_path, content, curves):
-    path = write(tmp_path, content)
-    for file, curve in zip(read_curve(path, specimen="all"), curves, strict=True):
+UNTITLED = {
+    *("nothing between", "a blank line", "no heading", "returned to zero", "broken", "elastic"),
+    *("a later touch", "deep in contact", "the travel goes on", "a miss", "noisy", "far weaker"),
+    *("far shorter", "negative", "repeated heading", "totals between", "time restarts"),
+    *("unfamiliar column", "cycles in each", "phases in each"),
+}
+
+
+@pytest.mark.parametrize("layout", SEVERAL)
+def test_finds_each_specimen(tmp_path, layout):
+    content, curves = SEVERAL[layout]
+    path, answer = write(tmp_path, content), {"restarts": "specimens"} if layout in UNTITLED else {}
+    for file, curve in zip(read_curve(path, specimen="all", **answer), curves, strict=True):
         assert_holds(file, curve, atol=1e-6)
     with pytest.raises(ValueError, match=f"it holds {len(curves)} specimens"):
-        read_curve(path)
+        read_curve(path, **answer)
+    if answer:
+        with pytest.raises(ValueError, match="starts afresh in line"):
+            read_curve(path, specimen="all")
 
 
 BRANCHES = np.vstack([LOADING, UNLOADING])
@@ -201,9 +203,28 @@ ONE = {
 }
 
 
-@pytest.mark.parametrize(("content", "curve"), ONE.values(), ids=ONE)
-def test_keeps_one_history_whole(tmp_path, content, curve):
-    assert_holds(read_curve(write(tmp_path, content)), curve)
+IN_DOUBT = (
+    "a heading for each cycle",
+    "a title for each cycle",
+    "a cycle column",
+    "time for each segment",
+    "cycles from zero",
+)
+
+
+@pytest.mark.parametrize("layout", ONE)
+def test_keeps_one_history_whole(read, layout):
+    content, curve = ONE[layout]
+    if layout in IN_DOUBT:
+        with pytest.raises(ValueError, match="`restarts='cycles'`"):
+            read(content)
+    assert_holds(read(content, restarts="cycles" if layout in IN_DOUBT else None), curve)
+
+
+def test_blank_cells_among_blanks_never_shift_a_column(read):
+    rows = beside([B, A], "{d:12.6f}{f:12.6f}", " " * 24).replace(",", "")
+    with pytest.raises(ValueError, match="line 47 has more cells than the other rows, or fewer"):
+        read(f"{'disp':>12}{'force':>12}" * 2 + "\n" + rows, specimen=1)
 
 
 @pytest.mark.parametrize(
@@ -256,7 +277,7 @@ def test_a_file_of_one_keeps_its_name(tmp_path):
 @pytest.mark.parametrize("specimen", [0, 4, -1, "2", 1.5, True])
 def test_refuses_a_specimen_that_is_not_there(tmp_path, specimen):
     with pytest.raises(ValueError, match="`specimen"):
-        read_curve(write(tmp_path, stack(THREE)), specimen=specimen)
+        read_curve(write(tmp_path, stack(THREE, above="Test K\n")), specimen=specimen)
 
 
 @pytest.mark.parametrize(
@@ -280,4 +301,4 @@ def test_a_bad_specimen_does_not_hide_the_others(tmp_path, bad, cause):
 
 def test_a_wholly_unreadable_file_raises(tmp_path):
     with pytest.raises(ValueError, match="`force_unit`"):
-        read_specimens(write(tmp_path, stack(THREE, header="Depth (mm),Load\n")))
+        read_specimens(write(tmp_path, stack(THREE, above="Test K\n", header="Depth (mm),Load\n")))

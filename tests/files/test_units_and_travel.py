@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from mdr_jax.io.flow_table import read_flow_table
+from mdr_jax.lab.records.reading.flow_table import read_flow_table
 from tests.files.curves import CONTROL, HEADER, read_curve, text, write, write_workbook
 from tests.helpers import DATA, FEM
 
@@ -59,6 +59,19 @@ def test_a_strain_has_a_unit(unit, size, tmp_path):
     path = write(tmp_path, f"Axial strain {unit},Pressure (MPa)\n{record}")
     density = mdr.powder.read_press(path, **sizes).tablet.relative_density
     assert_allclose(density[-1], 300e-6 / 1500 / (np.pi * 16e-6 * 8e-3 * 0.6))
+
+
+def test_the_strain_of_a_real_tensile_test_may_jitter_backward():
+    table = read_flow_table(DATA / "faults" / "coupon_converted.csv")
+    assert (np.diff(table.strain) < 0).any()
+    curve = mdr.SplineFlow.from_table(table.strain, table.stress)
+    assert_allclose(
+        table.stress[0] * np.interp(0.05, curve.knots, np.exp(np.r_[0, curve.rises.cumsum()])),
+        497,
+        rtol=0.005,
+    )
+    with pytest.raises(ValueError, match="rise from 0"):
+        mdr.SplineFlow.from_table([0, 0.1, 0.05, 0.2], [300, 350, 350, 400])
 
 
 def test_a_flow_table_in_parts_per_thousand():

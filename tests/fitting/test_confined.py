@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mdr_jax as mdr
-from mdr_jax.experiments.particle.data import from_curves
-from mdr_jax.experiments.particle.events.cleaning import clean
-from mdr_jax.experiments.particle.starts import estimate
-from mdr_jax.particle.stepping import solver_for
+from mdr_jax.core.particle.stepping import solver_for
+from mdr_jax.lab.particle.data import from_curves
+from mdr_jax.lab.particle.starts import estimate
+from mdr_jax.lab.records.cleaning.clean import clean
 from tests import catalogue
 from tests.helpers import FEM, through
 
@@ -120,7 +120,7 @@ def test_a_break_is_found_on_the_punch():
     broken = curve.force * np.where(np.arange(80) < 60, 1, 0.2)[:, None]
     cleaned = clean(curve.replace(force=broken), 1.0)
     assert [(event.kind, event.row) for event in cleaned.events] == [("break", 60)]
-    assert cleaned.curve.force.shape == (60, 3)
+    assert cleaned.record.force.shape == (60, 3)
 
 
 @pytest.mark.exhaustive

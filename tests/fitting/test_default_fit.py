@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from calibration.runs import load_runs
-from mdr_jax.experiments.saved import read_fit
+from mdr_jax.lab.reports.saved import read_fit
 from tests import catalogue
 from tests.helpers import DATA, FEM
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from mdr_jax.experiments.particle.events.cleaning import clean
+from mdr_jax.lab.records.cleaning.clean import clean
 from tests import catalogue
 from tests.helpers import FEM, through
 
@@ -92,7 +92,7 @@ def test_broken_curves_give_the_yield_stress_of_whole_ones(monkeypatch):
         whole.append(with_noise(x, force, np.random.default_rng(seed)))
         broken.append(with_noise(x, force * (1 - (1 - kept) * fallen), np.random.default_rng(seed)))
         places.append(x[row - 1])
-    monkeypatch.setattr("mdr_jax.experiments.particle.fit.LARGE_BATCH", 1000)  # no new program
+    monkeypatch.setattr("mdr_jax.lab.particle.fit.LARGE_BATCH", 1000)  # no new program
     table = mdr.fit_each(whole + broken, 1.0, mdr.refined(UNKNOWN))
     unbroken, found = np.split(table.yield_stress.values, 2)
     assert table.break_force[:240].isnull().all()
@@ -166,7 +166,7 @@ def test_a_particle_breaks(record):
     assert cleaned.events[-1].kind == "break"
     assert_allclose(cleaned.events[-1].displacement, 0.3, atol=0.003)
     assert_allclose(cleaned.events[-1].force, force[-1], rtol=0.035)
-    assert_allclose(cleaned.curve.force[-20:], force[-1], rtol=0.1)
+    assert_allclose(cleaned.record.force[-20:], force[-1], rtol=0.1)
 
 
 def test_spikes_and_missing_rows_are_no_events():

@@ -5,11 +5,11 @@ from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
 import mdr_jax as mdr
-from mdr_jax.calibrate.driver import Method, pose
-from mdr_jax.calibrate.least_squares.linearisation import linearise
-from mdr_jax.calibrate.least_squares.search import Settings
-from mdr_jax.experiments.particle.data import from_curves
-from mdr_jax.experiments.particle.experiment import Compression
+from mdr_jax.fitting.driver import Method, pose
+from mdr_jax.fitting.least_squares.linearisation import linearise
+from mdr_jax.fitting.least_squares.search import Settings
+from mdr_jax.lab.particle.data import from_curves
+from mdr_jax.lab.particle.experiment import Compression
 from tests import catalogue
 from tests.helpers import FEM, compilations, through
 

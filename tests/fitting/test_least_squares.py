@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
-from mdr_jax.calibrate.least_squares.linearisation import by_differences, linearise
-from mdr_jax.calibrate.least_squares.problem import in_order_of_theta, pose, positions
-from mdr_jax.calibrate.least_squares.search import Settings, solve_each, solve_one
-from mdr_jax.calibrate.least_squares.transform import Transform, Variable
-from mdr_jax.calibrate.least_squares.uncertainty import uncertainty_at
+from mdr_jax.fitting.least_squares.linearisation import by_differences, linearise
+from mdr_jax.fitting.least_squares.problem import in_order_of_theta, pose, positions
+from mdr_jax.fitting.least_squares.search import Settings, solve_each, solve_one
+from mdr_jax.fitting.least_squares.transform import Transform, Variable
+from mdr_jax.fitting.least_squares.uncertainty import uncertainty_at
 
 TIME = np.linspace(0, 3, 200)
 PARAMETERS = [Variable("offset", shared=False), Variable("rate", logarithmic=True)]
@@ -84,7 +84,7 @@ def test_errors_and_sensitivity_follow_from_the_jacobian():
 
 
 def test_each_fit_stops_at_its_own_bound(monkeypatch):
-    monkeypatch.setattr("mdr_jax.calibrate.least_squares.problem.MAX_BLOCK", 2)  # they take turns
+    monkeypatch.setattr("mdr_jax.fitting.least_squares.problem.MAX_BLOCK", 2)  # they take turns
     bounded = [PARAMETERS[0]._replace(high=0.3), PARAMETERS[1]]
     problem, solution = solve_each(*posed(3, 1, bounded), Settings(100))
     assert_allclose(problem.transform.values(solution.theta)[:, 0], [0.1, -0.2, 0.3], atol=0.005)

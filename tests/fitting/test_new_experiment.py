@@ -7,15 +7,13 @@ import numpy as np
 import pytest
 
 import mdr_jax as mdr
-from mdr_jax.calibrate.driver import Method, calibrate
-from mdr_jax.calibrate.experiment import Doubts, Experiment
-from mdr_jax.calibrate.least_squares.search import Settings
-from mdr_jax.io.reader import Reading, Schema, open_file
-from mdr_jax.io.specimens.channels import read_channel
-from mdr_jax.io.specimens.columns import picked_columns
-from mdr_jax.io.specimens.parts import Chosen
-from mdr_jax.io.tables.labels import parse_label
-from mdr_jax.io.tables.vocabulary import SPECIMENS
+from mdr_jax.fitting.driver import Method, calibrate
+from mdr_jax.fitting.experiment import Doubts, Experiment
+from mdr_jax.fitting.least_squares.search import Settings
+from mdr_jax.lab.records.reading.channels import picked_columns, read_channel
+from mdr_jax.lab.records.reading.labels import parse_label
+from mdr_jax.lab.records.reading.schema import Reading, Schema, open_file
+from mdr_jax.lab.records.reading.specimens import Part
 from tests import catalogue
 
 RADIUS, TRUE = 1e-4, mdr.Params(1e9, 0.3, 2e7, surface_energy=0.1)
@@ -24,17 +22,17 @@ TARE = mdr.Parameter("tare", label="Tare of the balance", quantity="force", scal
 
 @dataclass(frozen=True, kw_only=True)
 class PullOffSchema(Schema):
-    noun, naming = "particle", SPECIMENS
+    noun = "particle"
 
     @property
     def picks(self):
         return {"depth": "depth", "tension": "tension"}
 
-    def groups(self, columns):
-        return []
+    def is_of_curve(self, label):
+        return "depth" in label.lower()
 
     def choose(self, group, table):
-        return Chosen(picked_columns(group, self.picks), travel=("depth",), load="tension")
+        return Part(table, picked_columns(group, self.picks), travel="depth", load="tension")
 
     def make(self, parts, name, every_part):
         def channel(role):

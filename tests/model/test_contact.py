@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy.special import hyp2f1
 
 import mdr_jax as mdr
-from mdr_jax.mechanics import adhesion
-from mdr_jax.mechanics.indenter import segment_area
-from mdr_jax.numerics.arithmetic import rough_power
+from mdr_jax.core.mechanics import adhesion
+from mdr_jax.core.mechanics.indenter import segment_area
+from mdr_jax.core.numerics.arithmetic import rough_power
 from tests import catalogue
 from tests.helpers import jit_quickly
 

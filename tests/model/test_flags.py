@@ -54,7 +54,9 @@ def test_a_sweep_flags_a_pull_off_that_no_solid_bears():
 def test_an_adhesive_sweep_does_not_resume_from_flags_that_ignored_tension(tmp_path, monkeypatch):
     over, store = {"surface_energy": [0.0, 0.05]}, tmp_path / "sweep.zarr"
     with monkeypatch.context() as earlier:
-        earlier.setattr("mdr_jax.sweeps.identity.ParticleSimulation", int)  # so it is not marked
+        earlier.setattr(
+            "mdr_jax.lab.sweeps.identity.ParticleSimulation", int
+        )  # so it is not marked
         mdr.sweep(STIFF, 1.0, over, store=store)
     with pytest.raises(ValueError, match="did not check the tension"):
         mdr.sweep(STIFF, 1.0, over, store=store)

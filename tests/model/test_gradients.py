@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from mdr_jax.models.params import prepare
+from mdr_jax.core.models.params import prepare
 from tests import catalogue
 from tests.helpers import jit_quickly
 

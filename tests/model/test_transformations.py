@@ -10,7 +10,7 @@ from jax import lax
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from mdr_jax.sweeps.particle import ParticleSimulation
+from mdr_jax.lab.sweeps.particle import ParticleSimulation
 from tests import catalogue
 from tests.helpers import jit_as_users_do, jit_quickly
 

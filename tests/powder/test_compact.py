@@ -10,8 +10,8 @@ import mdr_jax as mdr
 from calibration.cell_runs import CELL_DATA, load_cell_run
 from calibration.powder.plan import campaign
 from calibration.powder.runs import DATA, load_run, load_runs, stress_error
-from mdr_jax.surrogate.constants import FITTED
-from mdr_jax.surrogate.neighbours import mean_cell
+from mdr_jax.lab.powder.surrogate.constants import FITTED
+from mdr_jax.lab.powder.surrogate.neighbours import mean_cell
 from tests import catalogue
 from tests.helpers import ROOT, jit_quickly
 

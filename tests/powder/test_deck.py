@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 import mdr_jax as mdr
 from calibration.powder.runs import DATA, load_run, stress_error
 from mdr_jax.dem import random_packing
-from mdr_jax.lammps.deck import Sample, deck_files
-from mdr_jax.lammps.runner import LammpsError, find_command, run_deck
-from mdr_jax.lammps.turns import along
+from mdr_jax.lab.lammps.deck import Sample, deck_files
+from mdr_jax.lab.lammps.runner import LammpsError, find_command, run_deck
+from mdr_jax.lab.lammps.turns import along
 
 PROGRAMS = Path(sys.executable).parent
 MATERIAL = mdr.Params(1e9, 0.3, 1.5e7, confinement_ratio=0.35)

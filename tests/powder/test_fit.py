@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from calibration.powder.runs import DATA, MATERIAL, load_run, load_runs
-from mdr_jax.calibrate.least_squares.problem import pose
-from mdr_jax.calibrate.least_squares.search import Settings
-from mdr_jax.calibrate.least_squares.transform import Variable
-from mdr_jax.calibrate.unknowns import with_defaults
-from mdr_jax.experiments.tablet.experiment import LIMITS
-from mdr_jax.experiments.tablet.search import best_of_several_minima
+from mdr_jax.fitting.least_squares.problem import pose
+from mdr_jax.fitting.least_squares.search import Settings
+from mdr_jax.fitting.least_squares.transform import Variable
+from mdr_jax.fitting.unknowns import with_defaults
+from mdr_jax.lab.powder.search import best_of_several_minima
+from mdr_jax.lab.powder.surrogate.packing import LIMITS
 from mdr_jax.powder import Tablet
 from tests import catalogue
 from tests.helpers import ROOT

@@ -13,7 +13,7 @@ exhaustive, manual = pytest.mark.exhaustive, pytest.mark.manual
 
 def error_of_each_pressure(result, name):
     """From a new run, and the file's own rows."""
-    tablet = mdr.powder.read_press(MEASURED / f"{name}.csv").tablet.from_fill()
+    tablet = mdr.clean(mdr.powder.read_press(MEASURED / f"{name}.csv")).record
     kept = tablet.relative_density > 0.63
     stress = result.compact(tablet.relative_density[kept]).axial_stress
     return np.sqrt(np.mean((stress / tablet.axial_stress[kept] - 1) ** 2))

@@ -11,11 +11,11 @@ from numpy.testing import assert_allclose
 import mdr_jax as mdr
 from calibration.powder.fits import curve_misses, synthetic
 from calibration.powder.runs import DATA, MATERIAL, load_run, stress_error
-from mdr_jax.experiments.tablet import correction
-from mdr_jax.experiments.tablet.for_lammps import deck_of
-from mdr_jax.experiments.tablet.priors import paper_as_spline
-from mdr_jax.lammps.runner import ChanceFailure, find_command, run_deck
-from mdr_jax.lammps.turns import along
+from mdr_jax.lab.lammps.runner import ChanceFailure, find_command, run_deck
+from mdr_jax.lab.lammps.turns import along
+from mdr_jax.lab.powder import correction
+from mdr_jax.lab.powder.for_lammps import deck_of
+from mdr_jax.lab.powder.priors import paper_as_spline
 from tests.powder.test_fit import GIVEN, USUAL, holds_the_truth
 
 pytestmark = [pytest.mark.exhaustive, pytest.mark.filterwarnings("ignore:contacts are deeper")]

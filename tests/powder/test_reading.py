@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mdr_jax.io.units import parse_quantity, parse_unit
+from mdr_jax.lab.units import parse_quantity, parse_unit
 from tests.powder.presses import (
     AREA,
     DENSITY,
@@ -208,7 +208,7 @@ def test_a_wall_that_gives_no_stress_is_left_out(read, label):
         "Tablet weight: 200 mg\nDie diameter: 8 mm\nTrue density: 1.56 g/cm3\nPunch mass: 1 kg\n",
         "Mass (g),0.2\nDiameter [mm],8\nTrue density (kg/m³),1560\n\n",
         "Mass,200,mg\nPunch area,mm²,50.26548246\nTrue density,1.560,g/mL\n\n",
-        "# mass=200mg diameter=8mm true_density=1.56g/cm^3\n",
+        "# mass=200mg\n# diameter=8mm\n# true_density=1.56g/cm^3\n",
     ],
 )
 def test_sizes_above_the_table(read, preamble):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mdr_jax.cli.powder_options import PressOptions
-from mdr_jax.cli.press_records import read_records
-from mdr_jax.experiments.tablet.reading.schema import PressSchema
+from mdr_jax.lab.cli.powder_options import PressOptions
+from mdr_jax.lab.cli.press_records import read_records
+from mdr_jax.lab.records.reading.press import PressSchema
 from tests.powder.presses import DENSITY, FORCE, GAP, STRESS, assert_holds, table
 
 SIZES = {"diameter": "8mm", "true_density": "1.56g/cm^3"}
@@ -35,14 +35,18 @@ def test_every_setting_is_an_option():
 def test_masses_are_dealt_out_over_files(write, capsys):
     paths = [write("a.csv", pressed(200) + "\n" + pressed(250)), write("b.csv", pressed(300))]
     masses = ["200mg", "0.25g", "300 mg"]
-    options = PressOptions(mass=masses, compliance="0.01mm/kN", specimen="all", **SIZES)
+    options = PressOptions(
+        mass=masses, compliance="0.01mm/kN", specimen="all", restarts="specimens", **SIZES
+    )
     tablets = [tablet for file in read_records(paths, options) for tablet in file.tablets]
     assert [tablet.name for tablet in tablets] == ["a.csv #1", "a.csv #2", "b.csv"]
     for tablet in tablets:
         assert_holds(tablet)
     assert "mass: 250 mg, as given" in capsys.readouterr().out
     with pytest.raises(ValueError, match="once for each of the 3"):
-        read_records(paths, PressOptions(mass=masses[:2], specimen="all", **SIZES))
+        read_records(
+            paths, PressOptions(mass=masses[:2], specimen="all", restarts="specimens", **SIZES)
+        )
 
 
 def test_units_are_all_or_none(write):

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mdr_jax.experiments.tablet.reading.reader import read_press
+from mdr_jax.lab.records.reading.read_press import read_press
 from tests.files.curves import write_workbook
+from tests.helpers import DATA
 from tests.powder.presses import (
     DENSITY,
     FORCE,
@@ -106,7 +107,6 @@ def test_a_handful_of_rows_warns(read):
 
 LAYOUTS = {
     "titled": "Tablet 1\n" + table(PLAIN, DENSITY, STRESS) + "Tablet 2\n" + table(PLAIN, *SOFTER),
-    "stacked": table(PLAIN, *np.c_[[DENSITY, STRESS], SOFTER]),
     "marked": table(
         f"Tablet no.,{PLAIN}", np.repeat([1, 2], 100), *np.c_[[DENSITY, STRESS], SOFTER]
     ),
@@ -125,6 +125,17 @@ def test_several_tablets(read, layout):
     assert_holds(read(LAYOUTS[layout], specimen=2).tablet, *SOFTER)
     with pytest.raises(ValueError, match=r"\.tablets"):
         _ = file.tablet
+
+
+def test_tablets_with_nothing_between_them_are_asked_about(read):
+    content = table(PLAIN, *np.c_[[DENSITY, STRESS], SOFTER])
+    with pytest.raises(ValueError, match="starts afresh in line 102"):
+        read(content, specimen="all")
+    assert_holds(read(content, specimen=2, restarts="specimens").tablet, *SOFTER)
+
+
+def test_a_channel_that_changes_once_makes_no_second_tablet():
+    assert len(read_press(DATA / "faults" / "slow_channel.csv").tablet.weight) == 140
 
 
 def test_one_pressure_beside_two_porosities(read):
@@ -152,7 +163,9 @@ def test_each_tablet_has_its_own_mass(read):
     gaps, forces = np.r_[GAP, 1.5 * GAP], np.r_[FORCE, FORCE]
     for file in (
         read(stated, **options),
-        read(f"{light}\n{heavy}", **options | {"mass": [MASS, 1.5 * MASS]}),
+        read(
+            f"{light}\n{heavy}", **options | {"mass": [MASS, 1.5 * MASS], "restarts": "specimens"}
+        ),
         read(table(f"Tablet,Mass (mg),{BY_GAP}", marks, masses, gaps, forces), **options),
     ):
         assert_holds(file.tablets[0])

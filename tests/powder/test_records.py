@@ -8,9 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from mdr_jax.experiments.tablet.cleaning import describe_pauses, describe_reloading
-from mdr_jax.experiments.tablet.rows import MAX_ROWS, rows_of
-from mdr_jax.lammps.turns import turns_of
+from mdr_jax.lab.lammps.turns import turns_of
+from mdr_jax.lab.powder.rows import MAX_ROWS, rows_of
 from mdr_jax.powder import Tablet, measures
 from tests.helpers import DATA
 from tests.powder.presses import FORCE, GAP, SIZES, said, table
@@ -87,7 +86,7 @@ def test_a_dwell_is_named_and_taken_out():
     rows, control = (
         rows_of(record(name).tablet, None) for name in ("dwell_relax.csv", "press_control.csv")
     )
-    (sentence,) = describe_pauses(rows.record)
+    (sentence,) = rows.record.notes
     assert "a dwell at the peak" in sentence and "relaxes by 15" in sentence
     at_peak = rows.tablet.relative_density > DENSEST - 1e-4
     assert at_peak.sum() == 1
@@ -96,7 +95,7 @@ def test_a_dwell_is_named_and_taken_out():
 
 def test_a_reloading_is_named_and_left_out():
     rows = rows_of(record("precompacted.csv").tablet, None)
-    assert "compacted before" in describe_reloading(rows.record)
+    assert "compacted before" in rows.record.notes[0]
     control = record("press_control.csv").tablet
     control = control.take(slice(control.axial_stress.argmax() + 1))
     fitted = rows.tablet.take(slice(rows.tablet.axial_stress.argmax() + 1))
@@ -133,7 +132,7 @@ def test_noise_makes_no_ejection_event_or_cycle(name):
     rows = rows_of(file.tablet, None)
     assert_is_the_logged_control(file.tablet)
     assert "ejection" not in said(file) and "spike" not in said(file)
-    assert not (rows.record.pauses or rows.record.reloading or rows.record.faults)
+    assert not rows.record.notes
     assert len(rows.tablet.weight) <= MAX_ROWS
     assert len(turns_of([rows.history])) == 3  # the fill, the peak and the end
 

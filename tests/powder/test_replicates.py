@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 from calibration.powder.measured import MEASURED
 from calibration.powder.runs import load_runs
-from mdr_jax.experiments.tablet.cleaning import clean
-from mdr_jax.experiments.tablet.rows import rows_of
+from mdr_jax.lab.powder.rows import rows_of
+from mdr_jax.lab.records.cleaning.clean import clean_tablet
 from mdr_jax.powder import Tablet, measures, read_press
 from tests.helpers import DATA
 from tests.powder.presses import AREA, SIZES, TRUE_DENSITY, said, table
@@ -86,14 +86,16 @@ def replicates(rng):
 
 def test_no_table_of_replicates_is_taken_for_a_reloading():
     rng = np.random.default_rng(1)
-    assert not any(clean(replicates(rng)).reloading for _ in range(1000))
+    assert not any(clean_tablet(replicates(rng)).reloading for _ in range(1000))
 
 
 def test_a_table_of_granules_that_were_pressed_before_is_a_reloading():
     pressure = np.linspace(2, 200, 100)
     density = np.maximum(1 - np.exp(-pressure / 125 - 0.8), 0.715 + 1e-4 * pressure)
     tablet = Tablet(density + np.random.default_rng(0).normal(0, 0.0003, 100), pressure)
-    assert tablet.is_table_of_peaks and clean(tablet).reloading.stress == pytest.approx(62, abs=8)
+    assert tablet.is_table_of_peaks and clean_tablet(tablet).reloading.stress == pytest.approx(
+        62, abs=8
+    )
 
 
 def test_a_loop_that_was_sorted_by_pressure_is_refused():

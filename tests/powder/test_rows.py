@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mdr_jax.experiments.tablet.rows import MAX_ROWS, rows_of
-from mdr_jax.lammps.turns import along, turns_of
+from mdr_jax.lab.lammps.turns import along, turns_of
+from mdr_jax.lab.powder.rows import MAX_ROWS, rows_of
 from mdr_jax.powder import Tablet
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import mdr_jax as mdr
-from mdr_jax.lammps.process import running
-from mdr_jax.lammps.runner import LammpsError, find_command, run_deck
+from mdr_jax.lab.lammps.process import running
+from mdr_jax.lab.lammps.runner import LammpsError, find_command, run_deck
 from tests.powder.test_deck import MATERIAL, SHORT
 
 # A job that waits in a queue. It holds a lock for as long as it lives.
@@ -24,7 +24,7 @@ with filelock.FileLock("alive"):
 """
 PARENT = f"""
 import pathlib, sys
-from mdr_jax.lammps.process import running
+from mdr_jax.lab.lammps.process import running
 launcher = "import subprocess, sys; subprocess.run([sys.executable, '-c', sys.argv[1]])"
 with running([sys.executable, "-c", launcher, {QUEUED!r}], pathlib.Path()) as process:
     process.stdout.read()
@@ -112,7 +112,7 @@ def test_a_run_of_the_deck_keeps_any_curve_that_is_there(ranks, tmp_path):
     ],
 )
 def test_a_command_keeps_the_backslashes_of_its_paths(command, words, monkeypatch):
-    monkeypatch.setattr("mdr_jax.lammps.runner._program_path", lambda program, _: program)
+    monkeypatch.setattr("mdr_jax.lab.lammps.runner._program_path", lambda program, _: program)
     assert find_command(command) == words
 
 

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from mdr_jax.dem.tablets import MadeTablets
-from mdr_jax.experiments.tablet import experiment, strength
-from mdr_jax.experiments.tablet.packed import PackedPowder
-from mdr_jax.lammps.deck import Sample
+from mdr_jax.lab.lammps.deck import Sample
+from mdr_jax.lab.powder import experiment, strength
+from mdr_jax.lab.powder.packed import PackedPowder
 from mdr_jax.powder import FinishedTablets
 
 TRUE = mdr.Params(1e9, 0.3, 1.5e7, surface_energy=30.0, confinement_ratio=0.3)

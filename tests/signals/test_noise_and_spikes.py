@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mdr_jax.signals.noise import noise_of
-from mdr_jax.signals.smoothing import smoothed
-from mdr_jax.signals.spikes import stray_rows, strays_in
+from mdr_jax.lab.records.cleaning.faults import stray_rows, strays_in
+from mdr_jax.lab.records.cleaning.noise import noise_of
+from mdr_jax.lab.records.cleaning.smoothing import smoothed
 from tests.helpers import NOISES, unit_noise
 
 ROWS = 20_000

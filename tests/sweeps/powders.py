@@ -1,7 +1,7 @@
 """What the tests of powder sweeps share."""
 
 import mdr_jax as mdr
-from mdr_jax.sweeps.outputs import POWDER_OUTPUTS
+from mdr_jax.lab.sweeps.outputs import POWDER_OUTPUTS
 
 PARAMS = mdr.Params(1e9, 0.3, 2e7, confinement_ratio=0.35)
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from mdr_jax.sweeps.particle import STAGES, ParticleSimulation, standard_loading
+from mdr_jax.lab.sweeps.particle import STAGES, ParticleSimulation, standard_loading
 from tests import catalogue
 from tests.helpers import jit_quickly, through
 

@@ -6,7 +6,7 @@ import xarray
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from mdr_jax.sweeps.outputs import POWDER_HISTORIES, POWDER_OUTPUTS
+from mdr_jax.lab.sweeps.outputs import POWDER_HISTORIES, POWDER_OUTPUTS
 from tests import catalogue
 from tests.sweeps.powders import PARAMS, summaries, sweep
 

@@ -10,11 +10,11 @@ import xarray
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from mdr_jax.cli import material
-from mdr_jax.experiments.saved import SavedFit
-from mdr_jax.surrogate.constants import FITTED
-from mdr_jax.sweeps import powder as experiment
-from mdr_jax.sweeps.outputs import POWDER_HISTORIES
+from mdr_jax.lab.cli import material
+from mdr_jax.lab.powder.surrogate.constants import FITTED
+from mdr_jax.lab.reports.saved import SavedFit
+from mdr_jax.lab.sweeps import powder as experiment
+from mdr_jax.lab.sweeps.outputs import POWDER_HISTORIES
 from tests.sweeps.powders import PARAMS, summaries, sweep
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -252,7 +252,7 @@ class TestCommand:
             raise ValueError
 
         given = {}
-        monkeypatch.setattr("mdr_jax.cli.sweep.sweep", stop)
+        monkeypatch.setattr("mdr_jax.lab.cli.sweep.sweep", stop)
         record["powder"] |= {"particles": 200, "seed": 5, "rolling_friction": 0.4}
         from_fit()
         own = mdr.dem.random_packing(200, 0.5, 0.2, 5, radius=1e-4)

@@ -10,7 +10,7 @@ import typing
 import typer
 
 import mdr_jax as mdr
-from mdr_jax.cli.main import app
+from mdr_jax.lab.cli.main import app
 
 
 def public_objects():

@@ -1,1 +1,0 @@
-"""From a file to the force curves of particles. Start at `reader.py`."""

@@ -1,1 +1,0 @@
-"""From the export of a tablet press to its tablets. Start at `reader.py`."""

@@ -1,1 +1,0 @@
-"""From tables to the separate specimens in them. Start at `search.py`."""

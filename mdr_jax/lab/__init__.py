@@ -1,0 +1,1 @@
+"""The laboratory round the kernel: records, fits to them, sweeps, reports and the command."""

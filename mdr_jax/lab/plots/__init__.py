@@ -1,0 +1,1 @@
+"""The figures, whose public functions `mdr_jax/plots.py` gathers."""

@@ -1,0 +1,1 @@
+"""Records of tests, and how they are read from files and cleaned."""

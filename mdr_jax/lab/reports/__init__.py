@@ -1,0 +1,1 @@
+"""What a fit leaves behind: its report, its tables and `fit.json`."""
