@@ -78,7 +78,7 @@ class CellRun(NamedTuple):
         rows = len(self.force)
         padded = np.pad(self.displacement, ((0, -rows % ROWS), (0, 0)), "edge")
         path = self._replace(displacement=padded).path
-        history = mdr.simulate(path if directions else mdr.loading.Path(*path), 1.0, params)
+        history = mdr.simulate(path if directions else path._replace(cell=None), 1.0, params)
         return jax.tree.map(lambda x: np.asarray(x)[:rows], history)
 
     def loading_error(self, force: np.ndarray) -> float:

@@ -10,8 +10,8 @@ import jax
 import platformdirs
 from jax.experimental.compilation_cache import compilation_cache
 
+from mdr_jax.files import with_home
 from mdr_jax.fitting.least_squares import programs
-from mdr_jax.home import with_home
 
 MAX_BYTES = 200 * 2**20  # of the package's own folder; beyond it, the least recently used code goes
 LAST_CHECK = ".checked"  # a file whose time says which entries are known to be whole

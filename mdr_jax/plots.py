@@ -9,10 +9,8 @@ labels name only the dimension.
 """
 
 from mdr_jax.lab.plots.curves import plot_cleaning, plot_history
-from mdr_jax.lab.plots.fits import plot_fit, plot_residuals
-from mdr_jax.lab.plots.material_curve import plot_material_curve
-from mdr_jax.lab.plots.packing import plot_packing
-from mdr_jax.lab.plots.particle import plot_particle, plot_phase_diagram, plot_springs
+from mdr_jax.lab.plots.fits import plot_fit, plot_material_curve, plot_residuals
+from mdr_jax.lab.plots.pictures import plot_packing, plot_particle, plot_phase_diagram, plot_springs
 from mdr_jax.lab.plots.powder import plot_compaction, plot_heckel, plot_powder_fit
 from mdr_jax.lab.plots.profiles import plot_profiles
 from mdr_jax.lab.plots.sweeps import plot_sweep

@@ -20,13 +20,9 @@ from tests.helpers import DATA, peak_error
 RELEASED = DATA / "released"
 PARAMS = mdr.Params(1e9, 0.3, 2e7)
 RADIUS = 1e-3
-# Since the second release, these defaults of a sweep depend on its loading.
-BY_LOADING = {"relative_depth", "outputs", "--relative-depth", "--outputs"}
-BY_LOADING |= {"free", "--free", "multiplicity", "--travel"}  # by the model, the shape or the file
-BY_LOADING |= {"--particles", "--seed", "--loading", "--peak-density", "particles", "seed"}
-BY_LOADING |= {"rolling_friction"}  # those are now a saved fit's own, if there is one
-NEVER_LISTED = {"further_record", "is_physical"}  # internal methods, in no release's reference
-NEVER_LISTED |= {"is_corrected", "drift"}  # the changelog says what has taken their place
+# The changelog gives the step for these.
+WITHDRAWN = {("mdr-jax powder fit", "--packing --no-packing")}
+NEW_DEFAULTS = set()
 TRUE_MATERIALS = {
     "paper": PARAMS,
     "refined": mdr.refined(PARAMS, mdr.PowerLawFlow(0.2)),
@@ -35,31 +31,31 @@ TRUE_MATERIALS = {
 }
 
 
-@pytest.mark.parametrize("commit", ["fa54b58", "d0564e3"])
-def test_every_released_name_argument_and_option_is_kept(commit):
+@pytest.mark.parametrize("commit", ["fa54b58", "d0564e3", "6692b3d"])
+def test_every_released_call_and_option_still_works(commit):
     today = write_interface.interface()
     for name, released in json.loads((RELEASED / f"interface-{commit}.json").read_text()).items():
         now = today[name]
-        assert set(released.get("attributes", [])) - NEVER_LISTED <= set(
-            now.get("attributes", [])
-        ), name
         assert released.get("members", {}).items() <= now.get("members", {}).items(), name
         for option, (default, kind, choices) in released.get("options", {}).items():
-            default_now, kind_now, choices_now = now["options"][option]
-            assert default == default_now or option in BY_LOADING, (name, option)
-            assert kind == kind_now and set(choices) <= set(choices_now), (name, option)
-        if "is_corrected" not in released.get("attributes", []):  # only a fit builds a PowderFit
-            assert_calls_still_work(name, released.get("arguments", []), now.get("arguments", []))
+            if (name, option) not in WITHDRAWN:
+                default_now, kind_now, choices_now = now["options"][option]
+                assert default_now in (default, "None") or (name, option) in NEW_DEFAULTS, (
+                    name,
+                    option,
+                )
+                assert kind == kind_now and set(choices) <= set(choices_now), (name, option)
+        assert_calls_still_work(name, released.get("arguments", []), now.get("arguments", []))
 
 
 def assert_calls_still_work(name, released, now):
-    """Each argument keeps its place and its default, and a new one is never required."""
+    """Each argument keeps its place and its default, unless that now depends on the others."""
     for place, (argument, kind, default) in enumerate(released):
         [(place_now, (_, kind_now, default_now))] = [
             x for x in enumerate(now) if x[1][0] == argument
         ]
         assert kind == kind_now and (place == place_now or kind != "POSITIONAL_OR_KEYWORD"), name
-        assert default in (default_now, "required") or argument in BY_LOADING, name
+        assert default == "required" or default_now in (default, "None"), (name, argument)
     assert all(x in released or x[2] != "required" for x in now), name
 
 

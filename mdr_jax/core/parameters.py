@@ -100,6 +100,10 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def names_of(parameters: Iterable[Parameter]) -> tuple[str, ...]:
+    return tuple(parameter.name for parameter in parameters)
+
+
 def free_names(parameters: Iterable[Parameter]) -> list[str]:
     """The names that the `free` argument of a fit accepts for these parameters."""
     return list(dict.fromkeys(each.free_name for each in parameters if each.fittable))
@@ -175,3 +179,10 @@ OF_BUILT_IN_MODELS = (FLOW_EXPONENT, FLOW_MODULUS, FLOW_RISE, FLOW_STRAIN)
 OF_A_MATERIAL = (*SCALARS, HARDENING, FLOW, *OF_BUILT_IN_MODELS)
 OF_A_MACHINE = (CONTACT_POINT, BASELINE_OFFSET, BASELINE_SLOPE)
 BUILT_IN = (*OF_A_MATERIAL, *OF_A_MACHINE, FRICTION)
+
+# The names of those that set the stresses, that decide on adhesion, and that LAMMPS's law has too.
+STRESS_SCALES = names_of([YOUNGS_MODULUS, YIELD_STRESS])
+OF_ADHESION = (*STRESS_SCALES, SURFACE_ENERGY.name)
+LAMMPS_LAW = (*STRESS_SCALES, CONFINEMENT_RATIO.name)
+# A powder's fit holds these at usual values if its data do not show them.
+HELD = names_of([YOUNGS_MODULUS, CONFINEMENT_RATIO, SURFACE_ENERGY, FRICTION])

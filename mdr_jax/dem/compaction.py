@@ -13,7 +13,7 @@ from jaxtyping import Array
 from mdr_jax.core.compaction import DENSITY, USUAL_FRICTION, Loading, check_loading
 from mdr_jax.core.mechanics.material import Number
 from mdr_jax.core.mechanics.packed import PackedSolver
-from mdr_jax.core.models.blends import Materials
+from mdr_jax.core.models.params import Materials
 from mdr_jax.core.numerics.arithmetic import as_array, as_floats, with_plain_floats
 from mdr_jax.core.numerics.checks import is_traced, require
 from mdr_jax.core.numerics.rules import POSITIVE

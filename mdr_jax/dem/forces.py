@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from mdr_jax.core.compaction import USUAL_FRICTION
 from mdr_jax.core.mechanics.material import Number
-from mdr_jax.core.models.blends import Materials
+from mdr_jax.core.models.params import Materials
 from mdr_jax.core.numerics.arithmetic import as_array, as_floats, where
 from mdr_jax.core.numerics.checks import is_traced, require
 from mdr_jax.core.numerics.control import anywhere

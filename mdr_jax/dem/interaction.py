@@ -13,11 +13,16 @@ from mdr_jax.core.mechanics.material import Hardening
 from mdr_jax.core.mechanics.packed import PackedSolver
 from mdr_jax.core.mechanics.pairing import Pairing
 from mdr_jax.core.mechanics.response import Case
-from mdr_jax.core.models.blends import as_materials, prepare_pairing
-from mdr_jax.core.models.params import Params, may_adhere, without_ignored_ratio
+from mdr_jax.core.models.params import (
+    Params,
+    as_materials,
+    may_adhere,
+    prepare_pairing,
+    without_ignored_ratio,
+)
 from mdr_jax.core.numerics.checks import all_hold, is_traced, require
+from mdr_jax.core.numerics.derivatives import pinned
 from mdr_jax.core.numerics.functions import elementwise
-from mdr_jax.core.numerics.pinning import pinned
 from mdr_jax.core.numerics.pytree import Pytree, static
 from mdr_jax.core.numerics.rules import NON_NEGATIVE, Rule
 from mdr_jax.dem.neighbours import check_count

@@ -18,10 +18,11 @@ from mdr_jax.core.mechanics.volume import SPHERE
 from mdr_jax.core.numerics.arithmetic import safe_sqrt
 from mdr_jax.core.numerics.groups import gather
 from mdr_jax.dem.contacts import Contacts
-from mdr_jax.dem.friction import ROLLING_STIFFNESS, SLIDING_STIFFNESS
 from mdr_jax.dem.interaction import Interaction
 from mdr_jax.dem.neighbours import branch_vectors
 from mdr_jax.dem.slots import (
+    ROLLING_STIFFNESS,
+    SLIDING_STIFFNESS,
     Motion,
     PairLaw,
     Slots,

@@ -1,5 +1,9 @@
 """One time step of the pairs in a list of neighbours: from their motion to their forces.
 
+Sliding and rolling friction are each a spring in the plane of the contact, with Coulomb's limit.
+They are `tangential linear_history` and `rolling sds` of the manual of LAMMPS. A contact remembers
+the force in each spring. That force acts on the first sphere of the pair.
+
 A pair's normal force comes from the same rules as that of `mdr.simulate_pair`, and from the model's
 `PackedSolver`. This file adds damping and friction. Any consistent units will do. The last axis of
 every array runs over the slots of the list, and `docs/dem.md` has the equations.
@@ -16,12 +20,43 @@ from mdr_jax.core.mechanics.packed import Sides
 from mdr_jax.core.mechanics.pairing import Sharing, cap_heights
 from mdr_jax.core.mechanics.response import Case
 from mdr_jax.core.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sqrt
+from mdr_jax.core.numerics.derivatives import pinned
 from mdr_jax.core.numerics.groups import gather
-from mdr_jax.core.numerics.pinning import pinned
 from mdr_jax.core.numerics.vectors import Vectors
-from mdr_jax.dem.friction import ROLLING_STIFFNESS, SLIDING_STIFFNESS, coulomb_spring, turned
 from mdr_jax.dem.interaction import Interaction
 from mdr_jax.dem.neighbours import branch_vectors
+
+SLIDING_STIFFNESS = 2 / 7  # in units of E·R
+ROLLING_STIFFNESS = 2.25  # in units of μ_r²·E·R
+
+
+def turned(spring: Vectors, normal: Vectors, angle: Array) -> Vectors:
+    """A spring's force, once its plane has tilted to this normal and turned about it a little."""
+    return spring.across(normal) * (1 - angle**2 / 2) + normal.cross(spring) * angle
+
+
+def coulomb_spring(
+    spring: Vectors, velocity: Vectors, stiffness: Array, damping: Any, friction: Array, load: Array
+) -> tuple[Vectors, Vectors]:
+    """Stretch a spring that has a dashpot beside it, and let both slip at Coulomb's limit.
+
+    Args:
+        spring: the force in the spring so far.
+        velocity: the relative velocity in the plane of the contact.
+        stiffness: the spring's stiffness, multiplied by the time step.
+        damping: the dashpot's force for each unit of velocity.
+        friction: the coefficient of friction.
+        load: the size of the normal force.
+
+    Returns:
+        The force of both, and the force that is left in the spring.
+    """
+    trial = (spring - velocity * (stiffness + damping)).map(pinned)
+    # A force that is only rounding error has no direction in which to slip.
+    size = at_least(safe_sqrt(trial.dot(trial)), jnp.finfo(load.dtype).eps ** 0.5 * load)
+    limit = friction * load
+    force = trial * pinned(jnp.where(size >= limit, limit * safe_inverse(size), 1))
+    return force, force + velocity * damping
 
 
 class Motion(NamedTuple):

@@ -14,8 +14,7 @@ from mdr_jax.core.numerics.pytree import Pytree
 from mdr_jax.core.numerics.vectors import Vectors
 from mdr_jax.dem.contacts import Contacts, slots_of
 from mdr_jax.dem.neighbours import branch_vectors
-from mdr_jax.files import write_files
-from mdr_jax.home import with_home
+from mdr_jax.files import with_home, write_files
 
 
 class Snapshot(Pytree):

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float
 
 from mdr_jax.core.compaction import USUAL_FRICTION
 from mdr_jax.core.mechanics.material import Number
-from mdr_jax.core.models.blends import Materials
+from mdr_jax.core.models.params import Materials
 from mdr_jax.core.numerics.arithmetic import as_array, safe_sqrt
 from mdr_jax.core.numerics.checks import is_traced, require
 from mdr_jax.core.numerics.pytree import Pytree

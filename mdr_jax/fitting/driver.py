@@ -7,7 +7,7 @@ What is specific to one kind of test comes from an `Experiment`. These terms are
   arrays have a leading axis of fits.
 - An unknown is one number that a fit determines. See `unknowns.py`.
 - θ is the vector of the unknowns as the optimiser sees them. Each element is the logarithm of a
-  value, or the value divided by a scale. See `least_squares/transform.py`.
+  value, or the value divided by a scale. See `least_squares/problem.py`.
 - A start is a value of θ from which the search for the minimum begins.
 """
 
@@ -23,11 +23,10 @@ from mdr_jax.core.numerics.rules import NON_NEGATIVE, POSITIVE
 from mdr_jax.core.parameters import Parameter, find_parameter, stem
 from mdr_jax.fitting.experiment import Experiment, Inputs, Minimum, SpecimenResidual, material_at
 from mdr_jax.fitting.least_squares import problem as least_squares
-from mdr_jax.fitting.least_squares.covariance import correlation
 from mdr_jax.fitting.least_squares.linearisation import Linearisation, linearise
 from mdr_jax.fitting.least_squares.problem import Problem
 from mdr_jax.fitting.least_squares.search import Settings, solve_each
-from mdr_jax.fitting.least_squares.uncertainty import Uncertainty, uncertainty_at
+from mdr_jax.fitting.least_squares.uncertainty import Uncertainty, correlation, uncertainty_at
 from mdr_jax.fitting.material_curve import regularised, with_weaker_penalty
 from mdr_jax.fitting.result import AT_BOUND, FITTED, UNDETERMINED, Estimate, FittedCurve
 from mdr_jax.fitting.unknowns import (

@@ -154,7 +154,6 @@ class FitResult(Pytree):
         estimates: the `Estimate` of each free parameter, by name.
         correlation: the correlation matrix of the free parameters, in the order of `names`. It is
             NaN for a parameter that is undetermined or at a bound.
-        curves: a `CurveFit` for each curve, in the order given.
         rms_error: the RMS error in force over the rows in which a flat is in contact, as a fraction
             of each curve's peak force.
         converged: whether a minimum was reached. If not, use none of the numbers.
@@ -172,7 +171,6 @@ class FitResult(Pytree):
     params: Params
     estimates: dict[str, Estimate]
     correlation: np.ndarray
-    curves: tuple[Any, ...]
     rms_error: float
     converged: bool
     in_range: bool
@@ -197,8 +195,8 @@ class FitResult(Pytree):
 
     @property
     def worst_error(self) -> float:
-        """The greatest RMS error of any one flat of any curve, as a fraction of the peak."""
-        return max((fit.worst_error for fit in self.curves), default=self.rms_error)
+        """The greatest RMS error of any one series of the data, as a fraction of its peak."""
+        return self.rms_error
 
     @property
     def stderr(self) -> dict[str, float]:

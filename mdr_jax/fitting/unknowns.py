@@ -14,7 +14,7 @@ import numpy as np
 
 from mdr_jax.core.models.params import Params, named_leaves
 from mdr_jax.core.parameters import Parameter, find_parameter, free_names
-from mdr_jax.fitting.least_squares.transform import Variable
+from mdr_jax.fitting.least_squares.problem import Variable
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from mdr_jax.core.numerics.vectors import Vectors
-from mdr_jax.dem.friction import coulomb_spring
+from mdr_jax.dem.slots import coulomb_spring
 from tests import catalogue
 from tests.helpers import jit_quickly, peak_error, through
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial import ConvexHull, HalfspaceIntersection, KDTree
 
 import mdr_jax as mdr
-from mdr_jax.core.mechanics.polyhedra import face_areas
+from mdr_jax.core.mechanics.packed import face_areas
 from mdr_jax.core.numerics.groups import Members
 from mdr_jax.core.numerics.vectors import Vectors
 from mdr_jax.dem.neighbours import branch_vectors, screening, tidied

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import mdr_jax as mdr
-from mdr_jax.files import csv_text, write_files
+from mdr_jax.files import write_files
+from mdr_jax.lab.reports.tables import csv_text
 from tests.files.curves import read_curve
 from tests.helpers import FEM
 

@@ -71,14 +71,22 @@ HISTORIES = {
 }
 
 
+IN_DOUBT = {
+    *("unloading only", "unloading to zero", "unloading and reloading", "offset and approach"),
+    *("break below a high preload", "break below a tared preload", "offset against the load"),
+}
+
+
 @pytest.mark.parametrize("noise", [0, 0.004])
-@pytest.mark.parametrize("history", HISTORIES.values(), ids=HISTORIES)
-def test_signs_are_found(history, noise):
-    random = np.random.default_rng(1)
+@pytest.mark.parametrize("name", HISTORIES)
+def test_signs_are_found_or_asked_for(name, noise):
+    history, random = HISTORIES[name], np.random.default_rng(1)
     for signs in list(itertools.product([1, -1], repeat=2)) * 5:
         size = noise * np.array([0.1, history[:, 1].max() - np.median(history[:, 1].min())])
         noisy = history + random.normal(0, np.minimum(size, 0.2), history.shape)
-        assert find_signs(*(noisy * signs).T) == signs
+        found = find_signs(*(noisy * signs).T)
+        assert found.are_plain or name in IN_DOUBT
+        assert (found if found.are_plain else find_signs(*(noisy * signs).T, signs[1]))[:2] == signs
 
 
 @pytest.fixture
@@ -166,3 +174,10 @@ def test_bad_cells_matter_only_in_rows_that_stay(tmp_path, bad):
 def test_bad_choices_of_rows(read, options, cause):
     with pytest.raises(ValueError, match=cause):
         read(CONTROL, **options)
+
+
+def test_an_unloading_alone_is_asked_for_its_sign(read):
+    with pytest.raises(ValueError, match="`force_sign`"):
+        read(-UNLOADING)
+    assert_holds(read(-UNLOADING, force_sign="negative"), UNLOADING)
+    assert_holds(read(-UNLOADING, displacement_sign="negative"), UNLOADING)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import mdr_jax as mdr
 from mdr_jax.lab.records.cleaning.clean import clean
 from tests import catalogue
-from tests.helpers import FEM, through
+from tests.helpers import DATA, FEM, through
 
 TRUE, UNKNOWN = mdr.Params(1000.0, 0.3, 20.0), mdr.Params(1.0, 0.3, 1.0)
 RUNS = {
@@ -278,3 +278,25 @@ def test_a_break_in_a_later_cycle_below_the_earlier_peak():
     force[285:] = 0.5
     (event,) = events_of(path, force)
     assert (event.kind, event.row) == ("break", 285)
+
+
+def test_cleaning_says_which_rows_stay_for_a_particle_and_for_a_tablet():
+    displacement = np.linspace(0, 0.3, 61)
+    force = np.where(displacement < 0.2, 100 * displacement, 2.0)
+    force[20] = 9999
+    cleaned = mdr.clean((displacement, force), radius=1.0)
+    assert cleaned.rows.tolist() == [*range(20), *range(21, 40)]
+    assert [event.kind for event in cleaned.events] == ["break"] and len(cleaned.notes) == 2
+
+    pressed = mdr.clean(mdr.powder.read_press(DATA / "records" / "press" / "dwell_relax.csv"))
+    (hold,) = pressed.events
+    assert hold.force_change / hold.force == pytest.approx(-0.15, abs=0.01)
+    assert not np.isin(hold.row + np.arange(hold.rows_left_out), pressed.rows).any()
+    assert_allclose(pressed.record.axial_stress, pressed.recorded.axial_stress[pressed.rows])
+    for each in (cleaned, pressed):
+        dropped = mdr.plots.plot_cleaning(each).lines[1].get_xdata()
+        assert len(dropped) + len(each.rows) == len(
+            each.recorded.weight if each is pressed else force
+        )
+    with pytest.raises(ValueError, match="`radius`"):
+        mdr.clean((displacement, force))

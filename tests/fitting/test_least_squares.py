@@ -8,9 +8,14 @@ from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
 from mdr_jax.fitting.least_squares.linearisation import by_differences, linearise
-from mdr_jax.fitting.least_squares.problem import in_order_of_theta, pose, positions
+from mdr_jax.fitting.least_squares.problem import (
+    Transform,
+    Variable,
+    in_order_of_theta,
+    pose,
+    positions,
+)
 from mdr_jax.fitting.least_squares.search import Settings, solve_each, solve_one
-from mdr_jax.fitting.least_squares.transform import Transform, Variable
 from mdr_jax.fitting.least_squares.uncertainty import uncertainty_at
 
 TIME = np.linspace(0, 3, 200)

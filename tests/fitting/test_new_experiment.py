@@ -81,7 +81,7 @@ def test_it_is_read_fitted_and_saved(tmp_path):
     columns = open_file(tmp_path / "a.csv", schema, None).read(1, schema).record
     method = Method.of(["surface_energy", "tare"], None, "linear", Settings(100))
     found = calibrate(PullOffTest(*columns), TRUE.replace(surface_energy=1.0), method)
-    result = PullOffFit(**found.result_fields(), curves=(), rms_error=0.0)
+    result = PullOffFit(**found.result_fields(), rms_error=0.0)
     mdr.save_fit(tmp_path / "fit.json", result)
 
     assert mdr.load_fit(tmp_path).params.surface_energy == pytest.approx(0.1, rel=1e-6)

@@ -62,9 +62,9 @@ def test_an_open_cell_has_no_density_but_a_stress_along_its_normal():
     assert_allclose(history.mean_stress[-1], size * np.outer([0.6, 0.8, 0], [0.6, 0.8, 0]))
 
 
-def test_a_path_keeps_its_cell_and_is_still_a_pair():
+def test_a_path_keeps_its_cell():
     path = mdr.loading.die(0.3, steps=3)
-    displacement, multiplicity = path
+    displacement, multiplicity, _ = path
     assert isinstance(path, mdr.loading.Path) and multiplicity.tolist() == [2, 4]
     copies = (
         jax.jit(lambda path: path)(path),
@@ -72,7 +72,8 @@ def test_a_path_keeps_its_cell_and_is_still_a_pair():
         path._replace(displacement=displacement / 2),
     )
     assert all(copy.cell == path.cell for copy in copies)
-    assert path._replace(multiplicity=[2, 2]).cell is None
+    with pytest.raises(ValueError, match="not that of its cell"):
+        mdr.simulate(path._replace(multiplicity=[2, 2]), 1.0, mdr.Params(1000.0, 0.3, 20.0))
     assert mdr.loading.uniaxial(0.3).cell is None
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from mdr_jax.lab.powder.experiment import Run, Tableting
-from mdr_jax.lab.records.reading.read_press import read_press
+from mdr_jax.lab.records.reading.press import read_press
 from tests.files.curves import write
 
 

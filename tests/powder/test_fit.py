@@ -9,11 +9,10 @@ from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
 from calibration.powder.runs import DATA, MATERIAL, load_run, load_runs
-from mdr_jax.fitting.least_squares.problem import pose
+from mdr_jax.fitting.least_squares.problem import Variable, pose
 from mdr_jax.fitting.least_squares.search import Settings
-from mdr_jax.fitting.least_squares.transform import Variable
 from mdr_jax.fitting.unknowns import with_defaults
-from mdr_jax.lab.powder.search import best_of_several_minima
+from mdr_jax.lab.powder.runs import best_of_several_minima
 from mdr_jax.lab.powder.surrogate.packing import LIMITS
 from mdr_jax.powder import Tablet
 from tests import catalogue

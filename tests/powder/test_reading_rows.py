@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mdr_jax.lab.records.reading.read_press import read_press
+from mdr_jax.lab.records.reading.press import read_press
 from tests.files.curves import write_workbook
 from tests.helpers import DATA
 from tests.powder.presses import (

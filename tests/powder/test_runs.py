@@ -11,8 +11,7 @@ import numpy as np
 import pytest
 
 import mdr_jax as mdr
-from mdr_jax.lab.lammps.process import running
-from mdr_jax.lab.lammps.runner import LammpsError, find_command, run_deck
+from mdr_jax.lab.lammps.runner import LammpsError, find_command, run_deck, running
 from tests.powder.test_deck import MATERIAL, SHORT
 
 # A job that waits in a queue. It holds a lock for as long as it lives.
@@ -24,7 +23,7 @@ with filelock.FileLock("alive"):
 """
 PARENT = f"""
 import pathlib, sys
-from mdr_jax.lab.lammps.process import running
+from mdr_jax.lab.lammps.runner import running
 launcher = "import subprocess, sys; subprocess.run([sys.executable, '-c', sys.argv[1]])"
 with running([sys.executable, "-c", launcher, {QUEUED!r}], pathlib.Path()) as process:
     process.stdout.read()

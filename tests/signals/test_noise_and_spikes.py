@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mdr_jax.lab.records.cleaning.faults import stray_rows, strays_in
-from mdr_jax.lab.records.cleaning.noise import noise_of
-from mdr_jax.lab.records.cleaning.smoothing import smoothed
+from mdr_jax.lab.records.cleaning.smoothing import noise_of, smoothed
 from tests.helpers import NOISES, unit_noise
 
 ROWS = 20_000

@@ -3,8 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
-from mdr_jax.lab.records.cleaning.noise import noise_of
-from mdr_jax.lab.records.cleaning.smoothing import denoise, is_jittery, turning_points
+from mdr_jax.lab.records.cleaning.smoothing import denoise, is_jittery, noise_of, turning_points
 from tests import catalogue
 from tests.files.curves import read_curve
 from tests.helpers import FEM, through

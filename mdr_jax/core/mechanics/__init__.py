@@ -5,6 +5,7 @@ A particle is a sphere of initial radius R_o, pressed by rigid planes that are c
 
 - One contact: `material`, `indenter`, `adhesion` and `response`.
 - A particle: `state`, `cell`, `observation`, `solver` and `separate_contacts`.
-- The growth of its radius: `volume`, `load_step`, `balance`, `growth` and `growth_alike`.
+- The growth of its radius: `volume`, `load_step`, `growth` and `growth_alike`.
 - Its bulk response: `confinement` and `bulk`.
+- Two spheres, and those of a packing: `pairing`, `packed` and `packed_growth`.
 """

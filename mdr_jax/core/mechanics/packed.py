@@ -3,6 +3,9 @@
 A side is one sphere's half of a contact, and arrays of the sides have the shape `[2, slots]`. A
 solver treats each side as one flat of its sphere, with lengths in units of that sphere's initial
 radius R_o. `packed_growth.py` has the solver of the paper's model.
+
+The faces of the spheres' cells are found here too, without a derivative. Unlike in `cell.py`, their
+directions are data, and each cell may have any number of them.
 """
 
 import abc
@@ -10,18 +13,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
+import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from mdr_jax.core.mechanics.material import Material, PlasticLaw
 from mdr_jax.core.mechanics.pairing import ChosenLaw, Sharing, chosen
 from mdr_jax.core.mechanics.response import Case
-from mdr_jax.core.numerics.groups import added, gather, no_sums
+from mdr_jax.core.numerics.groups import Members, added, gather, no_sums
 from mdr_jax.core.numerics.pytree import Pytree, static
 from mdr_jax.core.numerics.vectors import Vectors
 
 T = TypeVar("T")
 
 MOST_GROWTH = 1.0  # a sphere whose radius has doubled is crushed, and grows no further
+PARALLEL = 1e-3  # a smaller sine counts as zero, which is safe in float32 too
+FAR = 1e3
 
 
 class Sides(Pytree):
@@ -132,3 +139,46 @@ class PackedSolver(abc.ABC):
     ) -> tuple[Any, Any]:
         """Update what is too costly for every time step, when the neighbours are listed anew."""
         return spheres, memory
+
+
+def face_areas(normal: Vectors, distance: Array, members: Members) -> Array:
+    """The area of the face in each plane, which is zero if the other planes cut all of it away.
+
+    A face is the sum of one triangle on each edge. An edge is the part of the line in which two
+    planes meet that lies inside all the others.
+
+    Args:
+        normal: the outward unit normal of each plane.
+        distance: its distance from the centre of its polyhedron, which must be closed.
+        members: the planes of the same polyhedron.
+    """
+    planes = normal, distance = lax.stop_gradient((normal, distance))
+    own, most, zero = jnp.arange(len(distance), dtype=jnp.int32), members.size.max(), 0 * distance
+
+    def add_triangle(number: Array, area: Array) -> Array:
+        second, exists = members.fellow(number)
+        second_normal, second_distance = gather(planes, second)
+        along, cosine = normal.cross(second_normal), normal.dot(second_normal)
+        sine = jnp.sqrt(along.dot(along))
+        has_line = exists & (sine > PARALLEL)
+        inverse = jnp.where(has_line, 1 / sine, 0)
+        height = (second_distance - cosine * distance) * inverse
+        nearest = normal * distance + second_normal.across(normal) * (height * inverse)
+
+        def cut_by(number: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            third, exists = members.fellow(number)
+            third_normal, third_distance = gather(planes, third)
+            slope, room = (
+                third_normal.dot(along) * inverse,
+                third_distance - third_normal.dot(nearest),
+            )
+            # A line that is parallel to the plane is tilted, and stays wholly inside or outside.
+            slope = jnp.where(abs(slope) < 1e-6, 1e-6, slope)
+            cuts = exists & (third != own) & (third != second)
+            start = jnp.maximum(ends[0], jnp.where(cuts & (slope < 0), room / slope, -FAR))
+            return start, jnp.minimum(ends[1], jnp.where(cuts & (slope > 0), room / slope, FAR))
+
+        start, end = lax.fori_loop(jnp.int32(0), most, cut_by, (zero - FAR, zero + FAR))
+        return area + height * jnp.maximum(end - start, 0) / 2
+
+    return jnp.maximum(lax.fori_loop(jnp.int32(0), most, add_triangle, zero), 0)

@@ -20,7 +20,7 @@ from mdr_jax.core.mechanics.response import Case, current_indenter, nonadhesive_
 from mdr_jax.core.mechanics.state import State
 from mdr_jax.core.mechanics.volume import cap_volume, elastic_volume_loss
 from mdr_jax.core.numerics.arithmetic import at_least, at_most, safe_inverse
-from mdr_jax.core.numerics.pinning import pinned
+from mdr_jax.core.numerics.derivatives import pinned
 
 AVERAGED_STEPS = 10  # the growth is a running mean over about this many time steps, as in LAMMPS
 TRIGGER_WIDTH = 0.01  # the bulk response sets in over this range of ψ, so that ψ_b has a slope

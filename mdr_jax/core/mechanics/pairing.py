@@ -18,7 +18,7 @@ from jaxtyping import Array
 from mdr_jax.core.mechanics.indenter import Indenter
 from mdr_jax.core.mechanics.material import Material, PlasticLaw
 from mdr_jax.core.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sqrt
-from mdr_jax.core.numerics.pinning import pinned
+from mdr_jax.core.numerics.derivatives import pinned
 from mdr_jax.core.numerics.pytree import Pytree
 from mdr_jax.core.numerics.roots import bracketed_root
 

@@ -101,7 +101,7 @@ class SeparateContacts(Solver):
         self, state: State, path: Array, particle: Particle, cell: Enclosure | None
     ) -> tuple[State, History]:
         contacts, multiplicity = path.shape[1], particle.multiplicity
-        state = state.replace(activity=None, density_max=None)
+        state = state.replace(memory=None)
         if particle.material.confinement_ratio is None:
             state = state.replace(bulk_overlap=None)
         if contacts == 1:  # XLA compiles scalars to fewer kernels than axes of length one

@@ -32,11 +32,22 @@ class Trend(NamedTuple):
     stiffening: Float[Array, ""]
 
 
+class Memory(NamedTuple):
+    """Room for whatever else a model remembers. The model alone says what these numbers mean.
+
+    They are zero in an undeformed particle. Their shapes do not depend on the model, so that the
+    state from `mdr.init`, which knows no material, can be the carry of a `lax.scan` over steps.
+    """
+
+    of_contacts: Float[Array, " n"]
+    of_particle: Float[Array, ""]
+
+
 class State(Pytree):
     """All that a particle remembers between load steps. `mdr.init` makes it for `mdr.step`.
 
     Its lengths are in units of `initial_radius`, which keeps float32 accurate for a particle of any
-    size. A field of the contacts has one value for each column of the path. In the last four
+    size. A field of the contacts has one value for each column of the path. In the last three
     fields, None stands for the value that an undeformed particle has.
 
     Attributes:
@@ -51,9 +62,7 @@ class State(Pytree):
         converged: whether every load step so far had finite input, and its radius was found.
         bulk_overlap: the part δ_B of each overlap that the bulk response takes up.
         trend: two ratios from the last load step, which improve the first guess of the next radius.
-        activity: for the refined model, a running mean of each flat's part in the advance of all
-            flats, less the initial value of that mean.
-        density_max: for the refined model, the greatest relative density so far.
+        memory: what the model remembers besides, which only the model reads.
     """
 
     initial_radius: Float[Array, ""]
@@ -66,8 +75,7 @@ class State(Pytree):
     converged: Bool[Array, ""]
     bulk_overlap: Any = None
     trend: Any = None
-    activity: Any = None
-    density_max: Any = None
+    memory: Any = None
 
     @property
     def radius(self) -> Float[Array, ""]:
@@ -94,8 +102,7 @@ class State(Pytree):
         zeros, no_trend = jnp.zeros_like(self.displacement), jnp.ones_like(self.growth)
         return self.replace(
             bulk_overlap=zeros if self.bulk_overlap is None else self.bulk_overlap,
-            activity=zeros if self.activity is None else self.activity,
-            density_max=0 * no_trend if self.density_max is None else self.density_max,
+            memory=Memory(zeros, 0 * no_trend) if self.memory is None else self.memory,
             trend=Trend(no_trend, no_trend) if self.trend is None else self.trend,
         )
 
@@ -122,12 +129,14 @@ class State(Pytree):
         untouched |= {"displacement": -growth, "yield_radius": 1 + growth}
         with jax.numpy_rank_promotion("allow"):
             fields = {x: jnp.where(is_cleared, untouched[x], getattr(state, x)) for x in untouched}
-        return state.replace(**fields)
+            of_contacts = jnp.where(is_cleared, 0.0, state.memory.of_contacts)
+        return state.replace(**fields, memory=state.memory._replace(of_contacts=of_contacts))
 
     def map_contacts(self, function: Callable[[Array], Array]) -> "State":
         """A copy with `function` applied to each field that has a value for every contact."""
         values = {name: getattr(self, name) for name in STATE_PER_CONTACT}
-        return self.replace(**jax.tree.map(function, values))
+        memory = self.memory and self.memory._replace(of_contacts=function(self.memory.of_contacts))
+        return self.replace(**jax.tree.map(function, values), memory=memory)
 
     def has_yielded(self, yield_overlap: Array) -> Bool[Array, " n"]:
         """Whether each contact has ever yielded, given the material's yield overlap δ_Y/R."""
@@ -149,7 +158,7 @@ class State(Pytree):
 
 STATE_PER_CONTACT = (
     *("displacement", "displacement_max", "overlap_max", "yield_radius", "bonded_radius"),
-    *("bulk_overlap", "activity"),
+    "bulk_overlap",
 )
 
 

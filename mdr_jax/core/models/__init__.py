@@ -11,7 +11,13 @@ import pkgutil
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from mdr_jax.core.parameters import CONFINEMENT_RATIO, FLOW, HARDENING, OF_BUILT_IN_MODELS
+from mdr_jax.core.parameters import (
+    CONFINEMENT_RATIO,
+    FLOW,
+    HARDENING,
+    OF_BUILT_IN_MODELS,
+    STRESS_SCALES,
+)
 
 BUILT_IN_MODELS = {
     "paper": "mdr_jax.core.models.paper:PaperModel",
@@ -19,7 +25,7 @@ BUILT_IN_MODELS = {
 }
 DEFAULT_MODEL = "paper"
 MODEL_WITH_FLOW = "refined"  # the one that a flow curve implies, if no model is named
-USUAL_FREE = ("youngs_modulus", "yield_stress")
+USUAL_FREE = STRESS_SCALES
 OF_THE_PAPER = {HARDENING.name, CONFINEMENT_RATIO.name}
 OF_A_FLOW_CURVE = {FLOW.name, *(parameter.name for parameter in OF_BUILT_IN_MODELS)}
 

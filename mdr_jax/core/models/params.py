@@ -12,8 +12,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
+from jaxtyping import Array
 
-from mdr_jax.core.mechanics.material import Hardening, Material, Number, Solid
+from mdr_jax.core.mechanics.material import Hardening, Material, Number, PlasticLaw, Solid
+from mdr_jax.core.mechanics.pairing import Pairing
 from mdr_jax.core.models.hardening import (
     ExponentialHardening,
     check_hardening,
@@ -245,3 +248,25 @@ def _values_with_rules(params: Params) -> Iterator[tuple[str, Rule, Number]]:
 
 def _is_amount(value: Any) -> bool:
     return value is not None and not (isinstance(value, int) and value <= 0)
+
+
+Materials = Params | tuple[Params, ...]
+
+
+def as_materials(params: Any) -> tuple[Params, ...]:
+    """Check one material or a sequence of them, and return them as a tuple."""
+    materials = tuple(params) if isinstance(params, tuple | list) else (params,)
+    if not materials:
+        raise ValueError("params must be a Params, or a tuple of at least one")
+    for material in materials:
+        check_single(1.0, material)
+    return materials
+
+
+def prepare_pairing(materials: tuple[Params, ...]) -> Pairing:
+    laws = (Partial(_law_with, x.closure, solid_of(x)) for x in materials)
+    return Pairing(tuple(map(prepare, materials)), tuple(laws))
+
+
+def _law_with(model: Model, solid: Solid, factor: Array) -> PlasticLaw:
+    return model.law(solid._replace(yield_strain=factor * solid.yield_strain))

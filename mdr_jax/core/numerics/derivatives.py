@@ -3,6 +3,11 @@
 A function that is passed to these must receive every traced value as an argument, and may not
 capture one from an enclosing scope. A JVP (Jacobian-vector product) is the derivative along one
 direction, which forward mode computes. `numerics/__init__.py` explains the other terms.
+
+`pinned` makes XLA keep a value and all its derivatives in memory, where `stored` keeps the value
+alone. In a long chain of kernels, each kernel would then compute the derivative of the whole chain
+again, which makes a packing's Jacobian fifty times slower. Only a primitive can be linear for JAX,
+as the identity is, and yet be a division for XLA.
 """
 
 import math
@@ -13,13 +18,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero, zero_from_primal
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
+
+from mdr_jax.core.numerics.arithmetic import stored
 
 T = TypeVar("T")
 Leaves = dict[int, Array]  # some leaves of the arguments, keyed by their index among all leaves
 JvpRule = Callable[[tuple, Leaves], tuple[Any, Any]]  # arguments, tangents → a result, its tangent
 
 FEW_INPUTS = 12  # the most inputs for which `differentiated_forward` forms the Jacobian
+_PINNED = Primitive("pinned")
 
 
 def differentiated_as(general: Callable[..., T], fast: Callable[..., T]) -> Callable[..., T]:
@@ -138,3 +148,15 @@ def _unit_directions(like: Leaves) -> dict[int, Any]:
 
 def _is_float(x: Any) -> bool:
     return x.dtype != jax.dtypes.float0
+
+
+def pinned(x: Array) -> Array:
+    """Return x unchanged."""
+    return _PINNED.bind(x)
+
+
+_PINNED.def_impl(lambda x: x)
+_PINNED.def_abstract_eval(lambda x: x)
+ad.deflinear2(_PINNED, lambda cotangent, _: [pinned(cotangent)])
+batching.primitive_batchers[_PINNED] = lambda values, axes: (pinned(*values), axes[0])
+mlir.register_lowering(_PINNED, mlir.lower_fun(stored, multiple_results=False))

@@ -15,7 +15,7 @@ together near the peak, because the whole spring-back can be a thousandth of the
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -39,46 +39,16 @@ class Path(NamedTuple):
         displacement: the displacement δ_o of the flats toward the centre, a length. It has a row
             for each load step and a column for each kind of flat.
         multiplicity: how many identical flats each column stands for.
+        cell: the directions of those flats, or None if they are not known.
     """
 
     displacement: Float[Array, "steps n"]
     multiplicity: Number
-
-    @property
-    def cell(self) -> Cell | None:
-        """The `Cell` that holds the directions of the flats, or None if they are not known."""
-        return None
+    cell: Cell | None = None
 
 
-@jax.tree_util.register_pytree_node_class
-class CellPath(Path):
-    """A `Path` that knows its flats' directions, and still unpacks into two fields."""
-
-    _cell: Cell
-
-    @property
-    def cell(self) -> Cell:
-        return self._cell
-
-    @classmethod
-    def through(cls, cell: Cell, displacement: Array) -> "CellPath":
-        return cls.tree_unflatten(cell, (displacement, cell.multiplicity))
-
-    def _replace(self, **changes: Any) -> Path:  # type: ignore[misc, override]
-        """Make a changed copy. It keeps the directions only if it still has the same flats."""
-        path = Path(*self)._replace(**changes)
-        columns = np.shape(as_array(path.displacement))[-1:]
-        same_flats = "multiplicity" not in changes and columns == self.cell.multiplicity.shape
-        return self.tree_unflatten(self.cell, path) if same_flats else path
-
-    def tree_flatten(self) -> tuple[tuple, Cell]:
-        return tuple(self), self.cell
-
-    @classmethod
-    def tree_unflatten(cls, cell: Cell, fields: tuple) -> "CellPath":
-        path = cls(*fields)
-        path._cell = cell
-        return path
+def path_through(cell: Cell, displacement: Array) -> Path:
+    return Path(displacement, cell.multiplicity, cell)
 
 
 DIE = Cell.of(np.eye(3), [1, 1, 0])  # the punches move along z
@@ -138,7 +108,7 @@ def die(depth: Number, steps: int = 50, *, unload_to: Number = None, gap: Number
     """
     checks.require(FINITE, gap=gap)
     punch = _segments([depth], steps, unload_to)
-    return CellPath.through(DIE, jnp.stack([punch, jnp.zeros_like(punch) - gap], axis=1))
+    return path_through(DIE, jnp.stack([punch, jnp.zeros_like(punch) - gap], axis=1))
 
 
 def triaxial(depth: Number, steps: int = 50, *, unload_to: Number = None) -> Path:
@@ -158,8 +128,8 @@ def triaxial(depth: Number, steps: int = 50, *, unload_to: Number = None) -> Pat
     """
     if jnp.shape(as_array(depth)) == (3,):
         columns = [_segments([each], steps, unload_to) for each in depth]
-        return CellPath.through(BOX, jnp.stack(columns, axis=1))
-    return CellPath.through(CUBE, _segments([depth], steps, unload_to)[:, None])
+        return path_through(BOX, jnp.stack(columns, axis=1))
+    return path_through(CUBE, _segments([depth], steps, unload_to)[:, None])
 
 
 def cell(
@@ -203,7 +173,7 @@ def cell(
             raise ValueError(
                 f"displacement must be less than the radius, {radius}, not {displacement.max()}"
             )
-    return CellPath.through(flats, displacement)
+    return path_through(flats, displacement)
 
 
 def sphere_pair(approach: Number, params: Params) -> tuple[Array, Params]:

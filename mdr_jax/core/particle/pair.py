@@ -20,8 +20,7 @@ from mdr_jax.core.mechanics.observation import observe_alike
 from mdr_jax.core.mechanics.pairing import MAX_OVERLAP, Sharing, cap_heights
 from mdr_jax.core.mechanics.response import Regime, current_indenter
 from mdr_jax.core.mechanics.state import History, State
-from mdr_jax.core.models.blends import Materials, as_materials, prepare_pairing
-from mdr_jax.core.models.params import Params, may_adhere
+from mdr_jax.core.models.params import Materials, Params, as_materials, may_adhere, prepare_pairing
 from mdr_jax.core.numerics import checks
 from mdr_jax.core.numerics.arithmetic import as_array, as_floats, at_least, at_most
 from mdr_jax.core.numerics.build import Build

@@ -9,7 +9,7 @@ the material's model chooses. `docs/model.md` has the equations.
 import functools
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -154,7 +154,11 @@ def _loading_of(given: Any, multiplicity: Number) -> tuple[Array, Number, Cell |
             raise ValueError(
                 "a Path or a curve has its own multiplicity; to change it, pass its displacement"
             )
-        return as_array(given.displacement), as_array(given.multiplicity), given.cell
+        displacement, multiplicity, cell = given
+        is_known = cell is not None and not checks.is_traced(multiplicity)
+        if is_known and not np.array_equal(multiplicity, cast(Cell, cell).multiplicity):
+            raise ValueError("the Path's multiplicity is not that of its cell: give cell=None")
+        return as_array(displacement), as_array(multiplicity), cell
     displacement = as_array(given)
     if multiplicity is None:
         multiplicity = 2 if jnp.ndim(displacement) == 1 else 1

@@ -1,24 +1,50 @@
 """The standard errors of a fit, and which of its unknowns the data determine at all.
 
-Errors are in the coordinates θ of `transform.py`. They come from the model linearised at the
-minimum, with the Jacobian J and the Gauss-Newton Hessian H. `covariance.py` has the formulas.
+Errors are in the coordinates θ of `problem.py`. They come from the model linearised at the
+minimum, with the Jacobian J and the Gauss-Newton Hessian H.
 
 An unknown is undetermined if its standard error exceeds `MAX_STDERR`. For a logarithm, its 95%
 confidence interval then spans more than a factor of two each way. In this test the noise is taken
 to be at least `NOISE_FLOOR`, since no real record is better, however well a synthetic one fits.
+
+To first order, noise e in the residuals moves θ by −G·e, where G = H⁻¹·Jᵀ is called the response
+here. If the noise has the covariance Σ, then θ has the covariance
+
+    G·Σ·Gᵀ.
+
+The three estimates differ in the Σ that they infer from the residuals. The file also computes the
+systematic part of a residual, the correlation matrix of θ and the confidence band of a curve.
+`problem.py` defines θ, fit, curve and series.
+
+The shapes given here are those of one fit. NumPy broadcasts the estimates over a leading axis of
+fits, as `vmap` would, but with nothing to compile.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mdr_jax.fitting.least_squares import covariance
-from mdr_jax.fitting.least_squares.covariance import WeightedResiduals, diagonal
 from mdr_jax.fitting.least_squares.linearisation import Linearisation
 from mdr_jax.fitting.least_squares.problem import LOSSES, Problem
 
 NOISE_FLOOR = 1e-3  # in the residual of one recorded row, and so a fraction of the peak
 MAX_STDERR = 0.35  # in θ; exp(1.96·0.35) ≈ 2
+
+
+class WeightedResiduals(NamedTuple):
+    """A fit's weighted residuals, with the series of all its curves side by side."""
+
+    residual: np.ndarray  # [series, rows]
+    response: np.ndarray  # [series, θ, rows]: how far each θ moves with each residual
+    leverage: np.ndarray  # [series, rows]: the fraction of a row's noise that the fit absorbs
+    rows: np.ndarray  # [series]: the number of rows whose weight is not zero
+
+    @property
+    def variance(self) -> np.ndarray:
+        """`[series]`: the variance of the residuals, with one degree of freedom lost for each θ."""
+        total, unknowns = self.rows.sum(axis=-1, keepdims=True), self.response.shape[-2]
+        freedom = self.rows * np.maximum(total - unknowns, 1) / total
+        return (self.residual**2).sum(axis=-1) / np.maximum(freedom, 1)
 
 
 class Uncertainty(NamedTuple):
@@ -78,11 +104,11 @@ def _widest_covariance(fits: WeightedResiduals) -> tuple[np.ndarray, np.ndarray]
 
     The estimate for correlated noise is used only for the fits whose residuals are correlated.
     """
-    widest = covariance.widened(covariance.of_even_noise(fits), covariance.of_uneven_noise(fits))
-    correlated = covariance.is_correlated(fits)
+    widest = widened(of_even_noise(fits), of_uneven_noise(fits))
+    correlated = is_correlated(fits)
     if correlated.any():
-        wider = covariance.of_correlated_noise(WeightedResiduals(*(x[correlated] for x in fits)))
-        widest[correlated] = covariance.widened(widest[correlated], wider)
+        wider = of_correlated_noise(WeightedResiduals(*(x[correlated] for x in fits)))
+        widest[correlated] = widened(widest[correlated], wider)
     return widest, correlated
 
 
@@ -133,3 +159,106 @@ def _curvature_ratio(problem: Problem, influence: np.ndarray) -> np.ndarray:
     """
     curvature = (problem.weight * LOSSES[problem.loss].curvature(influence)).sum(axis=(1, 2, 3))
     return np.maximum(curvature / (problem.weight * influence).sum(axis=(1, 2, 3)), 0.2)
+
+
+def of_even_noise(fit: WeightedResiduals) -> np.ndarray:
+    """The covariance of θ for white noise that has one variance in each series."""
+    return _summed_products(fit.response * fit.variance[..., None, None], fit.response)
+
+
+def of_uneven_noise(fit: WeightedResiduals) -> np.ndarray:
+    """The covariance of θ for white noise whose variance differs from row to row.
+
+    This is the heteroscedasticity-consistent estimate HC2. The variance of a row is its squared
+    residual divided by one minus its leverage, which enlarges it at most tenfold.
+    """
+    variance = fit.residual**2 / np.maximum(1 - fit.leverage, 0.1)
+    return _summed_products(fit.response * variance[..., None, :], fit.response)
+
+
+def of_correlated_noise(fit: WeightedResiduals) -> np.ndarray:
+    """The covariance of θ for stationary noise that is correlated along each series.
+
+    Multiplying by Σ is then a convolution with the autocovariance, which is done by FFT.
+    """
+    rows = fit.residual.shape[-1]
+    spectrum = _noise_spectrum(fit, size=2 * rows)[..., None, :]
+    convolved = np.fft.irfft(np.fft.rfft(fit.response, 2 * rows) * spectrum)[..., :rows]
+    return _summed_products(convolved, fit.response)
+
+
+def is_correlated(fit: WeightedResiduals) -> np.ndarray:
+    """Whether any series has a positive lag-one autocorrelation of over 3.5 standard errors."""
+    lag_one_sum = (fit.residual[..., 1:] * fit.residual[..., :-1]).sum(axis=-1)
+    variance = fit.variance
+    return ((lag_one_sum > 3.5 * variance * np.sqrt(fit.rows)) & (variance > 1e-18)).any(axis=-1)
+
+
+def systematic_rms(residual: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The weighted RMS of the systematic part of the residuals, `[curves, series, rows]`.
+
+    Neighbouring rows have the same systematic error but independent noise. The mean product of
+    neighbours therefore estimates the square of the systematic error alone.
+    """
+    pair_weight = np.minimum(weight[..., 1:], weight[..., :-1])
+    products = (pair_weight * residual[..., 1:] * residual[..., :-1]).sum(axis=(-3, -2, -1))
+    return np.sqrt(np.maximum(products, 0) / (pair_weight.sum(axis=(-3, -2, -1)) + 1e-300))
+
+
+def widened(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Rescale the first covariance so that none of its variances is below that of the second.
+
+    Its correlations stay the same.
+    """
+    stderr_ratio = np.sqrt(np.maximum(diagonal(second) / np.maximum(diagonal(first), 1e-300), 1))
+    return first * stderr_ratio[..., :, None] * stderr_ratio[..., None, :]
+
+
+def correlation(covariance: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    """The correlation matrix of one fit, with NaN for each element of θ that is not `fitted`."""
+    stderr = np.where(fitted, np.sqrt(abs(np.diag(covariance))) + 1e-150, np.nan)
+    return covariance / np.outer(stderr, stderr)
+
+
+def band(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The half-width of the 95% confidence band of a fitted curve, `[series, rows]`.
+
+    The Jacobian has the shape `[series, θ, rows]`.
+    """
+    return 1.96 * np.sqrt(abs((jacobian * (covariance @ jacobian)).sum(axis=1)))
+
+
+def diagonal(matrix: np.ndarray) -> np.ndarray:
+    return np.diagonal(matrix, axis1=-2, axis2=-1)
+
+
+def _summed_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """`[θ, θ]`: the products of two arrays of responses, summed over series and rows."""
+    return (first @ second.mT).sum(axis=-3)
+
+
+def _noise_spectrum(fit: WeightedResiduals, size: int) -> np.ndarray:
+    """Estimate the power spectrum of the noise in each series, for an FFT of length `size`.
+
+    At each frequency it is the larger of two estimates. One is the spectrum of the residuals,
+    smoothed by a triangular lag window. The other is that of a first-order autoregressive process
+    with the same lag-one autocorrelation.
+
+    A fit turns a systematic error into swings about zero, so the window reaches well past the lag
+    at which the autocovariance first changes sign. The result is enlarged to allow for the
+    residuals that the fit has absorbed, which are those of one correlation length for each θ. That
+    enlargement is at most fourfold.
+    """
+    rows = np.maximum(fit.rows, 1)[..., None]
+    lag = np.minimum(np.arange(size), size - np.arange(size))
+    autocovariance = np.fft.irfft(abs(np.fft.rfft(fit.residual, size)) ** 2) / rows
+    variance = autocovariance[..., :1] + 1e-300
+
+    window_lags = 3 * (autocovariance <= 0).argmax(axis=-1)[..., None] + 1
+    smoothed = np.fft.rfft(autocovariance * np.maximum(1 - lag / window_lags, 0)).real
+    lag_one = autocovariance[..., 1:2] / variance
+    spectrum = np.maximum(smoothed, np.fft.rfft(variance * lag_one**lag).real)
+
+    correlation_length = spectrum[..., :1] / variance
+    absorbed = fit.response.shape[-2] * correlation_length / rows.sum(axis=-2, keepdims=True)
+    return spectrum / np.maximum(1 - absorbed, 0.25)

@@ -1,4 +1,4 @@
-"""Delivers the result of any fit: it writes the files first, and then prints the report."""
+"""Delivers the result of a command: it writes the files first, and then prints the report."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,8 +9,9 @@ from mdr_jax.lab.cli.console import say, show_table
 from mdr_jax.lab.cli.groups import by_name
 from mdr_jax.lab.cli.options import model_name
 from mdr_jax.lab.cli.runtime import NoSoundResult
-from mdr_jax.lab.reports.report import Paragraph, Report, TextTable
+from mdr_jax.lab.reports.report import Block, Paragraph, Report, TextTable
 
+FORMS = {"plain": "{}", "note": "Note: {}", "warning": "Warning: {}", "code": "\n{}\n"}
 RESULTS = ("fit.json", "fits.csv")
 
 
@@ -31,15 +32,14 @@ def deliver(report: Report, out: Path, usual_files: Iterable[str] = ()) -> None:
     folder = out / FAILED_FOLDER if would_replace or not report.is_usable else out
     write_results(folder, report.files)
 
-    say(f"\n{report.verdict}")
+    if report.verdict:
+        say(f"\n{report.verdict}")
     for section in report.sections:
-        if section.title:
-            say(f"\n{section.title}:")
-        for block in section.blocks:
-            _show(block)
+        show(*[Paragraph(f"\n{section.title}:")] * bool(section.title), *section.blocks)
     say(f"\nWrote {', '.join(report.files)} to {folder}")
     written = {folder / name for name in report.files}
     results = [place / name for place in (out, out / FAILED_FOLDER) for name in RESULTS]
+    results *= not report.files.keys().isdisjoint(RESULTS)
     for file in dict.fromkeys([*results, *(folder / name for name in usual_files)]):
         if file not in written and file.exists():
             say(f"Note: {file} is from an earlier run.")
@@ -54,9 +54,9 @@ def settings_to_record(options: Any, free: list[str]) -> dict[str, Any]:
     return settings | {"free": free, "model": model_name(settings["model"], settings["flow"])}
 
 
-def _show(block: Paragraph | TextTable) -> None:
-    if isinstance(block, TextTable):
-        show_table(*block)
-    else:
-        forms = {"plain": "{}", "note": "Note: {}", "warning": "Warning: {}", "code": "\n{}\n"}
-        say(forms[block.style].format(block.text))
+def show(*blocks: Block) -> None:
+    for block in blocks:
+        if isinstance(block, TextTable):
+            show_table(*block)
+        else:
+            say(FORMS[block.style].format(block.text))

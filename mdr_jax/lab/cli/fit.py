@@ -11,14 +11,13 @@ from mdr_jax.core.models.params import Params
 from mdr_jax.lab.cli.delivery import check_room, deliver, settings_to_record
 from mdr_jax.lab.cli.material import given_numbers, starting_material
 from mdr_jax.lab.cli.options import FLOW_FORMS, FREE_NAMES, FitOptions
-from mdr_jax.lab.cli.progress import spinner
 from mdr_jax.lab.cli.quantities import Quantities, split_names
 from mdr_jax.lab.cli.records import Records, read_records
-from mdr_jax.lab.cli.runtime import while_compiling
-from mdr_jax.lab.particle import table_report
+from mdr_jax.lab.cli.runtime import spinner, while_compiling
 from mdr_jax.lab.particle.fit import check_curve, fit, fit_each
 from mdr_jax.lab.particle.for_lammps import compile_for_lammps, fit_for_lammps
 from mdr_jax.lab.particle.report import particle_report
+from mdr_jax.lab.particle.table import EACH_FILE, table_report
 from mdr_jax.lab.reports.report import FIT_FILES
 
 
@@ -27,7 +26,7 @@ def run(options: FitOptions) -> None:
         raise ValueError("give one or more files, or else --example")
     options = _with_example(options) if options.example else options
     options = _with_model_and_free(options)
-    check_room(options.out, [table_report.FILE] if options.each else FIT_FILES, options.files or [])
+    check_room(options.out, [EACH_FILE] if options.each else FIT_FILES, options.files or [])
 
     records = read_records(options)
     params = _starting_material(options, records.quantities)
@@ -81,7 +80,7 @@ def _fit_each(
     with spinner("Fitting"):
         table = fit_each(curves, radii, params, **keywords)
     is_si = bool(records.quantities.is_si)
-    deliver(table_report.report(table, params, failures, is_si), options.out)
+    deliver(table_report(table, params, failures, is_si), options.out)
 
 
 def _with_example(options: FitOptions) -> FitOptions:

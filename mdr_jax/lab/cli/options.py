@@ -9,7 +9,7 @@ import typer
 
 from mdr_jax.core import parameters
 from mdr_jax.core.models import BUILT_IN_MODELS, DEFAULT_MODEL, MODEL_WITH_FLOW
-from mdr_jax.home import with_home
+from mdr_jax.files import with_home
 from mdr_jax.lab.cli.groups import SWITCH
 
 MAX_CSV_ROWS = 10**6

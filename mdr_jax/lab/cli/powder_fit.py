@@ -8,9 +8,8 @@ from mdr_jax.core.models import OF_A_FLOW_CURVE
 from mdr_jax.core.models.params import Params
 from mdr_jax.core.parameters import FLOW, HARDENING, flag
 from mdr_jax.lab.cli.console import say
-from mdr_jax.lab.cli.delivery import check_room, deliver, settings_to_record
+from mdr_jax.lab.cli.delivery import check_room, deliver, settings_to_record, show
 from mdr_jax.lab.cli.material import given_numbers, model_from, starting_material
-from mdr_jax.lab.cli.powder_measures import show_measures
 from mdr_jax.lab.cli.powder_options import POWDER_FREE_NAMES, PowderFitOptions
 from mdr_jax.lab.cli.press_records import (
     files_read,
@@ -19,18 +18,18 @@ from mdr_jax.lab.cli.press_records import (
     read_records,
     with_example,
 )
-from mdr_jax.lab.cli.progress import spinner
 from mdr_jax.lab.cli.quantities import Quantities, split_names
+from mdr_jax.lab.cli.runtime import spinner
 from mdr_jax.lab.lammps.deck import DATA, DECK, Sample, check_deck, check_sample
 from mdr_jax.lab.plots import powder as figures
 from mdr_jax.lab.plots import style
 from mdr_jax.lab.powder.correction import NO_TABLETS, check_runs, correct_with_lammps
 from mdr_jax.lab.powder.fit import MOST_PARTICLES, fit, usual_free
-from mdr_jax.lab.powder.measures_report import MEASURES_TABLE, measure_tablets
+from mdr_jax.lab.powder.measures_report import MEASURES_TABLE, measure_tablets, measures_in_words
 from mdr_jax.lab.powder.report import FINISHED_TABLE, tablet_report
 from mdr_jax.lab.powder.result import LammpsRun, PowderFit
-from mdr_jax.lab.records.finished import FinishedTablets
-from mdr_jax.lab.records.reading.read_press import PressFile
+from mdr_jax.lab.records.reading.press import PressFile
+from mdr_jax.lab.records.tablet import FinishedTablets
 from mdr_jax.lab.reports.report import FIT_FILES, Report
 
 RUNS_FOLDER = "lammps"
@@ -50,7 +49,7 @@ def run(options: PowderFitOptions) -> None:
         report = _fit_and_report(options, inputs, finished, of_measures)
     except (ValueError, OSError):
         if inputs:  # the records' own measures hold without a fit
-            show_measures(measure_tablets(inputs, **of_measures), inputs[0].is_si)
+            show(*measures_in_words(measure_tablets(inputs, **of_measures), inputs[0].is_si))
         raise
     deliver(report, options.out, usual_files=[DECK])
 

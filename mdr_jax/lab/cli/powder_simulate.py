@@ -5,25 +5,24 @@ With `--pressure`, `powder_tablets.py` makes tablets instead.
 
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mdr_jax.core.compaction import Compaction
-from mdr_jax.core.models.blends import as_materials
-from mdr_jax.core.models.params import reaches_full_density
+from mdr_jax.core.models.params import as_materials, reaches_full_density
 from mdr_jax.core.numerics.checks import require
 from mdr_jax.core.numerics.rules import POSITIVE
 from mdr_jax.dem.curve import PackingCurve
 from mdr_jax.dem.interaction import warn_of_caveats
 from mdr_jax.dem.snapshot import snapshot_text
-from mdr_jax.files import check_destination, csv_text, with_unit, write_results
-from mdr_jax.lab.cli.console import say, show_table
+from mdr_jax.files import check_destination
+from mdr_jax.lab.cli.delivery import deliver
 from mdr_jax.lab.cli.powder_material import blend_from, powder_from, warn_of_rolling
 from mdr_jax.lab.cli.powder_options import PowderSimulateOptions
 from mdr_jax.lab.cli.powder_tablets import run_tablets
-from mdr_jax.lab.cli.progress import spinner
 from mdr_jax.lab.cli.quantities import Quantities
-from mdr_jax.lab.cli.runtime import NoSoundResult
+from mdr_jax.lab.cli.runtime import NoSoundResult, spinner
 from mdr_jax.lab.lammps.deck import DATA, DECK, check_sample
 from mdr_jax.lab.lammps.turns import turns_of
 from mdr_jax.lab.plots import powder as figures
@@ -43,13 +42,15 @@ from mdr_jax.lab.powder.packed import (
 from mdr_jax.lab.powder.specimens import DENSEST
 from mdr_jax.lab.powder.surrogate.compaction import compact, cycle
 from mdr_jax.lab.powder.surrogate.packing import Powder, outside_campaign
+from mdr_jax.lab.reports.report import Block, Paragraph, Report, TextTable
+from mdr_jax.lab.reports.tables import csv_text, with_unit
+from mdr_jax.lab.sweeps.powder import USUAL_PEAK
 from mdr_jax.lab.units import kind_of, with_readable_unit
 
 MAX_STEPS = 10_000
 RELEASE = 0.35  # unloading expands the volume by this fraction, which frees even a soft powder
 COLUMNS = "relative_density", "axial_stress", "radial_stress", "porosity", "contacts", "bulk_share"
 SNAPSHOTS = "packing.vtk", "packing.xyz"
-USUAL_PEAK = "0.95"
 
 
 def run(options: PowderSimulateOptions) -> None:
@@ -63,25 +64,25 @@ def run(options: PowderSimulateOptions) -> None:
 
 
 def _refuse_clashes(options: PowderSimulateOptions) -> None:
-    clashes = {
-        "LAMMPS takes only one mdr material, so --deck cannot go with --blend": options.deck
-        and options.blend,
-        "--by-mass needs --blend": options.by_mass and not options.blend,
-        "give --pressure or --peak-density, and not both": options.pressure
-        and options.peak_density,
-        "a deck presses to a density, so --deck cannot go with --pressure": options.pressure
-        and options.deck,
-        "--packings and --strength need --pressure": not options.pressure
-        and (options.packings or options.strength),
-        "the surrogate makes no tablets and no blends, so they cannot go with --no-packing": (
-            not options.packing and (options.blend or options.pressure)
-        ),
-        "--rolling-friction needs a packing or --deck, since the surrogate has none": (
-            options.sample.rolling_friction and not (options.deck or options.packing)
-        ),
-    }
-    if message := next((message for message, clash in clashes.items() if clash), None):
-        raise ValueError(message)
+    deck, blend, pressure, packing = options.deck, options.blend, options.pressure, options.packing
+    if deck and blend:
+        raise ValueError("LAMMPS takes only one mdr material, so --deck cannot go with --blend")
+    if options.by_mass and not blend:
+        raise ValueError("--by-mass needs --blend")
+    if pressure and options.peak_density:
+        raise ValueError("give --pressure or --peak-density, and not both")
+    if pressure and deck:
+        raise ValueError("a deck presses to a density, so --deck cannot go with --pressure")
+    if (options.packings or options.strength) and not pressure:
+        raise ValueError("--packings and --strength need --pressure")
+    if (blend or pressure) and not packing:
+        raise ValueError(
+            "the surrogate makes no tablets and no blends, so they cannot go with --no-packing"
+        )
+    if options.sample.rolling_friction and not (deck or packing):
+        raise ValueError(
+            "--rolling-friction needs a packing or --deck, since the surrogate has none"
+        )
 
 
 def _powder(options: PowderSimulateOptions, quantities: Quantities) -> PackedPowder:
@@ -109,9 +110,7 @@ def _run_curves(
             "the densities in the die rest on Young's modulus, which finished tablets alone do not "
             "determine. Give --pressure, or fit again with --youngs-modulus"
         )
-    peaks = [
-        quantities.parse("peak_density", x) for x in (options.peak_density or USUAL_PEAK).split(",")
-    ]
+    peaks = quantities.parse_list("peak_density", options.peak_density or str(USUAL_PEAK))
     stress_range = quantities.parse_range("stress_range", options.stress_range)
     check_destination(options.out, ("powder.csv", "powder.png", DECK, DATA, *SNAPSHOTS))
     unloads = options.unload and SPRING_BACK not in powder.unknown
@@ -119,7 +118,7 @@ def _run_curves(
     if powder.fitted_range:
         powder.fitted_range.warn_if_beyond(peaks)
 
-    files: dict[str, str] = {}
+    files: dict[str, Any] = {}
     notes = [NO_MODULUS] * (SPRING_BACK in powder.unknown)
     if options.deck:
         with spinner("Making the deck"):
@@ -136,23 +135,16 @@ def _run_curves(
         notes += pressed.problems()
     else:
         curve = _press_surrogate(density, powder, notes)
-    blank = {
-        WALL: "radial_stress",
-        SPRING_BACK: "porosity",
-    }  # the solid's compression is elastic too
+    blank = {WALL: "radial_stress", SPRING_BACK: "porosity"}  # the solid's compression is elastic
     curve = curve.replace(**{blank[x]: np.nan * density for x in powder.unknown & blank.keys()})
     figure = figures.compaction_figure(curve, stress_range, "SI" if is_si else None)
-    contents: dict[str, str | bytes] = {"powder.csv": _table(curve, is_si)}
-    contents |= {"powder.png": style.png(figure), **files}
-    write_results(options.out, contents)
-
-    show_table(("Measure", "Value"), measure_rows([measures(curve, stress_range)], is_si))
-    if isinstance(powder, Blend):
-        _show_added_volumes(curve, powder, is_si)
-    say(WHICH_DENSITY)
-    for note in notes:
-        say(f"Note: {note}.")
-    say(f"Wrote {', '.join(contents)} to {options.out}")
+    blocks: list[Block] = [
+        TextTable(("Measure", "Value"), measure_rows([measures(curve, stress_range)], is_si))
+    ]
+    blocks += [_added_volumes(curve, powder, is_si)] if isinstance(powder, Blend) else []
+    blocks += [Paragraph(WHICH_DENSITY), *(Paragraph(f"{note}.", "note") for note in notes)]
+    contents = {"powder.csv": _table(curve, is_si), "powder.png": style.png(figure), **files}
+    deliver(Report.of(contents, *blocks), options.out)
 
 
 def _press_surrogate(density: np.ndarray, powder: PackedPowder, notes: list[str]) -> Compaction:
@@ -186,7 +178,7 @@ def _press_packing(density: np.ndarray, powder: PackedPowder) -> PackingCurve:
     return curve
 
 
-def _show_added_volumes(curve: Compaction, blend: Blend, is_si: bool) -> None:
+def _added_volumes(curve: Compaction, blend: Blend, is_si: bool) -> TextTable:
     def density_at(pressures: np.ndarray, curve: Compaction) -> np.ndarray:
         loading = slice(np.argmax(curve.axial_stress) + 1)
         stress = np.maximum.accumulate(curve.axial_stress[loading])
@@ -204,7 +196,7 @@ def _show_added_volumes(curve: Compaction, blend: Blend, is_si: bool) -> None:
             pressures, density_at(pressures, curve), added, strict=True
         )
     ]
-    show_table(("Pressure", "Density of the blend", "By added volumes"), rows)
+    return TextTable(("Pressure", "Density of the blend", "By added volumes"), rows)
 
 
 def _history(steps: int, fill: float, peaks: list[float], unloads: bool) -> np.ndarray:

@@ -8,18 +8,18 @@ import numpy as np
 from mdr_jax.core.numerics.checks import require
 from mdr_jax.core.numerics.rules import POSITIVE, Rule
 from mdr_jax.dem.tablets import MadeTablets
-from mdr_jax.files import check_destination, csv_text, with_unit, write_results
-from mdr_jax.lab.cli.console import say, show_table
+from mdr_jax.files import check_destination
+from mdr_jax.lab.cli.delivery import deliver
 from mdr_jax.lab.cli.powder_options import PowderSimulateOptions
-from mdr_jax.lab.cli.progress import spinner
 from mdr_jax.lab.cli.quantities import Quantities
-from mdr_jax.lab.cli.runtime import NoSoundResult
+from mdr_jax.lab.cli.runtime import NoSoundResult, spinner
 from mdr_jax.lab.plots.profiles import profiles_figure
 from mdr_jax.lab.plots.style import png
 from mdr_jax.lab.powder.blending import Blend
-from mdr_jax.lab.powder.finished.profiles import profiles
-from mdr_jax.lab.powder.finished.report import USUAL_STRENGTH, profile_rows
 from mdr_jax.lab.powder.packed import IN_DIE, OUT_OF_DIE, STRENGTH, PackedPowder
+from mdr_jax.lab.powder.profiles import USUAL_STRENGTH, profile_rows, profiles
+from mdr_jax.lab.reports.report import Block, Paragraph, Report, TextTable
+from mdr_jax.lab.reports.tables import csv_text, with_unit
 from mdr_jax.lab.units import readable_unit
 
 TABLE, FIGURE = "tablets.csv", "tablets.png"
@@ -32,9 +32,7 @@ Columns = dict[str, np.ndarray]
 def run_tablets(
     options: PowderSimulateOptions, powder: PackedPowder, quantities: Quantities
 ) -> None:
-    pressures = np.array(
-        [quantities.parse("pressure", x) for x in str(options.pressure).split(",")]
-    )
+    pressures = np.array(quantities.parse_list("pressure", str(options.pressure)))
     aim = quantities.parse("strength", options.strength) if options.strength else USUAL_STRENGTH
     count = USUAL_PACKINGS if options.packings is None else options.packings
     require(POSITIVE, pressure=pressures, strength=aim)
@@ -44,13 +42,9 @@ def run_tablets(
     check_destination(options.out, (TABLE, FIGURE), filter(None, [options.particle.saved]))
     is_si, seed = bool(quantities.is_si), powder.sample.seed
 
+    copies = [replace(powder, sample=powder.sample._replace(seed=seed + n)) for n in range(count)]
     made, *others = (
-        _made(
-            pressures,
-            replace(powder, sample=powder.sample._replace(seed=seed + n)),
-            f"Packing {n + 1} of {count}",
-        )
-        for n in range(count)
+        _made(pressures, x, f"Packing {n} of {count}") for n, x in enumerate(copies, 1)
     )
     columns: Columns = {name: np.array(column) for name, column in vars(made).items()}
     for name in TITLES if others else ():
@@ -66,15 +60,14 @@ def run_tablets(
 
     found = profiles(made)
     figure = profiles_figure({"": found}, "SI" if is_si else None, (pressures, columns[IN_DIE]))
-    write_results(options.out, {FIGURE: png(figure), TABLE: _csv(columns, is_si)})
-    show_table(*_table(columns, is_si))
-    if others:
-        say(f"Each ± is the standard deviation between {count} packings.")
+    blocks: list[Block] = [_table(columns, is_si)]
+    blocks += [Paragraph(f"Each ± is the standard deviation between {count} packings.")] * bool(
+        others
+    )
     if is_si and found.tabletability[0].size > 1:
-        show_table(("Measure", "Value"), profile_rows(found, aim))
-    for note in _notes(powder.unknown):
-        say(f"Note: {note}")
-    say(f"Wrote {TABLE}, {FIGURE} to {options.out}")
+        blocks.append(TextTable(("Measure", "Value"), profile_rows(found, aim)))
+    blocks += [Paragraph(note, "note") for note in _notes(powder.unknown)]
+    deliver(Report.of({TABLE: _csv(columns, is_si), FIGURE: png(figure)}, *blocks), options.out)
     if not made.converged.all():
         raise NoSoundResult("some tablets could not be made, and their values are NaN")
 
@@ -87,37 +80,30 @@ def _made(pressures: np.ndarray, powder: PackedPowder, doing: str) -> MadeTablet
 
 
 def _csv(columns: Columns, is_si: bool) -> str:
-    return csv_text(
-        {
-            with_unit(name, "stress" if name.startswith(STRESSES) else None, is_si): 1 * column
-            for name, column in columns.items()
-        }
-    )
+    headings = (with_unit(x, "stress" if x.startswith(STRESSES) else None, is_si) for x in columns)
+    return csv_text({x: 1 * column for x, column in zip(headings, columns.values(), strict=True)})
 
 
-def _table(columns: Columns, is_si: bool) -> tuple[list[str], list[tuple[str, ...]]]:
-    """The headings and the rows for the terminal, without any column that is wholly unknown."""
+def _table(columns: Columns, is_si: bool) -> TextTable:
+    """The table for the terminal, without any column that is wholly unknown."""
     unit = readable_unit("stress" if is_si else None, 1e6)
 
-    def cells(name: str) -> list[str]:
-        size, form, symbol = (
-            (unit.size, ".3g", f" {unit.symbol}") if name in STRESSES else (1, ".3f", "")
+    def cell(name: str, row: int) -> str:
+        value, scatter = (
+            columns[name][row],
+            columns.get(f"{name}_scatter", np.nan * columns[name])[row],
         )
-        scatters = columns.get(f"{name}_scatter", np.nan * columns[name]) / size
-        return [
-            (
-                f"{value:{form}}"
-                + f" ± {scatter:{form.replace('3g', '2g')}}" * bool(scatter >= 0)
-                + symbol
-            ).strip()
-            for value, scatter in zip(columns[name] / size, scatters, strict=True)
-        ]
+        if name not in STRESSES:
+            return f"{value:.3f}" + f" ± {scatter:.3f}" * bool(scatter >= 0)
+        error = f" ± {scatter / unit.size:.2g}" * bool(scatter >= 0)
+        return f"{value / unit.size:.3g}{error} {unit.symbol}".strip()
 
     titles = {"pressure": "Pressure"}
     for name, title in TITLES.items():
         titles |= {name: title, f"{name}_by_added_volumes": "By added volumes"}
     shown = [name for name in titles if name in columns and not np.isnan(columns[name]).all()]
-    return [titles[name] for name in shown], list(zip(*map(cells, shown), strict=True))
+    rows = [[cell(name, row) for name in shown] for row in range(len(columns["pressure"]))]
+    return TextTable([titles[name] for name in shown], rows)
 
 
 def _notes(unknown: set[str]) -> Iterator[str]:

@@ -14,13 +14,12 @@ from mdr_jax.lab.cli.powder_options import PowderFitOptions, PowderMeasuresOptio
 from mdr_jax.lab.cli.quantities import Quantities, quantities_of
 from mdr_jax.lab.cli.records import distinct_names, parse_rows, parse_specimen
 from mdr_jax.lab.powder.measuring import check_options
-from mdr_jax.lab.records.finished import FinishedTablets
 from mdr_jax.lab.records.reading.finished import holds_finished_tablets, read_tablets
-from mdr_jax.lab.records.reading.press import PressSchema
+from mdr_jax.lab.records.reading.press import PressFile, PressSchema, tablets_from
 from mdr_jax.lab.records.reading.press_labels import ABSCISSAS
 from mdr_jax.lab.records.reading.press_settings import PER_TABLET
-from mdr_jax.lab.records.reading.read_press import PressFile, tablets_from
 from mdr_jax.lab.records.reading.schema import open_file
+from mdr_jax.lab.records.tablet import FinishedTablets
 
 SHARED = ("diameter", "punch_area", "true_density", "compliance", "zero_position")
 SAME_DENSITY = 0.002  # two true densities differ by less, if only their rounding does

@@ -55,6 +55,9 @@ class Quantities:
             )
         return value
 
+    def parse_list(self, name: str, text: str, where: str | None = None) -> list[float]:
+        return [self.parse(name, each, where) for each in text.split(",")]
+
     def parse_depth(self, text: str, radius: float) -> float:
         """A length, or a number of radii such as 0.3R."""
         if re.search(r"[\d.] ?R$", text):

@@ -1,5 +1,6 @@
 """`mdr-jax simulate`, which compresses one particle and writes its history."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -10,13 +11,15 @@ from mdr_jax.core.mechanics.state import History
 from mdr_jax.core.models.params import Params, reaches_full_density, without_ignored_ratio
 from mdr_jax.core.particle import loading
 from mdr_jax.core.particle.stepping import simulate, solver_for
-from mdr_jax.files import check_destination, csv_text, with_unit, write_results
-from mdr_jax.lab.cli.console import say
+from mdr_jax.files import check_destination
+from mdr_jax.lab.cli.delivery import deliver
 from mdr_jax.lab.cli.material import particle_from
 from mdr_jax.lab.cli.options import SimulateOptions
 from mdr_jax.lab.cli.quantities import Quantities
 from mdr_jax.lab.plots import curves, style
 from mdr_jax.lab.records.reading.curves import FLATS_SUMMED, SUMMED
+from mdr_jax.lab.reports.report import Paragraph, Report
+from mdr_jax.lab.reports.tables import csv_text, with_unit
 from mdr_jax.lab.units import kind_of, readable_unit
 
 MAX_STEPS = 100_000
@@ -49,12 +52,12 @@ def run(options: SimulateOptions) -> None:
     if stress is not None:
         columns |= _columns_of_cell(history, stress, flats, is_si)
     table = csv_text(columns | {FLATS_SUMMED: np.full(len(history.force), SUMMED["contact"])})
-    write_results(options.out, {"history.csv": table, "history.png": style.png(figure)})
-    _say_outcome(history, radius, is_si)
-    if stress is not None:
-        _say_densest(history, stress, flats, is_si)
-    _say_bulk_and_range(history, params, _has_interacting_contacts(path, params))
-    say(f"Wrote history.csv and history.png to {options.out}")
+    force, growth = float(history.force.max()), float(history.radius[-1]) / radius
+    facts = [f"Peak force {force:.5g}{' N' * is_si}, final radius {growth:.4f} times the initial"]
+    facts += [] if stress is None else [_densest(history, stress, flats, is_si)]
+    facts += _bulk_and_range(history, params, _has_interacting_contacts(path, params))
+    files: dict[str, Any] = {"history.csv": table, "history.png": style.png(figure)}
+    deliver(Report.of(files, *map(Paragraph, facts)), options.out)
 
 
 def _path(
@@ -90,35 +93,28 @@ def _stress_on_faces(path: loading.Path, history: History, radius: float) -> np.
     return np.asarray(history.force / faces)
 
 
-def _say_outcome(history: History, radius: float, is_si: bool) -> None:
-    say(
-        f"Peak force {float(history.force.max()):.5g}{' N' * is_si}, final radius "
-        f"{float(history.radius[-1]) / radius:.4f} times the initial"
-    )
-
-
-def _say_densest(history: History, stress: np.ndarray, flats: list[str], is_si: bool) -> None:
+def _densest(history: History, stress: np.ndarray, flats: list[str], is_si: bool) -> str:
     row = int(history.relative_density.argmax())
     unit = readable_unit("stress" if is_si else None, stress[row].max())
     on_flats = " and ".join(
         f"{value / unit.size:.4g}{f' {unit.symbol}' * is_si} on each {flat or 'flat'}"
         for flat, value in zip(flats, stress[row], strict=True)
     )
-    say(f"Relative density {float(history.relative_density[row]):.3f}, at a stress of {on_flats}")
+    return f"Relative density {float(history.relative_density[row]):.3f}, at a stress of {on_flats}"
 
 
-def _say_bulk_and_range(history: History, params: Params, interact: bool) -> None:
+def _bulk_and_range(history: History, params: Params, interact: bool) -> Iterator[str]:
     fraction = float(history.bulk_share.ravel()[history.force.argmax()])
     if interact:
-        say(f"The hydrostatic stress in the solid carries {fraction:.0%} of the peak force")
+        yield f"The hydrostatic stress in the solid carries {fraction:.0%} of the peak force"
     elif params.confinement_ratio is not None:
         falls = f"ψ falls to {float(history.confinement.min()):.3f}"
-        say(f"{falls}, and the bulk response carries {fraction:.0%} of the peak force")
+        yield f"{falls}, and the bulk response carries {fraction:.0%} of the peak force"
     if not history.in_range[-1]:
         confined = f" For a confined particle that is {params.closure.confined_range}." * interact
         what = "the material or the depth"
         what = "the material, the depth or the tension" if params.surface_energy else what
-        say(f"Note: {what} is outside the model's validated range.{confined}")
+        yield f"Note: {what} is outside the model's validated range.{confined}"
 
 
 def _columns(

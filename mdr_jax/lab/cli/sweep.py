@@ -23,8 +23,8 @@ from mdr_jax.lab.cli.runtime import NoSoundResult
 from mdr_jax.lab.plots import style, sweeps
 from mdr_jax.lab.sweeps.outputs import spelled_out
 from mdr_jax.lab.sweeps.powder_options import is_powder
+from mdr_jax.lab.sweeps.results import sweep_csv
 from mdr_jax.lab.sweeps.sweep import sweep
-from mdr_jax.lab.sweeps.table import sweep_csv
 
 MAX_AXIS = 10**8
 STORE = "sweep.zarr"
@@ -38,7 +38,7 @@ def run(options: SweepOptions) -> None:
         raise ValueError("--vary names one parameter twice")
     keywords, outputs = vars(options.powder), _outputs(options)
     if is_powder(options.keywords.loading):
-        from mdr_jax.lab.cli.powder_sweep import swept_powder  # it loads all of `mdr.powder`
+        from mdr_jax.lab.cli.powder_material import swept_powder  # it loads all of `mdr.powder`
 
         params, radius, keywords, outputs = swept_powder(options, over, outputs, quantities)
     elif options.packing:
@@ -117,9 +117,7 @@ def _axis(text: str, sampled: bool, quantities: Quantities) -> tuple[str, Any]:
     name, parts = name.strip().replace("-", "_"), values.split(":")
     logarithmic = parts[-1] == "log"
     if values and len(parts) == 1 and not sampled:
-        return name, [
-            quantities.parse(name, value, f"--vary {name}") for value in values.split(",")
-        ]
+        return name, quantities.parse_list(name, values, f"--vary {name}")
     if len(parts) - logarithmic != (2 if sampled else 3):
         forms = (
             "NAME=LOW:HIGH[:log] with --samples"

@@ -5,11 +5,12 @@ response sets in. `docs/lammps.md` explains each number of the line, and where L
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from mdr_jax.core.models.params import Params, check_single
+from mdr_jax.core.parameters import SCALARS, names_of
 
 ONLY_LAW = (
     "LAMMPS has only the paper's model, and its hardening constants are fixed at 1.75 and 4.4"
@@ -25,13 +26,8 @@ WALL_FACTOR = (
 )
 
 # The material's numbers in the order of the line. LAMMPS's damping coefficient follows them.
-COEFFICIENTS = (
-    *("youngs_modulus", "poisson_ratio", "yield_stress"),
-    *("surface_energy", "confinement_ratio"),
-)
-BEFORE_COEFFICIENTS = "pair_coeff * * mdr "
+COEFFICIENTS = names_of(SCALARS)
 AFTER_COEFFICIENTS = " 0 damping mdr 1 tangential linear_nohistory 0 0"
-HALF_OF_A_VARIABLE = "$(v_surface_energy/2)"
 WALL_LINE = "fix wall all wall/gran/region granular mdr {} region YOUR_REGION"
 
 COMMANDS = """\
@@ -48,6 +44,11 @@ ADHESION = """\
 # It gives each of two particles the whole surface energy, so a pair takes half of a wall's.
 """
 
+DYNAMICS = (
+    "Choose the zeros yourself: the one before 'damping' is the normal damping, and the last two "
+    "are the tangential damping and the friction coefficient (for static friction, use "
+    "'tangential linear_history')."
+)
 MEANING_OF_ZERO = {
     "surface_energy": "the 4th number after mdr is the surface energy Δγ (0 is no adhesion)",
     "confinement_ratio": (
@@ -57,47 +58,24 @@ MEANING_OF_ZERO = {
 }
 
 
-class LammpsLine(NamedTuple):
+@dataclass(frozen=True)
+class LammpsLine:
     """A material as text for a LAMMPS script, as `mdr.to_lammps` returns it.
 
     Attributes:
         line: the `pair_coeff` line alone, for contacts between particles.
+        wall_line: the `fix` for a rigid wall. Replace `YOUR_REGION` by the name of its region.
+        commands: the line together with the other commands that it needs, in the order of a script.
+        zeros: a note that says which zeros in the line are yours to choose, and what they mean.
         warnings: a message for each variable that must be defined, and for each way in which LAMMPS
             will not reproduce this material.
     """
 
     line: str
+    wall_line: str
+    commands: str
+    zeros: str
     warnings: tuple[str, ...]
-
-    @property
-    def wall_line(self) -> str:
-        """The `fix` for a rigid wall. Replace `YOUR_REGION` by the name of its region."""
-        half = self._written["surface_energy"]
-        whole = "${surface_energy}" if half == HALF_OF_A_VARIABLE else f"{2 * float(half):.8g}"
-        material = " ".join((self._written | {"surface_energy": whole}).values())
-        return WALL_LINE.format(material + AFTER_COEFFICIENTS)
-
-    @property
-    def commands(self) -> str:
-        """The line together with the other commands that it needs, in the order of a script."""
-        adhesion = ADHESION * (self._written["surface_energy"] != "0")
-        return COMMANDS.format(adhesion=adhesion, line=self.line, wall_line=self.wall_line)
-
-    @property
-    def _written(self) -> dict[str, str]:
-        words = self.line.removeprefix(BEFORE_COEFFICIENTS).split()
-        return dict(zip(COEFFICIENTS, words, strict=False))
-
-    @property
-    def zeros(self) -> str:
-        """A note that says which zeros in the line are yours to choose, and what they mean."""
-        absent = [text for name, text in MEANING_OF_ZERO.items() if self._written[name] == "0"]
-        dynamics = (
-            "Choose the zeros yourself: the one before 'damping' is the normal damping, and the "
-            "last two are the tangential damping and the friction coefficient "
-            "(for static friction, use 'tangential linear_history')."
-        )
-        return f"{dynamics} Also, {', and '.join(absent)}." if absent else dynamics
 
 
 def to_lammps(params: Params, undetermined: Iterable[str] = ()) -> LammpsLine:
@@ -133,16 +111,24 @@ def to_lammps(params: Params, undetermined: Iterable[str] = ()) -> LammpsLine:
     variables = _coefficients_named(undetermined)
     # ψ_b = 0 is the nearest that LAMMPS has to no bulk response.
     values = {"confinement_ratio": 0.0} | params.scalars()
-    values |= {"surface_energy": params.surface_energy / 2}
-    written = {name: f"{float(values[name]):.8g}" for name in COEFFICIENTS}
-    written |= {x: HALF_OF_A_VARIABLE if x == "surface_energy" else f"${{{x}}}" for x in variables}
+    for_walls = {name: f"{float(values[name]):.8g}" for name in COEFFICIENTS}
+    for_walls |= {name: f"${{{name}}}" for name in variables}
+    half = f"{float(params.surface_energy) / 2:.8g}"
+    half = "$(v_surface_energy/2)" if "surface_energy" in variables else half
+    for_pairs = for_walls | {"surface_energy": half}
     to_define = [
         f"The data do not determine {name}, so LAMMPS stops until you put "
         f"'variable {name} equal VALUE' before the line, with a value that you know."
         for name in variables
     ]
-    line = BEFORE_COEFFICIENTS + " ".join(written.values()) + AFTER_COEFFICIENTS
-    return LammpsLine(line, (*to_define, *_differences(params, variables)))
+    line = f"pair_coeff * * mdr {' '.join(for_pairs.values())}{AFTER_COEFFICIENTS}"
+    wall_line = WALL_LINE.format(" ".join(for_walls.values()) + AFTER_COEFFICIENTS)
+    commands = COMMANDS.format(adhesion=ADHESION * (half != "0"), line=line, wall_line=wall_line)
+    absent = [text for name, text in MEANING_OF_ZERO.items() if for_pairs[name] == "0"]
+    zeros = DYNAMICS + f" Also, {', and '.join(absent)}." * bool(absent)
+    return LammpsLine(
+        line, wall_line, commands, zeros, (*to_define, *_differences(params, variables))
+    )
 
 
 def wall_factor(depth: np.ndarray) -> np.ndarray:

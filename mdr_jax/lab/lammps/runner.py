@@ -5,13 +5,17 @@ has already finished in that folder is not repeated, and one that another proces
 awaited.
 """
 
+import contextlib
+import os
 import re
 import shlex
 import shutil
 import signal
+import subprocess
 import sys
+import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import filelock
@@ -19,7 +23,6 @@ import numpy as np
 
 from mdr_jax.files import write_results
 from mdr_jax.lab.lammps.deck import CURVE, DECK, STEPS_A_ROW
-from mdr_jax.lab.lammps.process import running
 
 SCREEN, LOCK = "screen.txt", ".lock"
 BANNER = re.compile(r"LAMMPS \(\d")  # with its version; of several MPI ranks, only one prints it
@@ -35,6 +38,9 @@ NOT_INSTALLED = (
     'Install LAMMPS with: pip install "mdr-jax[lammps]", or ".[lammps]" in a clone. '
     "Or name your own, of July 2025 or later and with the GRANULAR package, with `command`."
 )
+GRACE = 5  # seconds in which a process may end by itself, as a launcher that cancels its job does
+# By default these end Python at once, without any cleaning up. Windows lacks the second.
+ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 class LammpsError(ValueError):
@@ -184,3 +190,61 @@ def _screen(folder: Path) -> str:
 
 def _text(path: Path) -> str | None:
     return path.read_text(errors="replace") if path.is_file() else None
+
+
+@contextlib.contextmanager
+def running(arguments: list[str], folder: Path) -> Iterator[subprocess.Popen]:
+    """Start a program in a folder, and wait for it at the end. All that it prints is in `stdout`.
+
+    After an error, an interruption or one of the `ENDING_SIGNALS`, it is stopped instead, together
+    with any MPI ranks.
+    """
+    with (
+        _exiting_on_signals(),
+        subprocess.Popen(
+            arguments,
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            start_new_session=True,
+        ) as process,
+    ):
+        try:
+            yield process
+            process.wait()
+        except BaseException:
+            _stop(process)
+            raise
+
+
+def _stop(process: subprocess.Popen) -> None:
+    if not hasattr(os, "killpg"):
+        process.terminate()
+        return
+    # macOS refuses to signal a group in which only ended processes are left.
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGTERM)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(GRACE)
+        os.killpg(process.pid, signal.SIGKILL)
+
+
+@contextlib.contextmanager
+def _exiting_on_signals() -> Iterator[None]:
+    """Turn the `ENDING_SIGNALS` into a `SystemExit`, unless they are handled or ignored already."""
+
+    def exit_cleanly(number: int, frame: object) -> None:
+        raise SystemExit(128 + number)  # the shell's code for a process that a signal has ended
+
+    can_handle = threading.current_thread() is threading.main_thread()
+    unhandled = [x for x in ENDING_SIGNALS if can_handle and signal.getsignal(x) == signal.SIG_DFL]
+    for number in unhandled:
+        signal.signal(number, exit_cleanly)
+    try:
+        yield
+    finally:
+        for number in unhandled:
+            signal.signal(number, signal.SIG_DFL)

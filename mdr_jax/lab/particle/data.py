@@ -17,8 +17,13 @@ from mdr_jax.core.mechanics.cell import Cell
 from mdr_jax.core.numerics.checks import require
 from mdr_jax.core.numerics.pytree import Pytree, static
 from mdr_jax.core.numerics.rules import NON_NEGATIVE, POSITIVE
-from mdr_jax.lab.records.cleaning.noise import noise_of
-from mdr_jax.lab.records.cleaning.smoothing import bin_starts, denoise, is_noisy, may_be_noisy
+from mdr_jax.lab.records.cleaning.smoothing import (
+    bin_starts,
+    denoise,
+    is_noisy,
+    may_be_noisy,
+    noise_of,
+)
 from mdr_jax.lab.records.curve import TRAVEL_FACTOR, Curve, as_columns, moving
 
 MAX_ROWS = 2000  # longer records are averaged down to about this many

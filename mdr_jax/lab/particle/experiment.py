@@ -5,10 +5,16 @@ how large the model's own error is, and whether the data show the tension or the
 without which adhesion or the baseline cannot be determined.
 
 The load is the force minus the baseline. The approach is the part of a record before the first
-touch. `data.py` describes the arrays, `curve.py` defines δ_o, and `calibrate/driver.py` defines θ.
+touch. `data.py` describes the arrays, `curve.py` defines δ_o, and `fitting/driver.py` defines θ.
+
+`contact_error` gives the RMS error in force, with the noise. `misfit_of` gives its systematic part.
+Both are fractions of the curve's peak load, which is the greatest force on any of its flats after
+the baseline is subtracted. Arrays are `[..., flats, rows]`, with the punch first. The baseline
+applies only to the punch, and so has no axis of flats.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array
@@ -17,14 +23,12 @@ from mdr_jax.core.models.params import Params
 from mdr_jax.core.parameters import OF_A_MACHINE, stem
 from mdr_jax.fitting.experiment import Doubts, Experiment, Flags, Minimum
 from mdr_jax.fitting.least_squares.linearisation import Linearisation
-from mdr_jax.fitting.least_squares.uncertainty import Uncertainty
+from mdr_jax.fitting.least_squares.uncertainty import Uncertainty, systematic_rms
 from mdr_jax.fitting.material_curve import fitted_curve
-from mdr_jax.lab.particle import force_error
 from mdr_jax.lab.particle.data import Data, Machine
-from mdr_jax.lab.particle.jacobian import in_pieces
-from mdr_jax.lab.particle.response import recorded, undeformed
+from mdr_jax.lab.particle.response import in_pieces, recorded, undeformed
 from mdr_jax.lab.particle.starts import STARTS, estimate, overlap_at
-from mdr_jax.lab.records.cleaning.noise import row_noise
+from mdr_jax.lab.records.cleaning.smoothing import row_noise
 
 ROUNDING = 1e-12  # a load below this fraction of the peak force counts as zero
 
@@ -82,9 +86,7 @@ class Compression(Experiment):
         (params, _, data), machine = minimum.problem.inputs, minimum.settings
         model, baseline = model_curves(best, data), machine.baselines(data.reading)
         weight = data.by_flat(data.weight * best.influence.mT)
-        misfit = force_error.misfit(
-            data.by_flat(data.target), data.by_flat(model), baseline, weight
-        )
+        misfit = misfit_of(data.by_flat(data.target), data.by_flat(model), baseline, weight)
 
         travel = data.displacement[..., 0].max(axis=-1) - machine.contact_point
         depth = (data.travel_factor * travel / data.radius).max(axis=1)
@@ -154,3 +156,61 @@ def shows_baseline(travel: np.ndarray, model_load: np.ndarray, count: np.ndarray
     highest = np.max(travel, axis=-1, where=is_out_of_contact, initial=-np.inf)
     lowest = np.min(travel, axis=-1, where=is_out_of_contact, initial=np.inf)
     return has_approach | (highest - lowest >= np.ptp(travel, axis=-1) / 2)
+
+
+class ContactError(NamedTuple):
+    """The squared errors in force over the rows in contact, in units of the peak load."""
+
+    squares: np.ndarray  # their sum, [..., flats]
+    rows: np.ndarray  # the number of rows in that sum, [..., flats]
+
+    @property
+    def pooled(self) -> "ContactError":
+        """The error of all the flats together."""
+        return ContactError(self.squares.sum(axis=-1), self.rows.sum(axis=-1))
+
+    @property
+    def rms(self) -> np.ndarray:
+        return np.sqrt(self.squares / np.maximum(self.rows, 1))
+
+
+def contact_error(
+    force: np.ndarray, model: np.ndarray, baseline: np.ndarray, used: np.ndarray
+) -> ContactError:
+    """Sum the squared errors of each flat, over those of the `used` rows that are in contact.
+
+    A row is in contact if its load exceeds three times the noise. Out of contact, a computed record
+    has a load of exactly zero, so a flat with three such rows is taken to have no noise. For flats
+    other than the punch, a row also counts if only the model presses on the flat.
+    """
+    load = np.where(used, force - _on_punch(baseline, force), 0)
+    peak = _peak(load)
+    has_noise = np.sum(used & (load == 0), axis=-1) < 3
+    error = np.nan_to_num(force - model)  # rows with NaN were not measured, and are not used
+    noise = has_noise * row_noise(error)
+    touching = used & (abs(load) > 3 * noise[..., None])
+    touching[..., 1:, :] |= (used & (abs(model) > 3 * noise[..., None]))[..., 1:, :]
+    squares = (error / peak) ** 2 * touching
+    return ContactError(squares.sum(axis=-1), touching.sum(axis=-1))
+
+
+def misfit_of(
+    force: np.ndarray, model: np.ndarray, baseline: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
+    """The systematic part of the RMS error, over all the curves and flats of a fit.
+
+    It covers the rows in which the load of the model or of the data exceeds 2% of the peak.
+    """
+    baseline = _on_punch(baseline, force)
+    peak = _peak(np.where(weight > 0, force - baseline, 0))
+    in_contact = np.maximum(abs(force - baseline), abs(model - baseline)) > 0.02 * peak
+    return systematic_rms((model - force) / peak, weight * in_contact)
+
+
+def _on_punch(baseline: np.ndarray, force: np.ndarray) -> np.ndarray:
+    is_punch = np.arange(force.shape[-2]) == 0
+    return baseline[..., None, :] * is_punch[:, None]
+
+
+def _peak(load: np.ndarray) -> np.ndarray:
+    return abs(load.max(axis=(-2, -1), keepdims=True)) + 1e-300

@@ -2,7 +2,7 @@
 
 Both first remove the rows that the model cannot describe (`density.py` and `mdr.clean`). They then
 convert the curves to arrays (`data.py`), and pass those to the general driver
-(`calibrate/driver.py`) as an experiment (`experiment.py`).
+(`fitting/driver.py`) as an experiment (`experiment.py`).
 """
 
 from __future__ import annotations
@@ -18,7 +18,6 @@ from mdr_jax.core.models.params import Params
 from mdr_jax.core.particle.loading import Path
 from mdr_jax.fitting.driver import Method, calibrate
 from mdr_jax.fitting.least_squares.search import Progress, Settings, silent
-from mdr_jax.fitting.result import FitResult
 from mdr_jax.fitting.unknowns import Bounds
 from mdr_jax.lab.particle.data import (
     Data,
@@ -34,6 +33,7 @@ from mdr_jax.lab.particle.defaults import (
 )
 from mdr_jax.lab.particle.density import needs_pores, while_porous
 from mdr_jax.lab.particle.experiment import Compression
+from mdr_jax.lab.particle.result import ParticleFit
 from mdr_jax.lab.particle.starts import NEVER_TOUCHES
 from mdr_jax.lab.particle.summary import summarise
 from mdr_jax.lab.particle.table import table_of_fits, with_rows_of
@@ -65,7 +65,7 @@ def fit(
     max_iterations: int = 500,
     progress: Progress | None = None,
     detect_events: bool = True,
-) -> FitResult:
+) -> ParticleFit:
     """Fit one material to one or more force-displacement curves of single particles.
 
     With only `poisson_ratio`, it finds the material's true Young's modulus and flow curve, by the

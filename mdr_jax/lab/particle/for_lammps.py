@@ -14,18 +14,18 @@ import numpy as np
 from mdr_jax.core.models import USUAL_FREE
 from mdr_jax.core.models.params import Params, without_ignored_ratio
 from mdr_jax.core.particle.stepping import simulate
-from mdr_jax.fitting.result import AT_BOUND, FitResult
+from mdr_jax.fitting.result import AT_BOUND
 from mdr_jax.lab.lammps.line import COEFFICIENTS, LammpsLine, to_lammps, wall_factor
 from mdr_jax.lab.particle.data import Machine
 from mdr_jax.lab.particle.fit import fit
-from mdr_jax.lab.particle.result import CurveFit
+from mdr_jax.lab.particle.result import CurveFit, ParticleFit
 from mdr_jax.lab.records.curve import Curve, as_columns
 
 
 class LammpsFit(NamedTuple):
     """A fit of LAMMPS's law, with the names of the values that must be left to the user."""
 
-    result: FitResult
+    result: ParticleFit
     undetermined: tuple[str, ...]
 
     @property
@@ -50,7 +50,7 @@ class LammpsFit(NamedTuple):
         return math.ceil(1000 * error) / 1000
 
 
-def fit_for_lammps(result: FitResult, curves: Sequence[Curve], **method: Any) -> LammpsFit:
+def fit_for_lammps(result: ParticleFit, curves: Sequence[Curve], **method: Any) -> LammpsFit:
     """Fit LAMMPS's law to the curves behind a result, unless that is the result's own law.
 
     The machine keeps the settings that the result has found.

@@ -1,7 +1,7 @@
 """The parts of a report that are specific to particles.
 
 They are the error of each flat, the events, the commands for LAMMPS and the CSV file of the fitted
-rows. `experiments/report.py` has the parts that all fits share. `is_si` says whether the data are
+rows. `reports/report.py` has the parts that all fits share. `is_si` says whether the data are
 known to be in SI units, in which case the numbers are shown with units.
 """
 
@@ -10,21 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from mdr_jax.files import stacked_csv, with_unit
-from mdr_jax.fitting.result import FitResult
 from mdr_jax.lab.lammps.line import WALL_FACTOR
 from mdr_jax.lab.particle.for_lammps import LammpsFit
-from mdr_jax.lab.particle.result import CurveFit
+from mdr_jax.lab.particle.result import CurveFit, ParticleFit
 from mdr_jax.lab.records.cleaning.events import BREAK, STRENGTH_FORMULA, Event
 from mdr_jax.lab.records.curve import as_columns
 from mdr_jax.lab.records.reading.curves import FLATS_SUMMED, SUMMED
 from mdr_jax.lab.reports.report import FIGURE, ROWS, Paragraph, Report, Section, fit_report
 from mdr_jax.lab.reports.saved import Input
+from mdr_jax.lab.reports.tables import stacked_csv, with_unit
 from mdr_jax.lab.units import with_readable_unit
 
 
 def particle_report(
-    result: FitResult,
+    result: ParticleFit,
     for_lammps: LammpsFit | None,
     inputs: Sequence[Input],
     settings: Mapping[str, Any],
@@ -72,7 +71,7 @@ def _lammps_entry(fit: LammpsFit | None) -> dict[str, Any]:
     return {"lammps": lines | {"rms_error": fit.rms_error}}
 
 
-def _flat_lines(result: FitResult) -> Iterator[str]:
+def _flat_lines(result: ParticleFit) -> Iterator[str]:
     """For each curve with several columns of flats, yield a line with the RMS error of each."""
     for fit in result.curves:
         if len(fit.curve.flats) > 1:
@@ -82,7 +81,7 @@ def _flat_lines(result: FitResult) -> Iterator[str]:
             yield f"RMS error by flat{where}: {', '.join(map(' '.join, pairs))}"
 
 
-def _event_lines(result: FitResult, is_si: bool) -> Iterator[str]:
+def _event_lines(result: ParticleFit, is_si: bool) -> Iterator[str]:
     for fit in result.curves:
         where = f" in {fit.curve.name}" if len(result.curves) > 1 else ""
         for event in fit.events:
@@ -103,7 +102,7 @@ def _event_figures(event: Event, is_si: bool) -> str:
     return f"{place}, which change by {length(event.travel)} and {force(event.force_change)}"
 
 
-def fit_csv(result: FitResult, is_si: bool) -> str:
+def fit_csv(result: ParticleFit, is_si: bool) -> str:
     """Write the data and the fitted values as CSV, under headings that `mdr.read_curve` reads.
 
     The curves follow one another, with NaN in the columns of any flats that a curve lacks.

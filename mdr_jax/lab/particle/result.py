@@ -89,9 +89,20 @@ class CurveFit(Pytree):
 
 
 class ParticleFit(FitResult):
-    """A `FitResult` with a `CurveFit` for each curve."""
+    """The `FitResult` of `mdr.fit`.
+
+    Attributes:
+        curves: a `CurveFit` for each curve, in the order given.
+    """
+
+    curves: tuple[CurveFit, ...] = ()
 
     SETTINGS = OF_A_MACHINE
+
+    @property
+    def worst_error(self) -> float:
+        """The greatest RMS error of any one flat of any curve, as a fraction of the peak."""
+        return max(fit.worst_error for fit in self.curves)
 
     @property
     def effective(self) -> tuple[str, ...]:

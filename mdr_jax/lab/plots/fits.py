@@ -1,4 +1,4 @@
-"""Figures that compare a fit to single particles with its data.
+"""Figures that compare a fit to single particles with its data, and show its curve.
 
 A fit has one or more measured curves. A curve has a column of forces for each flat that presses on
 the particle, such as the punch and the wall of a die. Each column is drawn as one series.
@@ -9,16 +9,18 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mdr_jax.core.models.params import Params
+from mdr_jax.core.numerics.arithmetic import as_floats
 from mdr_jax.fitting.result import FitResult
-from mdr_jax.lab.particle.result import CurveFit
-from mdr_jax.lab.plots.material_curve import plot_material_curve
+from mdr_jax.lab.particle.result import CurveFit, ParticleFit
 from mdr_jax.lab.plots.style import Units, axes_or_new, display_unit, label, plain_text
-from mdr_jax.lab.records.curve import as_columns
-from mdr_jax.lab.records.flats import PUNCH, WALL
+from mdr_jax.lab.records.curve import PUNCH, WALL, as_columns
 from mdr_jax.lab.units import Unit
 
 MAX_LEGEND, MAX_POINTS = 8, 5000  # the most series in a legend, and dots for a whole record
@@ -59,7 +61,7 @@ class Abscissa(NamedTuple):
 
 
 def plot_fit(
-    result: FitResult, *, ax: Axes | None = None, units: Units = None, flat: str | None = None
+    result: ParticleFit, *, ax: Axes | None = None, units: Units = None, flat: str | None = None
 ) -> Axes:
     """Plot the measured force, the fitted curve and its 95% confidence band.
 
@@ -100,7 +102,7 @@ def plot_fit(
 
 
 def plot_residuals(
-    result: FitResult, *, ax: Axes | None = None, units: Units = None, flat: str | None = None
+    result: ParticleFit, *, ax: Axes | None = None, units: Units = None, flat: str | None = None
 ) -> Axes:
     """Plot the measured force minus the fitted force, for the rows that were fitted.
 
@@ -125,7 +127,7 @@ def plot_residuals(
     return ax
 
 
-def fit_figure(result: FitResult, units: Units) -> Figure:
+def fit_figure(result: ParticleFit, units: Units) -> Figure:
     """Make a figure with a panel for each flat, and the residuals below each panel.
 
     If the fit has found a flow curve or a hardening curve, that has the last panel.
@@ -229,11 +231,11 @@ def _draw_events(ax: Axes, series: Series, across: Abscissa, up: Unit, is_labell
         ax.annotate(event.kind, place, (-6, 6), textcoords="offset points", ha="right")
 
 
-def _force_unit(result: FitResult, units: Units) -> Unit:
+def _force_unit(result: ParticleFit, units: Units) -> Unit:
     return display_unit("force", result.curves[0].curve.force, units)
 
 
-def _series_of(result: FitResult, flat: str | None = None) -> list[Series]:
+def _series_of(result: ParticleFit, flat: str | None = None) -> list[Series]:
     """Return the series of every curve, for the named flat or else for all flats."""
     every = [
         Series(fit, number, column)
@@ -276,3 +278,49 @@ def _density(fit: CurveFit) -> np.ndarray:
 
 def _total_travel(fit: CurveFit) -> np.ndarray:
     return as_columns(fit.curve.displacement)[:, fit.curve.moves].sum(axis=1)
+
+
+def plot_material_curve(
+    result: FitResult, *, truth: Params | None = None, ax: Axes | None = None, units: Units = None
+) -> Axes:
+    """Plot the flow curve or the hardening curve that a fit has found, with its 95% band.
+
+    The curve ends at the greatest plastic strain, or overlap, that the test has reached. The band
+    includes the model's own error, if that has been measured.
+
+    Args:
+        result: the result of `mdr.fit`, with "flow" or "hardening" free.
+        truth: a material of the same model, whose curve is drawn beside the fitted one.
+        ax: the Matplotlib axes to draw on. By default a new figure is made.
+        units: the units of the numbers: "SI", a pair such as ("mm", "N"), or None if unknown.
+
+    Returns:
+        The axes that were drawn on.
+    """
+    curve = result.material_curve
+    if curve is None:
+        raise ValueError("this fit has found no curve: free flow or hardening")
+    title, argument, stress = curve.labels
+    ax, unit = axes_or_new(ax), display_unit("stress", curve.stress, units)
+    fitted, band = curve.stress / unit.size, curve.band / unit.size
+    ax.plot(curve.argument, fitted, color="C1", label="fit")
+    ax.fill_between(
+        curve.argument, fitted - band, fitted + band, color="C1", alpha=0.25, lw=0, label="95% band"
+    )
+    highest = fitted.max()
+    if truth is not None:
+        described = truth.closure.curve(truth.hardening)
+        if described is None or described.name != curve.name:
+            raise ValueError(f"truth has no {title.lower()}: give it the model of the fit")
+        with jax.enable_x64(True):
+            true = (
+                np.asarray(described.stress(jnp.asarray(curve.argument), as_floats(truth)))
+                / unit.size
+            )
+        ax.plot(curve.argument, true, "--", color="0.2", label="true")
+        highest = max(highest, true.max())
+    ax.set(xlabel=argument, ylabel=label(stress, unit), ylim=(0, 1.2 * highest))
+    ax.margins(x=0)
+    ax.locator_params("x", nbins=6)
+    ax.legend(frameon=False, loc="lower right")
+    return ax

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from mdr_jax.lab.plots.style import Units, axes_or_new, display_unit, label, plain_text
-from mdr_jax.lab.powder.finished.profiles import Profiles, level_means
+from mdr_jax.lab.powder.profiles import Profiles, level_means
 from mdr_jax.lab.units import Unit
 
 DENSITY = "Relative density out of the die"

@@ -12,8 +12,7 @@ from mdr_jax.core.numerics.checks import require
 from mdr_jax.core.numerics.rules import POSITIVE
 from mdr_jax.dem.packing import DIE_ASPECT, Packing, random_packing
 from mdr_jax.lab.lammps.deck import check_sample
-from mdr_jax.lab.powder.fitted_range import FittedRange
-from mdr_jax.lab.powder.packed import PackedPowder
+from mdr_jax.lab.powder.packed import FittedRange, PackedPowder
 
 COARSE_SPHERES = 150  # the packing has the volume of at least so many of its coarsest powder's
 MOST_UNASKED = 10_000  # spheres, unless their number is given

@@ -13,26 +13,27 @@ import numpy as np
 from mdr_jax.core.models.params import Params
 from mdr_jax.core.numerics.checks import require
 from mdr_jax.core.numerics.rules import POSITIVE, Rule
+from mdr_jax.core.parameters import LAMMPS_LAW
+from mdr_jax.files import with_home
 from mdr_jax.fitting.least_squares.linearisation import Linearisation, linearise
 from mdr_jax.fitting.least_squares.problem import Problem
-from mdr_jax.home import with_home
 from mdr_jax.lab.lammps.deck import check_deck, check_sample
 from mdr_jax.lab.lammps.runner import ChanceFailure, find_command, run_deck
 from mdr_jax.lab.powder.experiment import Setup, Tableting
-from mdr_jax.lab.powder.fit import LAMMPS_LAW
 from mdr_jax.lab.powder.for_lammps import deck_of
 from mdr_jax.lab.powder.packed import PackedPowder
 from mdr_jax.lab.powder.priors import CONFINEMENT
 from mdr_jax.lab.powder.result import LammpsRun, PackingRun, PowderFit
 from mdr_jax.lab.powder.runs import (
     continued,
+    descend,
     fitted,
     result_of,
+    rounded,
     run_summary,
     start_at,
     with_strengths_of,
 )
-from mdr_jax.lab.powder.search import descend, rounded
 
 NO_TABLETS = "LAMMPS's deck makes no finished tablets, so it cannot finish a fit to them"
 RETRY_STEP = 0.001  # in θ: it changes a value's last digit, and so every particle's path

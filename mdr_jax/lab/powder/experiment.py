@@ -6,7 +6,7 @@ each.
 
 E is Young's modulus, Y the yield stress, Δγ the work of adhesion and R the mean radius of the
 particles. ψ_b is the free fraction of a particle's surface below which the bulk response sets in.
-`calibrate/driver.py` defines θ.
+`fitting/driver.py` defines θ.
 """
 
 import itertools
@@ -23,17 +23,21 @@ from mdr_jax.dem.curve import PackingCurve
 from mdr_jax.dem.tablets import MadeTablets
 from mdr_jax.fitting.driver import Method, usual_starts
 from mdr_jax.fitting.experiment import Doubts, Experiment, Flags, Minimum, material_at
-from mdr_jax.fitting.least_squares.covariance import systematic_rms
 from mdr_jax.fitting.least_squares.linearisation import Linearisation, by_differences
 from mdr_jax.fitting.least_squares.problem import Problem
-from mdr_jax.fitting.least_squares.uncertainty import Uncertainty
+from mdr_jax.fitting.least_squares.uncertainty import Uncertainty, systematic_rms
 from mdr_jax.fitting.material_curve import RESOLUTION, fitted_curve
 from mdr_jax.fitting.unknowns import Bounds
 from mdr_jax.lab.lammps.deck import Sample
 from mdr_jax.lab.lammps.turns import turns_of
-from mdr_jax.lab.powder.model_error import GREATEST_ERROR, model_covariance
 from mdr_jax.lab.powder.packed import PackedPowder
-from mdr_jax.lab.powder.priors import CONFINEMENT, STIFFNESS, not_shown
+from mdr_jax.lab.powder.priors import (
+    CONFINEMENT,
+    GREATEST_ERROR,
+    STIFFNESS,
+    model_covariance,
+    not_shown,
+)
 from mdr_jax.lab.powder.rows import TabletRows
 from mdr_jax.lab.powder.specimens import (
     DENSEST,
@@ -44,7 +48,7 @@ from mdr_jax.lab.powder.specimens import (
     tablets_at,
 )
 from mdr_jax.lab.powder.surrogate.packing import LIMITS
-from mdr_jax.lab.records.finished import FinishedTablets
+from mdr_jax.lab.records.tablet import FinishedTablets
 
 # The default bounds, in units of the yield stress that the curve suggests. No good fit nears them.
 PLAUSIBLE = {"yield_stress": (0.01, 100.0), "youngs_modulus": (1.0, 5000.0)}
@@ -232,7 +236,7 @@ class Tableting(Experiment):
         return np.repeat(starts[:, None], len(self.specimens), axis=1)
 
     def doubts(self, minimum: Minimum, best: Linearisation, uncertainty: Uncertainty) -> Doubts:
-        """Combine the errors of `model_error.py` with half the distance to any as good minimum.
+        """Combine the errors of `priors.py` with half the distance to any as good minimum.
 
         An unknown is undetermined if these data cannot show it, or if its total error in θ exceeds
         `GREATEST_ERROR`. A user's own model gets no total error, since its accuracy is not known.

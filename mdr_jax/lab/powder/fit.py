@@ -19,7 +19,7 @@ from mdr_jax.core.models.model import Model
 from mdr_jax.core.models.params import Params, without_ignored_ratio
 from mdr_jax.core.numerics.checks import require, within
 from mdr_jax.core.numerics.rules import POSITIVE, Rule
-from mdr_jax.core.parameters import HARDENING
+from mdr_jax.core.parameters import HARDENING, LAMMPS_LAW
 from mdr_jax.fitting.driver import Method
 from mdr_jax.fitting.least_squares.search import Settings
 from mdr_jax.lab.lammps.deck import USUAL_RADIUS, Sample, check_sample
@@ -29,11 +29,9 @@ from mdr_jax.lab.powder.result import PowderFit
 from mdr_jax.lab.powder.rows import FILLS, JAMMED, rows_of
 from mdr_jax.lab.powder.runs import Tell, fitted, with_adhesion
 from mdr_jax.lab.powder.surrogate.compaction import check_powder
-from mdr_jax.lab.records.finished import FinishedTablets
-from mdr_jax.lab.records.tablet import Tablet
+from mdr_jax.lab.records.tablet import FinishedTablets, Tablet
 
 FILL = Rule.between(*FILLS)._replace(holds=lambda x: within(x, *FILLS))
-LAMMPS_LAW = "youngs_modulus", "yield_stress", "confinement_ratio"
 MOST_PARTICLES = 2000  # in the packing behind a deck, however large that is
 LEAST_FINISHED = 3  # tablets, if there is no record beside them
 Data = Tablet | FinishedTablets

@@ -15,14 +15,14 @@ from mdr_jax.core.compaction import USUAL_FRICTION, USUAL_SPREAD, Loading
 from mdr_jax.core.models.hardening import ExponentialHardening
 from mdr_jax.core.models.params import Params
 from mdr_jax.core.numerics.arithmetic import as_array
-from mdr_jax.files import write_results
+from mdr_jax.core.parameters import LAMMPS_LAW
+from mdr_jax.files import with_home, write_results
 from mdr_jax.fitting.driver import Method
 from mdr_jax.fitting.least_squares.search import Settings
-from mdr_jax.home import with_home
 from mdr_jax.lab.lammps.deck import CURVE, USUAL_RADIUS, Sample, check_deck, deck_files
 from mdr_jax.lab.lammps.turns import LEAST_REVERSAL, turns_of
 from mdr_jax.lab.powder.experiment import Setup, Tableting
-from mdr_jax.lab.powder.fit import LAMMPS_LAW, MOST_PARTICLES
+from mdr_jax.lab.powder.fit import MOST_PARTICLES
 from mdr_jax.lab.powder.packed import PackedPowder, press_quietly
 from mdr_jax.lab.powder.priors import CONFINEMENT, paper_as_spline
 from mdr_jax.lab.powder.rows import JAMMED, rows_of

@@ -8,11 +8,12 @@ from collections.abc import Callable, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from mdr_jax.files import csv_text
 from mdr_jax.lab.powder.measuring import measures_of_record
 from mdr_jax.lab.powder.surrogate.measures import LOADED, Measures
 from mdr_jax.lab.records.cleaning.clean import CleanTablet, clean_tablet
-from mdr_jax.lab.records.reading.read_press import PressFile
+from mdr_jax.lab.records.reading.press import PressFile
+from mdr_jax.lab.reports.report import Block, Paragraph, TextTable
+from mdr_jax.lab.reports.tables import csv_text
 from mdr_jax.lab.units import Unit, readable_unit
 
 MEASURES_TABLE, MEASURES_FIGURE = "measures.csv", "measures.png"
@@ -20,6 +21,7 @@ WHICH_DENSITY = (
     "Densities are in the die, under load: the unloaded solid's volume over the tablet's. "
     f"The punch counts as lifted at {LOADED:.0%} of the peak stress."
 )
+MOST_IN_FULL = 3  # with more tablets, the terminal shows only their main measures
 NOT_SHOWN = "not shown"
 SI_UNITS = {"stress": "Pa", "work": "J/m^3", "force": "N", "energy": "J", "time": "s"}
 
@@ -77,10 +79,6 @@ class MeasuredTablet(NamedTuple):
     def name(self) -> str:
         return self.record.measured.name
 
-    @property
-    def notes(self) -> list[str]:
-        return [f"{self.name}: {note}" for note in self.record.notes]
-
 
 def measure_tablets(
     inputs: Sequence[PressFile],
@@ -128,10 +126,21 @@ def measure_rows(
     return [row for row in rows if set(row[1:]) != {NOT_SHOWN}]
 
 
-def brief_table(
-    tablets: Sequence[MeasuredTablet], is_si: bool
-) -> tuple[list[str], list[list[str]]]:
-    """The headings and the rows of a table with the main measures of each tablet."""
+def measures_in_words(tablets: Sequence[MeasuredTablet], is_si: bool) -> list[Block]:
+    """A table for each tablet, or one with the main measures of many, and the notes on them."""
+    tables = (
+        [_brief_table(tablets, is_si)]
+        if len(tablets) > MOST_IN_FULL
+        else [
+            TextTable((x.name, "Record"), measure_rows([x.measures], is_si, x.true_density))
+            for x in tablets
+        ]
+    )
+    notes = [Paragraph(f"{x.name}: {note}", "note") for x in tablets for note in x.record.notes]
+    return [*tables, Paragraph(WHICH_DENSITY), *notes]
+
+
+def _brief_table(tablets: Sequence[MeasuredTablet], is_si: bool) -> TextTable:
     units = _units(tablets[0].measures, is_si, None)
     shown = [
         x
@@ -142,7 +151,7 @@ def brief_table(
         [tablet.name, *(_cell(x.value_in(tablet.measures), units[x.kind]) for x in shown)]
         for tablet in tablets
     ]
-    return ["Tablet", *(IN_BRIEF[x.column] for x in shown)], rows
+    return TextTable(["Tablet", *(IN_BRIEF[x.column] for x in shown)], rows)
 
 
 def measures_csv(tablets: Sequence[MeasuredTablet], is_si: bool) -> str:

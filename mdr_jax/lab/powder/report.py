@@ -1,7 +1,7 @@
 """The parts of a report that are specific to powders.
 
 They are the error at each pressure, the finished tablets, the compaction measures, the LAMMPS input
-deck and runs, and the CSV files. `experiments/report.py` has the parts that all fits share. `is_si`
+deck and runs, and the CSV files. `reports/report.py` has the parts that all fits share. `is_si`
 says whether the data are known to be in SI units, in which case the numbers are shown with units.
 """
 
@@ -11,12 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from mdr_jax.files import csv_text, stacked_csv, with_unit
 from mdr_jax.lab.lammps.deck import CURVE, DECK
 from mdr_jax.lab.lammps.turns import turns_of
 from mdr_jax.lab.powder.correction import check_determined
-from mdr_jax.lab.powder.finished.profiles import profiles
-from mdr_jax.lab.powder.finished.report import USUAL_STRENGTH, profile_rows
 from mdr_jax.lab.powder.for_lammps import deck_of
 from mdr_jax.lab.powder.measures_report import (
     MEASURES_TABLE,
@@ -27,21 +24,24 @@ from mdr_jax.lab.powder.measures_report import (
     measures_entry,
     stress_unit,
 )
+from mdr_jax.lab.powder.profiles import USUAL_STRENGTH, profile_rows, profiles
 from mdr_jax.lab.powder.result import FinishedFit, PowderFit, TabletFit
-from mdr_jax.lab.records.reading.read_press import PressFile
+from mdr_jax.lab.records.reading.press import PressFile
 from mdr_jax.lab.reports.report import (
     FIGURE,
     ROWS,
+    Block,
     Paragraph,
     Report,
     Section,
     TextTable,
     fit_report,
 )
+from mdr_jax.lab.reports.tables import csv_text, stacked_csv, with_unit
 
 FINISHED_TABLE = "finished.csv"
 SHOWN_ROWS = 8  # of a table of errors, besides the worst
-Blocks = list[Paragraph | TextTable]
+Blocks = list[Block]
 
 
 def tablet_report(

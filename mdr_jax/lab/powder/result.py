@@ -14,14 +14,12 @@ from mdr_jax.dem.curve import PackingCurve
 from mdr_jax.dem.tablets import MadeTablets
 from mdr_jax.fitting.result import FITTED, FitResult
 from mdr_jax.lab.powder.experiment import Setup
-from mdr_jax.lab.powder.fitted_range import FittedRange
 from mdr_jax.lab.powder.measuring import check_options, measures_of_record, measures_of_rows
-from mdr_jax.lab.powder.packed import IN_DIE, OUT_OF_DIE, WALL, PackedPowder
+from mdr_jax.lab.powder.packed import IN_DIE, OUT_OF_DIE, WALL, FittedRange, PackedPowder
 from mdr_jax.lab.powder.rows import TabletRows
 from mdr_jax.lab.powder.strength import Strengths
 from mdr_jax.lab.powder.surrogate.measures import Measures
-from mdr_jax.lab.records.finished import FinishedTablets
-from mdr_jax.lab.records.tablet import Tablet
+from mdr_jax.lab.records.tablet import FinishedTablets, Tablet
 
 # A fit fails beyond these RMS errors: of each pressure, and of a density out of the die.
 MAX_ERROR, MAX_DENSITY_ERROR = 0.15, 0.03
@@ -204,7 +202,7 @@ class PackingRun(NamedTuple):
 class PowderFit(FitResult):
     """The material and the friction that reproduce a set of tablets. Printing it gives a report.
 
-    It has all the fields of a `FitResult`, but `curves` is empty and `tablets` takes its place.
+    It has all the fields of a `FitResult`.
     `rms_error` is a fraction of the peak stress, and `misfit` of each pressure. The total error
     includes the scatter between packings, and the effect of any value that the data do not show.
 
@@ -241,11 +239,6 @@ class PowderFit(FitResult):
     def values(self) -> dict[str, float]:
         """The value of every parameter of the material, and of the friction, by name."""
         return super().values | {"friction": self.friction}
-
-    @property
-    def free_values(self) -> dict[str, float]:
-        """The value of each free parameter, by name."""
-        return {name: self.estimates[name].value for name in self.names}
 
     @property
     def rolling_friction(self) -> float:

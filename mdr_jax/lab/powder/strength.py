@@ -20,7 +20,7 @@ from mdr_jax.lab.powder.specimens import (
     through,
     with_values,
 )
-from mdr_jax.lab.records.finished import FinishedTablets
+from mdr_jax.lab.records.tablet import FinishedTablets
 
 MOST_ERROR = 0.35  # the RMS of ln σ beyond which one Δγ does not follow the strengths
 ROUGHLY, CLOSELY = 0.2, 0.03  # the mean error of ln σ at which a search ends

@@ -3,8 +3,14 @@
 A row is one sample of the record. A column stands for one flat, or for several flats that move
 alike. The punch is the column that the machine drives. δ_o is the displacement of one flat toward
 the particle's centre, measured from where it first touches the undeformed sphere.
+
+A kind of flat is named by the axes along which its normal has equal components. It includes all the
+mirror images of that flat in the coordinate planes. Thus "z" stands for two flats, "xy" for four
+and "xyz" for eight.
 """
 
+import itertools
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -13,14 +19,15 @@ from mdr_jax.core.mechanics.cell import Cell
 from mdr_jax.core.numerics.checks import require
 from mdr_jax.core.numerics.pytree import Pytree, static
 from mdr_jax.core.numerics.rules import FINITE, NON_NEGATIVE, POSITIVE
-from mdr_jax.core.particle.loading import CellPath, Path
+from mdr_jax.core.particle.loading import DIE, Path, path_through
 from mdr_jax.lab.records.cleaning.faults import unmasked
-from mdr_jax.lab.records.flats import names_of_flats
 from mdr_jax.lab.records.reading.tables import MIN_ROWS
 
 TRAVEL_FACTOR = {"contact": 1.0, "platen": 0.5}  # δ_o per unit of recorded displacement
 ARRAYS = ("displacement", "force", "area", "multiplicity", "weight")
 STILL = 1e-6  # a flat that moves less than this fraction of the farthest travel shows only rounding
+AXES = "xyz"
+PUNCH, WALL = "punch", "wall"
 
 
 class Curve(Pytree):
@@ -127,7 +134,7 @@ class Curve(Pytree):
         displacement: Any = path.reshape(self.displacement.shape)
         if self.cell is None:
             return Path(displacement, self.multiplicity)
-        return CellPath.through(self.cell, displacement)
+        return path_through(self.cell, displacement)
 
     def take(self, rows: slice | np.ndarray) -> "Curve":
         """Select some of the rows.
@@ -231,3 +238,42 @@ def _is_column(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return bool(value) and np.isscalar(value[0])
     return hasattr(value, "dtype")
+
+
+def cell_of_kinds(kinds: Sequence[str]) -> Cell:
+    """Build the cell that has one column for each of these kinds of flat.
+
+    >>> cell_of_kinds(["xyz", "x", "y", "z"]).multiplicity.tolist()
+    [8, 2, 2, 2]
+    """
+    pairs = [(normal, column) for column, kind in enumerate(kinds) for normal in _normals(kind)]
+    return Cell.of(*zip(*pairs, strict=True))
+
+
+def names_of_flats(cell: Cell | None, columns: int) -> tuple[str, ...]:
+    """Name the columns: "punch" and "wall" in a die, else by their kinds, else by number from 1."""
+    if cell == DIE:
+        return PUNCH, WALL
+    if cell is not None:
+        kinds = tuple(_kind_of(cell, column) for column in range(columns))
+        if all(kinds):
+            return kinds
+    return tuple(str(column + 1) for column in range(columns))
+
+
+def _normals(kind: str) -> list[tuple[int, ...]]:
+    """List the normals of a kind of flat, with one normal for each pair of opposite flats.
+
+    Of each pair, it is the one with a positive component along the kind's first axis.
+    """
+    parts = [(1,) if axis == kind[0] else (1, -1) if axis in kind else (0,) for axis in AXES]
+    return list(itertools.product(*parts))
+
+
+def _kind_of(cell: Cell, column: int) -> str:
+    """Return the kind of a column, or "" unless its flats are exactly the flats of one kind."""
+    parts = abs(np.array(cell.normals)[np.array(cell.columns) == column])
+    is_used = parts[0] > 1e-6
+    kind = "".join(itertools.compress(AXES, is_used))
+    are_alike = np.allclose(parts, is_used / np.sqrt(len(kind)), atol=1e-6)
+    return kind if are_alike and len(parts) == len(_normals(kind)) else ""

@@ -1,9 +1,11 @@
-"""`Tablet`: the record of one tablet, from a press or from a simulation of many particles.
+"""`Tablet`, the record of one tablet in its die, and `FinishedTablets`, which have left it.
 
 The approach is the part of a record before the punch reaches the powder. The fill is the state in
 which the punch touches the powder, which does not yet carry load.
 """
 
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +14,7 @@ import numpy as np
 from mdr_jax.core.compaction import DENSITY
 from mdr_jax.core.numerics.checks import require
 from mdr_jax.core.numerics.pytree import Pytree, static
-from mdr_jax.core.numerics.rules import FINITE, NON_NEGATIVE
+from mdr_jax.core.numerics.rules import FINITE, NON_NEGATIVE, POSITIVE
 from mdr_jax.lab.powder.surrogate.measures import LOADED
 from mdr_jax.lab.records.cleaning.faults import unmasked
 from mdr_jax.lab.records.cleaning.replicates import is_table_of_peaks
@@ -23,6 +25,7 @@ LOOSEST_PACKING = 0.45  # the lowest relative density of a packing of spheres
 NOISE = 1e-4  # before any load, a stress this fraction of the peak below zero reveals noise
 COLUMNS: tuple[str, ...] = ("relative_density", "axial_stress", "radial_stress")
 COLUMNS += ("lower_stress", "aspect_ratio", "time")
+RULES = {"pressure": POSITIVE, "relative_density": DENSITY, "tensile_strength": NON_NEGATIVE}
 
 
 class Ejection(NamedTuple):
@@ -146,3 +149,46 @@ class Tablet(Pytree):
             A `Tablet` with those rows.
         """
         return jax.tree.map(lambda column: column[rows], self).replace()  # `replace` validates it
+
+
+@dataclass(frozen=True, eq=False)
+class FinishedTablets:
+    """Tablets of one powder, with one in each row, as `mdr.powder.read_tablets` returns them.
+
+    Each column has the shape `[tablets]`, and is NaN where it is not known. One that is not known
+    at all may be None.
+
+    Attributes:
+        pressure: the greatest stress on the punch.
+        relative_density: the solid fraction of the tablet, out of the die.
+        tensile_strength: its strength in the diametral test, 2F/(π·d·t).
+        true_density: the density of the solid without pores in kg/m³, or None if it is not known.
+        is_si: whether the stresses are in Pa, as they are in a table that was read.
+        understood: lines of text that say which columns and sizes of the file were used.
+        path: the file's path.
+        sha256: the SHA-256 hash of its contents, in hexadecimal.
+    """
+
+    pressure: Any = None
+    relative_density: Any = None
+    tensile_strength: Any = None
+    true_density: float | None = None
+    is_si: bool = True
+    understood: tuple[str, ...] = field(default=(), repr=False)
+    path: Path = Path("tablets")
+    sha256: str = field(default="", repr=False)
+
+    def __post_init__(self) -> None:
+        shapes = {np.shape(vars(self)[name]) for name in RULES if vars(self)[name] is not None}
+        if len(shapes) != 1 or len(shape := shapes.pop()) != 1:
+            raise ValueError(f"{', '.join(RULES)} must be lists of one length, or None")
+        for name, rule in RULES.items():
+            given = vars(self)[name]
+            column = vars(self)[name] = np.full(shape, np.nan if given is None else given, float)
+            require(rule, **{name: column[~np.isnan(column)]})
+
+
+def both_known(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two columns, without the rows in which either is NaN."""
+    is_known = ~np.isnan(first + second)
+    return first[is_known], second[is_known]

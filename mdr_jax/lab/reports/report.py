@@ -1,7 +1,7 @@
-"""The report of a fit, as sections of paragraphs and tables.
+"""The report of a command, as sections of paragraphs and tables.
 
-The same sections are printed on the terminal and rendered in `report.html`. The page also has the
-figure, the correlations, and a record of the inputs and settings.
+The sections are printed on the terminal, and a fit's are also rendered in `report.html`. The page
+also has the figure, the correlations, and a record of the inputs and settings.
 """
 
 import base64
@@ -37,9 +37,12 @@ class TextTable(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
+Block = Paragraph | TextTable
+
+
 class Section(NamedTuple):
     title: str
-    blocks: Sequence[Paragraph | TextTable]
+    blocks: Sequence[Block]
 
 
 class Report(NamedTuple):
@@ -60,6 +63,11 @@ class Report(NamedTuple):
     failure: str = ""
     is_usable: bool = True
 
+    @classmethod
+    def of(cls, files: Mapping[str, str | bytes], *blocks: Block) -> "Report":
+        """The report of a command that fits nothing, and so has no verdict."""
+        return cls("", [Section("", blocks)], files)
+
 
 def fit_report(
     result: FitResult,
@@ -76,7 +84,7 @@ def fit_report(
     `facts` follow the table of values, and `sections` follow the figure, which is among the
     `files`. `record` has further entries for `fit.json`.
     """
-    blocks: list[Paragraph | TextTable] = []
+    blocks: list[Block] = []
     if not result.failure:
         blocks += [_parameter_table(result, inputs[0].is_si), Paragraph(meaning_of_errors(result))]
     blocks += [*map(Paragraph, facts), *(Paragraph(note, "note") for note in result.notes)]

@@ -15,9 +15,8 @@ from mdr_jax.core.models import BUILT_IN_MODELS
 from mdr_jax.core.models.params import Params, check
 from mdr_jax.core.numerics.pytree import STORABLE, Storable
 from mdr_jax.core.parameters import OF_A_MACHINE, REQUIRED, SCALARS, stem
-from mdr_jax.files import write_files
+from mdr_jax.files import with_home, write_files
 from mdr_jax.fitting.result import MAX_MISFIT, UNDETERMINED, Estimate, FitResult, FittedCurve
-from mdr_jax.home import with_home
 from mdr_jax.lab.records.reading.formats import read_bytes
 from mdr_jax.lab.units import SI
 from mdr_jax.version import LAST_WITH_WRONG_FRICTION, WRONG_FRICTION, __version__

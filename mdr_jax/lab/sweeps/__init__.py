@@ -9,6 +9,6 @@ all of these for users.
 - `sweep` is the public function, and `space` makes its points.
 - `simulation`, `particle`, `powder` and `packing` compute one point, and `execution` runs a block.
 - `outputs` names the outputs, and `powder_options` handles the keywords for a powder.
-- `results` keeps the results in memory, `store` keeps them on disk, and `table` writes them as CSV.
+- `results` keeps the results in memory and writes them as CSV, and `store` keeps them on disk.
 - `identity` and `integrity` decide whether a store can be resumed, and which blocks it still needs.
 """

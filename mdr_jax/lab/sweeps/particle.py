@@ -24,13 +24,12 @@ from mdr_jax.core.numerics.build import Build
 from mdr_jax.core.numerics.checks import is_traced
 from mdr_jax.core.particle import loading as paths
 from mdr_jax.core.particle import stepping
-from mdr_jax.core.particle.loading import CellPath, Path
+from mdr_jax.core.particle.loading import Path, path_through
 from mdr_jax.core.particle.stepping import init
 from mdr_jax.lab.sweeps.outputs import OF_A_CELL, SUMMARIES, check_cell, check_known, history_named
 from mdr_jax.lab.sweeps.simulation import Point, Simulation, other_values, slope_name
 
 Loading = Callable[..., Path]
-DEFAULT_STEPS = 50  # `steps` at this value counts as not given, and causes no warning
 # Earlier releases did not cut a load step where one flat joins others that advance. This setting
 # marks the sweeps in which that can happen, so that all their other stores still resume.
 STAGES = "stages"
@@ -93,7 +92,7 @@ class ParticleSimulation(Simulation):
         return self.loading(), self.loading(**other_values(self.loading_defaults))
 
     def _history_at(self, point: Point) -> tuple[Array, Array]:
-        displacement, multiplicity = self._loading_at(point)
+        displacement, multiplicity, _ = Path(*self._loading_at(point))
         return jnp.asarray(displacement, float), jnp.asarray(multiplicity, float)
 
     def _compiled_into_loading(self) -> str:
@@ -153,11 +152,9 @@ def flats_of(loading: Loading, varied: Iterable[str]) -> FixedFlats:
             path = loading(**arguments)
         if getattr(path, "ndim", None) == 1:
             raise ValueError(DENSITIES_AS_LOADING)
-        displacement, multiplicity = path
+        displacement, multiplicity, cell = Path(*path)
         fixed = None if is_traced(multiplicity) else np.asarray(multiplicity, float)
-        found.append(
-            FixedFlats(jnp.asarray(displacement).shape[1], fixed, getattr(path, "cell", None))
-        )
+        found.append(FixedFlats(jnp.asarray(displacement).shape[1], fixed, cell))
 
     jax.eval_shape(record_flats, dict.fromkeys(varied, 0.0))
     return found[0]
@@ -176,12 +173,12 @@ def standard_loading(name: str, depth: float | None, steps: int, unload: bool) -
         return paths.cyclic([relative_depth * k / 3 for k in (1, 2, 3)], steps)
 
     def triaxial(relative_depth: Any = depth) -> Path:
-        return CellPath.through(paths.CUBE, uniaxial(relative_depth).displacement)
+        return path_through(paths.CUBE, uniaxial(relative_depth).displacement)
 
     def die(relative_depth: Any = depth, lateral_ratio: Any = 0.0, relative_gap: Any = 0.0) -> Path:
         punch = uniaxial(relative_depth).displacement
         walls = lateral_ratio * punch - relative_gap
-        return CellPath.through(paths.DIE, jnp.hstack([punch, walls]))
+        return path_through(paths.DIE, jnp.hstack([punch, walls]))
 
     known: dict[str, Loading] = {each.__name__: each for each in (uniaxial, cyclic, die, triaxial)}
     if name not in known:
@@ -193,13 +190,13 @@ def standard_loading(name: str, depth: float | None, steps: int, unload: bool) -
 
 
 def loading_warnings(
-    loading: Any, depth: float | None, steps: int, unload: bool, varied: Collection[str]
+    loading: Any, depth: float | None, steps: int | None, unload: bool, varied: Collection[str]
 ) -> Iterator[str]:
     """Yield a warning for each keyword of `sweep` that has no effect with this loading."""
     if not isinstance(loading, str):
         is_given = {
             "relative_depth": depth is not None,
-            "steps": steps != DEFAULT_STEPS,
+            "steps": steps is not None,
             "unload": unload,
         }
         for name in (name for name, given in is_given.items() if given):

@@ -16,7 +16,6 @@ from mdr_jax.core.numerics.checks import require
 from mdr_jax.core.numerics.rules import NON_NEGATIVE
 from mdr_jax.lab.powder.surrogate.measures import check_range
 from mdr_jax.lab.sweeps.outputs import OF_LINES
-from mdr_jax.lab.sweeps.particle import DEFAULT_STEPS
 from mdr_jax.lab.sweeps.powder import (
     USUAL_PEAK,
     Densities,
@@ -117,7 +116,7 @@ def particle_warnings(options: PowderOptions) -> Iterator[str]:
 
 
 def powder_warnings(
-    options: PowderOptions, simulation: PowderSimulation, depth: float | None
+    options: PowderOptions, simulation: PowderSimulation, depth: float | None, steps: int | None
 ) -> Iterator[str]:
     """Yield a warning for each keyword of `sweep` that has no effect in this sweep of powders."""
     is_own = options.relative_density is not None
@@ -126,7 +125,7 @@ def powder_warnings(
             yield f"`{name}` has no effect, since relative_density sets the whole history."
         elif name in RULES and name in simulation.varied:
             yield f"`{name}={value}` has no effect, since it is also varied."
-    if is_own and simulation.steps != DEFAULT_STEPS and not simulation.is_released:
+    if is_own and steps is not None and not simulation.is_released:
         yield "`steps` has no effect, since relative_density sets the whole history."
     if depth is not None:
         yield "`relative_depth` has no effect on a powder, which is pressed to its peak_density."

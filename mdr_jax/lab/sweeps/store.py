@@ -20,7 +20,7 @@ import xarray
 import zarr
 from zarr.storage import LocalStore
 
-from mdr_jax.home import with_home
+from mdr_jax.files import with_home
 from mdr_jax.lab.sweeps.execution import Results, wait_for_other_hosts
 from mdr_jax.lab.sweeps.identity import FORMAT, differences, is_outdated
 from mdr_jax.lab.sweeps.integrity import MARKS, ResultsOnDisk, inspect_store

@@ -24,7 +24,6 @@ from mdr_jax.lab.sweeps.execution import PointProgram, compile_blocks, in_parall
 from mdr_jax.lab.sweeps.identity import identify
 from mdr_jax.lab.sweeps.outputs import DEFAULT_OUTPUTS, DEFAULT_POWDER_OUTPUTS, spelled_out
 from mdr_jax.lab.sweeps.particle import (
-    DEFAULT_STEPS,
     Loading,
     ParticleSimulation,
     loading_warnings,
@@ -46,6 +45,7 @@ from mdr_jax.lab.sweeps.store import OnDisk
 # the same on every backend, since a store must resume on any machine.
 BLOCK_BYTES, BLOCK_POINTS = 12 * 2**20, 2**16
 
+USUAL_STEPS = 50
 ALL_FAILED = (
     "Every point of the sweep failed, so it holds only NaN. "
     "Check that the materials are physical, and that the depth does not crush the particle, "
@@ -63,7 +63,7 @@ def sweep(
     seed: int = 0,
     loading: str | Path | Loading = "uniaxial",
     relative_depth: float | None = None,
-    steps: int = DEFAULT_STEPS,
+    steps: int | None = None,
     unload: bool = False,
     friction: float | None = None,
     spread: float | None = None,
@@ -119,7 +119,7 @@ def sweep(
             "powder-isostatic". Both have the arguments "fill" and "peak_density".
         relative_depth: the greatest displacement of a flat divided by the initial radius, for a
             particle's named loadings. The default is 0.3, or 0.15 for "triaxial".
-        steps: the number of load steps in each stage of loading or unloading.
+        steps: the number of load steps in each stage of loading or unloading. It is 50 by default.
         unload: whether to add an unloading stage to a named loading, or to any history of a powder.
             "cyclic" always unloads.
         friction: the coefficient of friction between a powder's particles, by default 0.3.
@@ -172,25 +172,17 @@ def sweep(
     if outputs is None:
         outputs = DEFAULT_POWDER_OUTPUTS if is_powder(loading) else DEFAULT_OUTPUTS
     names = spelled_out(_names(outputs)), _names(sensitivities), tuple(space.axes)
-    powder = PowderOptions(
-        friction,
-        spread,
-        fill,
-        peak_density,
-        relative_density,
-        stress_range,
-        packing,
-        rolling_friction,
-    )
+    powder = PowderOptions(**{x: y for x, y in locals().items() if x in PowderOptions._fields})
 
+    rows = USUAL_STEPS if steps is None else steps
     simulation: Simulation
     if is_powder(loading):
-        simulation = powder_simulation(material, radius, loading, powder, steps, unload, *names)
-        cautions = [*powder_warnings(powder, simulation, relative_depth)]
+        simulation = powder_simulation(material, radius, loading, powder, rows, unload, *names)
+        cautions = [*powder_warnings(powder, simulation, relative_depth, steps)]
         model = params.closure
         cautions += filter(None, [model.powder_caveat if packing is None else model.packing_caveat])
     else:
-        make_path = _as_loading(loading, relative_depth, steps, unload, over)
+        make_path = _as_loading(loading, relative_depth, rows, unload, over)
         simulation = ParticleSimulation(material, _particle_radius(radius, over), make_path, *names)
         cautions = [*loading_warnings(loading, relative_depth, steps, unload, varied=over)]
         cautions += particle_warnings(powder)

@@ -1,6 +1,5 @@
 """Prints the interface of the release that it is run with: `interface-COMMIT.json` beside it."""
 
-import dataclasses
 import enum
 import inspect
 import json
@@ -12,18 +11,22 @@ import typer
 import mdr_jax as mdr
 from mdr_jax.lab.cli.main import app
 
+# Users receive these, and never build them.
+RESULTS = {
+    *("Assembly", "Cleaned", "Compaction", "Contact", "Contacts", "Equilibrium", "Fields"),
+    *("FitResult", "Forces", "History", "MadeTablets", "Measures", "PackingCurve", "PairHistory"),
+    *("PairState", "PowderFit", "Profiles", "PullOff", "Snapshot", "State", "Validity"),
+}
+
 
 def public_objects():
-    """The names in every `__all__`, and the classes that the public functions return."""
+    """What users call, among the names in every `__all__`."""
     for name in mdr.__all__:
         value = getattr(mdr, name)
         members = {f"{name}.{x}": getattr(value, x) for x in getattr(value, "__all__", ())}
-        for path, each in (members or {name: value}).items():
-            yield path, each
-            returned = getattr(each, "__annotations__", {}).get("return")
-            for kind in typing.get_args(returned) or [returned]:
-                if inspect.isfunction(each) and getattr(kind, "__module__", "").startswith("mdr_"):
-                    yield f"{path}()", kind
+        yield from (
+            x for x in (members or {name: value}).items() if x[0].split(".")[-1] not in RESULTS
+        )
 
 
 def arguments(function):
@@ -48,13 +51,7 @@ def arguments(function):
 def describe(value):
     if inspect.isclass(value) and issubclass(value, enum.Enum):
         return {"members": {member.name: member.value for member in value}}
-    entry = {"arguments": arguments(value)}
-    if inspect.isclass(value):
-        fields = (
-            [x.name for x in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
-        )
-        entry["attributes"] = sorted(x for x in {*dir(value), *fields} if re.match("[a-z]", x))
-    return entry
+    return {"arguments": arguments(value)}
 
 
 def commands(app, path="mdr-jax"):

@@ -21,6 +21,7 @@ from mdr_jax.core.compaction import USUAL_FRICTION, USUAL_SPREAD
 from mdr_jax.core.mechanics.material import Number
 from mdr_jax.core.models.params import Params
 from mdr_jax.core.numerics.checks import all_hold, within
+from mdr_jax.core.parameters import OF_ADHESION, STRESS_SCALES
 from mdr_jax.lab.powder.surrogate.constants import Constants
 
 LIMITS = {"friction": (0.05, 1.5), "confinement_ratio": (0.0, 0.8)}
@@ -36,8 +37,8 @@ RANGES = {
     "the greatest density": (0, 1.02),
 }
 GROUPS = {  # the material parameters from which each dimensionless group is computed
-    "E/Y": {"youngs_modulus", "yield_stress"},
-    ADHESION: {"youngs_modulus", "yield_stress", "surface_energy"},
+    "E/Y": set(STRESS_SCALES),
+    ADHESION: set(OF_ADHESION),
 }
 
 

@@ -22,10 +22,14 @@ from mdr_jax.lab.records.cleaning.faults import (
     why_wall_is_unusable,
 )
 from mdr_jax.lab.records.cleaning.holds import find_holds, lasting_travel, rejoining_point
-from mdr_jax.lab.records.cleaning.noise import noise_of
-from mdr_jax.lab.records.cleaning.reloading import Reloading, reloading_in
-from mdr_jax.lab.records.cleaning.replicates import UNLOADED, checked_for_saturation, strays_among
-from mdr_jax.lab.records.cleaning.smoothing import denoise, is_jittery, smoothed
+from mdr_jax.lab.records.cleaning.replicates import (
+    UNLOADED,
+    Reloading,
+    checked_for_saturation,
+    reloading_in,
+    strays_among,
+)
+from mdr_jax.lab.records.cleaning.smoothing import denoise, is_jittery, noise_of, smoothed
 from mdr_jax.lab.records.cleaning.trace import trace_of
 from mdr_jax.lab.records.curve import TRAVEL_FACTOR, Curve, as_columns, as_curves
 from mdr_jax.lab.records.reading.tables import MIN_ROWS
@@ -168,7 +172,7 @@ def clean_tablet(recorded: Tablet) -> CleanTablet:
     measured, smooth = (x.take(order).replace(has_approach=False) for x in (tablet, smooth))
     pauses, rows = () if is_table else _pauses_in(measured, smooth), rows[order]
     notes += [_on_pause(pause, smooth) for pause in pauses]
-    if reloading := reloading_in(smooth):
+    if reloading := reloading_in(smooth.relative_density, smooth.axial_stress):
         notes.append(
             "the powder seems to have been compacted before, to about "
             f"{reloading.stress / smooth.axial_stress.max():.0%} of this peak stress, so the "

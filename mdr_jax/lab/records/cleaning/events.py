@@ -10,7 +10,7 @@ A long jump in displacement is a break if the force rises across it by less than
 `holds.py` says how the curve is joined up after a hold.
 
 The load is the force above the lowest force of the record. `trace.py` defines a point, and
-`drops.py` a stretch.
+`breaks.py` a stretch.
 """
 
 import math
@@ -20,7 +20,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mdr_jax.core.numerics.pytree import Pytree, static
-from mdr_jax.lab.records.cleaning.drops import LEAST_OF_RANGE, Drop, find_drops
+from mdr_jax.lab.records.cleaning.breaks import LEAST_OF_RANGE, Drop, Jump, find_drops, find_jumps
 from mdr_jax.lab.records.cleaning.holds import (
     Hold,
     find_holds,
@@ -28,7 +28,6 @@ from mdr_jax.lab.records.cleaning.holds import (
     rejoining_point,
     sudden_falls,
 )
-from mdr_jax.lab.records.cleaning.jumps import Jump, find_jumps
 from mdr_jax.lab.records.cleaning.trace import Trace
 
 BREAKING_DROP = 0.06

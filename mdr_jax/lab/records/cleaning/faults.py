@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mdr_jax.lab.records.cleaning.noise import row_noise
+from mdr_jax.lab.records.cleaning.smoothing import row_noise
 
 FEWEST_ROWS = 20  # in a shorter record, any one row may be the peak
 WIDEST = 4  # the most rows in a spike

@@ -34,8 +34,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdr_jax.lab.records.cleaning.faults import runs
-from mdr_jax.lab.records.cleaning.noise import row_noise
-from mdr_jax.lab.records.cleaning.smoothing import running_median
+from mdr_jax.lab.records.cleaning.smoothing import row_noise, running_median
 from mdr_jax.lab.records.cleaning.trace import Trace, chord, resolution
 
 STEADY = 0.001

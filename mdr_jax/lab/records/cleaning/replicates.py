@@ -1,10 +1,15 @@
-"""Recognising a table in which each row is a separate tablet at the peak of its compression.
+"""What only a tablet's rows may be: separate tablets, or the reloading of a pressed powder.
 
-Together, such rows form one loading curve. Replicates are tablets that were pressed alike.
+In a *table of peaks*, each row is a separate tablet at the peak of its compression, and together
+they form one loading curve. Replicates are tablets that were pressed alike.
+
+The model knows of no load before the record began, so a fit leaves out the rows in which a powder
+that was pressed before is only reloaded.
 """
 
 from collections.abc import Iterable
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +19,7 @@ from mdr_jax.lab.records.cleaning.faults import (
     saturated_rows,
     stray_rows,
 )
-from mdr_jax.lab.records.cleaning.noise import row_noise
-from mdr_jax.lab.records.cleaning.smoothing import turning_points
+from mdr_jax.lab.records.cleaning.smoothing import row_noise, turning_points
 
 SCATTER = 0.05  # replicates usually differ by less than this fraction of a column's range
 WIDEST_SCATTER = 0.2  # and never by more than this
@@ -23,6 +27,11 @@ SPAN = 7  # standard deviations, within which the extremes of a hundred replicat
 UNLOADED = 0.003  # a row with at most this fraction of the greatest load counts as unloaded
 LEAST_UNLOADING_STEPS = 3
 LEAST_JUMPS = 4  # between the branches of a sorted loop
+LEVELS = 50  # of stress, at which the slope of the first loading is measured
+KNEE = 3  # reloading is at least this many times as steep as the compaction that follows it
+LEAST_KNEE_STRESS = 0.06  # of the peak
+LEAST_KNEE_DENSITY = 0.65  # below it, a densely filled die also loads steeply at first
+LEAST_SLOPE_ROWS = 4  # on each side of a knee; with fewer, the scatter of a table can pass for one
 
 
 def is_table_of_peaks(density: np.ndarray, load: np.ndarray) -> bool:
@@ -101,3 +110,56 @@ def strays_among(travel: np.ndarray, load: np.ndarray, others: Iterable[np.ndarr
     if not is_in_order and is_table_of_peaks(travel, abs(load)):
         return np.zeros(len(load), bool)
     return stray_rows(travel, load, others)
+
+
+class Reloading(NamedTuple):
+    """The knee at which a powder that was pressed before begins to compact again."""
+
+    density: float
+    stress: float
+
+
+def reloading_in(density: np.ndarray, stress: np.ndarray) -> Reloading | None:
+    """Find a knee in the first loading. Without one, a powder only grows stiffer as it is pressed.
+
+    The density gained between levels of stress is compared below and above each level. Medians are
+    used, since a hold adds much density at a single level.
+    """
+    densest, highest = np.maximum.accumulate(density), np.maximum.accumulate(stress)
+    levels = np.linspace(highest[0], highest[-1], LEVELS + 1)
+    densities = np.interp(levels, highest, densest)
+    gains, rows_below = np.diff(densities), np.searchsorted(np.unique(highest), levels)
+    for level in range(3, LEVELS - 2):
+        first, last = level // 2, min(level + max(level // 2, 3), LEVELS)
+        is_high = levels[level] >= LEAST_KNEE_STRESS * highest[-1]
+        is_resolved = np.diff(rows_below[[first, level, last]]).min() >= LEAST_SLOPE_ROWS
+        if not (is_high and is_resolved and densities[level] > LEAST_KNEE_DENSITY):
+            continue
+        below, above = np.median(gains[first:level]), np.median(gains[level:last])
+        is_knee = min(above, gains[level], gains[level + 1]) > KNEE * below > 0
+        if is_knee and _exceeds_scatter(density, stress, levels[level + 1]):
+            end = level + 1  # the knee lies within this level
+            return Reloading(float(densities[end]), float(levels[end]))
+    return None
+
+
+def _exceeds_scatter(density: np.ndarray, stress: np.ndarray, knee: float) -> bool:
+    """Whether the rows at a knee lie clearly looser than a line from the start to beyond it.
+
+    The greatest density so far rises in steps among replicates, and each step looks like a knee.
+    But the rows of a powder that was never pressed lie above every such line, apart from scatter.
+    """
+    order = np.argsort(stress[: stress.argmax() + 1])
+    stress, density = stress[order], density[order]
+    start = stress <= stress[0] + (knee - stress[0]) / 3
+    near, beyond = (
+        (stress > 0.7 * knee) & (stress <= knee),
+        (stress > 1.2 * knee) & (stress < 2 * knee),
+    )
+    if not (near.any() and beyond.any()):
+        return False
+    (low, middle, high), (first, at_knee, last) = (
+        [column[rows].mean() for rows in (start, near, beyond)] for column in (stress, density)
+    )
+    shortfall = np.interp(middle, [low, high], [first, last]) - at_knee
+    return bool(shortfall > 4 * row_noise(density))

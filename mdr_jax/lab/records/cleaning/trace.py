@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdr_jax.lab.records.cleaning.noise import noise_of
 from mdr_jax.lab.records.cleaning.smoothing import (
     FEW_REVERSALS,
     is_noisy,
+    noise_of,
     running_median,
     turning_points,
 )

@@ -1,6 +1,6 @@
 """From a file to the records in it, in five steps.
 
-1. `sheets.py` turns the bytes into *sheets*, which are lines of text. A text file is one sheet.
+1. `formats.py` turns the bytes into *sheets*, which are lines of text. A text file is one sheet.
 2. `tables.py` finds the *tables* of numbers on a sheet, with a *label* for each column, such as
    "Force (N)". It sets titles, comments and totals aside.
 3. The experiment's *schema* (`schema.py`) chooses a column for each *role*. A role is a quantity

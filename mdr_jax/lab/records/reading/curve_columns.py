@@ -21,7 +21,7 @@ import numpy as np
 
 from mdr_jax.core.mechanics.cell import Cell
 from mdr_jax.core.particle.loading import CUBE, DIE
-from mdr_jax.lab.records.flats import PUNCH, WALL, cell_of_kinds
+from mdr_jax.lab.records.curve import PUNCH, WALL, cell_of_kinds
 from mdr_jax.lab.records.reading.channels import (
     Columns,
     check_choice,

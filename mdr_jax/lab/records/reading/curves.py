@@ -24,8 +24,7 @@ from mdr_jax.lab.records.cleaning.faults import (
     is_interleaved,
     saturated_rows,
 )
-from mdr_jax.lab.records.curve import Curve, as_columns
-from mdr_jax.lab.records.flats import PUNCH
+from mdr_jax.lab.records.curve import PUNCH, Curve, as_columns
 from mdr_jax.lab.records.reading.channels import (
     Channel,
     check_all_have_units,
@@ -50,7 +49,7 @@ from mdr_jax.lab.records.reading.curve_columns import (
 )
 from mdr_jax.lab.records.reading.labels import ROLE_KINDS, parse_label, role_of
 from mdr_jax.lab.records.reading.schema import FilePath, OpenFile, Reading, Schema, open_file
-from mdr_jax.lab.records.reading.signs import find_signs, first_touch, is_reversible
+from mdr_jax.lab.records.reading.signs import find_signs, first_touch
 from mdr_jax.lab.records.reading.specimens import Part, Restarts
 from mdr_jax.lab.records.reading.tables import MIN_ROWS, Column, Table
 from mdr_jax.lab.units import Unit
@@ -387,17 +386,18 @@ def _signs_of(flats: list[Values], stated: Mapping[str, Sign | None]) -> list[Fl
     travel = np.sum([flat["displacement"] for flat in flats if "displacement" in flat], axis=0)
     driven = [flat for flat in flats if {"displacement", "force"} <= set(flat)]
     force = max(driven, key=lambda flat: np.ptp(flat["displacement"]))["force"]
-    signs = find_signs(travel, force)._asdict()
+    found = find_signs(travel, force)
     given = {role: SIGNS[sign] for role, sign in stated.items() if sign}
-    if is_reversible(travel, force):
+    if not (found.are_plain or "force" in given):
         if not given:
             raise ValueError(
-                "its force runs from one level to another, and either may be out of contact: say "
-                "which way compression counts with `force_sign` or `displacement_sign`"
+                "its force does not plainly rise from where it is out of contact: say which way "
+                "compression counts with `force_sign`"
             )
-        turn = next(sign * signs[role] for role, sign in given.items())
-        signs = {role: turn * sign for role, sign in signs.items()}
-    signs |= given
+        found = find_signs(travel, force, found.force * found.displacement * given["displacement"])
+    elif not found.are_plain:
+        found = find_signs(travel, force, given["force"])
+    signs = {"displacement": found.displacement, "force": found.force} | given
 
     def is_reversed(flat: Values) -> bool:
         if stated["force"] or flat.get("force", force) is force:

@@ -18,7 +18,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from mdr_jax.core.compaction import DENSITY
-from mdr_jax.lab.records.cleaning.noise import noise_of
+from mdr_jax.lab.records.cleaning.smoothing import noise_of
 from mdr_jax.lab.records.reading.blank_run import BlankRun
 from mdr_jax.lab.records.reading.channels import Channel
 from mdr_jax.lab.records.reading.press_labels import RATIOS, TRUE_STRAIN

@@ -10,7 +10,6 @@ A heading gives each column a *label*, which joins the column's name and unit. I
 The second column here has the label "Force (N)" and the title "A".
 """
 
-import itertools
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -77,7 +76,8 @@ def read_heading(above: list[Line], row: Line, separator: str) -> tuple[list[str
 
 def filled_on(cells: Iterable[str]) -> list[str]:
     """Give each empty cell the text of the one before it."""
-    return list(itertools.accumulate(cells, lambda before, cell: cell or before))
+    before = ""
+    return [before := cell or before for cell in cells]
 
 
 def is_of_data(label: str) -> bool:

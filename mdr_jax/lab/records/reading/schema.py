@@ -18,7 +18,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, cast
 
 import numpy as np
 
-from mdr_jax.home import with_home
+from mdr_jax.files import with_home
 from mdr_jax.lab.records.reading.channels import check_choice, check_rows, matching
 from mdr_jax.lab.records.reading.formats import is_workbook, read_bytes, sheets_in
 from mdr_jax.lab.records.reading.labels import mentions

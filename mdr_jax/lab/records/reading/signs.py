@@ -1,11 +1,8 @@
 """Finds which sign compression has in a record, and where the platen first touches.
 
-Compression is taken to be the force's largest departure from its level out of contact. The change
-in displacement that leads up to that peak is the approach. There are two exceptions, in which the
-largest departure only ends the compression before it: the tension at pull-off, and the drop in
-force when a preloaded particle breaks.
-
-The bare fractions of the force and of the travel are empirical limits.
+Compression is the force's largest departure from its first value, and the change in displacement
+that leads up to that peak is the approach. The one exception is the tension at pull-off. The bare
+fractions of the force and of the travel are empirical limits.
 """
 
 from typing import NamedTuple
@@ -21,27 +18,28 @@ class Signs(NamedTuple):
 
     displacement: int
     force: int
+    are_plain: bool  # or else the user must say
 
 
-def find_signs(displacement: np.ndarray, force: np.ndarray) -> Signs:
+def find_signs(displacement: np.ndarray, force: np.ndarray, force_sign: int = 0) -> Signs:
+    """The signs are not plain if the force lies farthest from zero on its other side.
+
+    Nor are they if it first goes the other way and then jumps, as when a preloaded particle breaks.
+    """
     displacement, force = without_strays(displacement), without_spikes(without_strays(force))
     if not (np.ptp(force) and np.ptp(displacement)):
-        return Signs(1, 1)
-    force_sign = _force_sign(displacement, force)
-    return Signs(direction_of_approach(displacement, force_sign * force), force_sign)
-
-
-def is_reversible(displacement: np.ndarray, force: np.ndarray) -> bool:
-    """Whether a record reads as well with both of its signs turned.
-
-    It then runs from one level force to another, and neither is near zero. One level is out of
-    contact, and the other is that of a saturated sensor.
-    """
-    force = without_spikes(force)
-    spans_the_range = abs(force[-1] - force[0]) > 0.9 * np.ptp(force) > 0
-    if not spans_the_range or min(abs(force[0]), abs(force[-1])) < 0.25 * np.ptp(force):
-        return False
-    return all(_starts_out_of_contact(displacement[::x], force[::x]) for x in (1, -1))
+        return Signs(1, force_sign or 1, True)
+    sign = 1 if force.max() - force[0] >= force[0] - force.min() else -1
+    load = sign * (force - force[0])
+    peak = int(load.argmax())
+    opposite = int(load[: peak + 1].argmin())
+    has_gone_back = -load[opposite] > 0.05 * load[peak]
+    is_abrupt = np.diff(load).max() > 0.5 * np.ptp(load)
+    are_plain = (sign * force).max() > -(sign * force).min() and not (has_gone_back and is_abrupt)
+    if has_gone_back and _is_pull_off(displacement, opposite, peak):
+        sign, are_plain = -sign, True
+    sign, are_plain = force_sign or sign, bool(are_plain or force_sign)
+    return Signs(direction_of_approach(displacement, sign * force), sign, are_plain)
 
 
 def first_touch(depth: np.ndarray, load: np.ndarray) -> float:
@@ -61,46 +59,6 @@ def without_spikes(force: np.ndarray) -> np.ndarray:
     return force if len(force) < 20 else median_of_three(force)
 
 
-def _force_sign(displacement: np.ndarray, force: np.ndarray) -> int:
-    baseline = 0.0 if _starts_under_load(displacement, force) else force[0]
-    sign = 1 if force.max() - baseline >= baseline - force.min() else -1
-    load = sign * (force - baseline)
-    # The largest departure is no compression if it only ends the compression before it.
-    largest_row = int(load.argmax())
-    opposite_row = int(load[: largest_row + 1].argmin())
-    is_more_than_noise = -load[opposite_row] > 0.05 * load[largest_row]
-    if is_more_than_noise and (
-        _is_pull_off(displacement, opposite_row, largest_row) or _is_break(load, opposite_row)
-    ):
-        return -sign
-    return sign
-
-
-def _starts_under_load(displacement: np.ndarray, force: np.ndarray) -> bool:
-    """Whether a first force far from zero is a load, and not the sensor's offset."""
-    start, end, largest = force[0], force[-1], abs(force).max()
-    starts_near_zero = abs(start) < 0.25 * np.ptp(force)
-    if starts_near_zero:
-        return False
-    ends_out_of_contact = _starts_out_of_contact(displacement[::-1], force[::-1])
-    if ends_out_of_contact:
-        ends_near_zero = abs(end) < 0.25 * largest
-        ends_well_below_start = abs(end) < 0.5 * abs(start)
-        return bool(ends_near_zero and ends_well_below_start)
-    starts_out_of_contact = _starts_out_of_contact(displacement, force)
-    if starts_out_of_contact:
-        return False
-    farthest = force[abs(force - start).argmax()]
-    unloads_to_zero = abs(farthest) < 0.1 * largest
-    return bool(unloads_to_zero)
-
-
-def _starts_out_of_contact(displacement: np.ndarray, force: np.ndarray) -> bool:
-    """Whether a record starts out of contact: the platen travels while the force stays level."""
-    first_loaded_row = int((abs(force - force[0]) > 0.03 * np.ptp(force)).argmax())
-    return bool(np.ptp(displacement[:first_loaded_row]) > 0.1 * np.ptp(displacement))
-
-
 def _is_pull_off(displacement: np.ndarray, peak: int, tension_row: int) -> bool:
     """Whether the force in row `tension_row` is adhesive tension, after compression in row `peak`.
 
@@ -114,22 +72,6 @@ def _is_pull_off(displacement: np.ndarray, peak: int, tension_row: int) -> bool:
     has_backed_off = depth[-1] < 0.99
     is_near_the_start = depth[-1] > -1.5
     return bool(turns_at_the_peak and has_backed_off and is_near_the_start)
-
-
-def _is_break(load: np.ndarray, peak: int) -> bool:
-    """Whether the force leaves the row `peak` in one step, and stays at its new level.
-
-    That happens when a particle breaks. If the sensor was zeroed under a preload, the force then
-    falls past zero, perhaps farther than it ever rose. `load` has the sign that makes this step
-    positive.
-    """
-    steps = np.diff(load[peak:])
-    load_range = np.ptp(load)
-    was_loaded_gradually = peak >= 3
-    is_one_step = steps.max() > 0.6 * load_range
-    follows_the_peak = steps.argmax() <= 0.1 * len(load)
-    stays_there = load[-1] > load.max() - 0.15 * load_range
-    return bool(was_loaded_gradually and is_one_step and follows_the_peak and stays_there)
 
 
 def direction_of_approach(displacement: np.ndarray, load: np.ndarray) -> int:

@@ -10,9 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from mdr_jax.core.compaction import DENSITY
-from mdr_jax.lab.records.cleaning.noise import noise_of, row_noise
 from mdr_jax.lab.records.cleaning.replicates import is_table_of_peaks
-from mdr_jax.lab.records.cleaning.smoothing import smoothed, turning_points
+from mdr_jax.lab.records.cleaning.smoothing import noise_of, row_noise, smoothed, turning_points
 from mdr_jax.lab.records.reading.signs import without_spikes
 
 LEVEL_TRAVEL = (

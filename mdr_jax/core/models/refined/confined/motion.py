@@ -14,7 +14,7 @@ from jaxtyping import Array
 
 from mdr_jax.core.mechanics import growth_alike
 from mdr_jax.core.mechanics.material import Material, Particle
-from mdr_jax.core.mechanics.state import State
+from mdr_jax.core.mechanics.state import Memory, State
 from mdr_jax.core.models.refined.confined.constants import ConfinedConstants
 from mdr_jax.core.models.refined.law import refined_law
 from mdr_jax.core.numerics.arithmetic import (
@@ -30,6 +30,15 @@ from mdr_jax.core.numerics.build import Columns
 from mdr_jax.core.numerics.control import anywhere, repeat
 
 TINY = 1e-12  # a squared length that keeps ratios of lengths finite before anything has moved
+
+
+def activity_of(state: State) -> Array:
+    """A running mean of each flat's part in the advance of all flats, less its initial value."""
+    return state.memory.of_contacts
+
+
+def greatest_density(state: State) -> Array:
+    return state.memory.of_particle
 
 
 def opposed(particle: Columns) -> Array:
@@ -63,11 +72,10 @@ def mover(particle: Particle, c: ConfinedConstants) -> Callable[[State, Array], 
         deepest = at_least(state.displacement_max, displacement)
         before = state.replace(displacement_max=uniaxial_depth(state.displacement_max))
         alike = move_alike(before, uniaxial_depth(deepest))
+        activity = _recent_advance(state, displacement, decay_rate, particle, c)
+        state = state.replace(memory=Memory(activity, greatest_density(state)))
         return state.replace(
-            growth=alike.growth,
-            displacement_max=deepest,
-            activity=_recent_advance(state, displacement, decay_rate, particle, c),
-            converged=alike.converged,
+            growth=alike.growth, displacement_max=deepest, converged=alike.converged
         )
 
     def move(before: State, displacement: Array) -> State:
@@ -99,7 +107,7 @@ def decay_rate_of(material: Material, c: ConfinedConstants) -> Array:
 def relaxed(
     activity: Array, advance: Array, decay_rate: Array, columns: Columns, c: ConfinedConstants
 ) -> Array:
-    """(3) `State.activity` after the flats have advanced so far, in fixed proportions."""
+    """(3) The activity after the flats have advanced so far, in fixed proportions."""
     travel = safe_sqrt(squared_norm(advance, columns) + TINY**2)
     limit = advance * safe_inverse(travel) - c.initial_advance
     rising, falling = exp_minus(travel * (1 / c.advance_rise)), exp_minus(travel * decay_rate)
@@ -111,7 +119,7 @@ class StageOfStep(NamedTuple):
 
     end: Array  # the fraction of the load step that is complete at its end
     deepest: Array  # the greatest displacement of each flat at that point
-    activity: Array  # `State.activity` at that point
+    activity: Array  # The activity at that point
 
 
 def _recent_advance(
@@ -119,7 +127,7 @@ def _recent_advance(
 ) -> Array:
     """(3) A running mean of each flat's part in the advance of all flats, less its initial value.
 
-    This is `State.activity`. It relaxes exponentially with the travel of the flats, at one rate
+    This is The activity. It relaxes exponentially with the travel of the flats, at one rate
     while it rises and another while it falls. That is exact as long as the same flats advance. The
     load step is therefore cut into stages, wherever a further flat passes its earlier depth.
     """
@@ -135,5 +143,5 @@ def _recent_advance(
     joins_at = crossing(old_depth - state.displacement, displacement - old_depth)
     columns = Columns(particle.multiplicity, particle.build)
     fixed = joins_at, state.displacement, displacement, decay_rate, columns, c
-    first = next_stage(StageOfStep(joins_at.min(), old_depth, state.activity), fixed)
+    first = next_stage(StageOfStep(joins_at.min(), old_depth, activity_of(state)), fixed)
     return repeat(next_stage, lambda x: x.end >= 1, first, fixed, displacement.size - 1).activity

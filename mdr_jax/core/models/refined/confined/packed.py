@@ -19,10 +19,9 @@ from jaxtyping import Array
 
 from mdr_jax.core.mechanics import growth_alike
 from mdr_jax.core.mechanics.material import Material, Particle
-from mdr_jax.core.mechanics.packed import PackedSolver, SideResponse, Sides
-from mdr_jax.core.mechanics.polyhedra import face_areas
+from mdr_jax.core.mechanics.packed import PackedSolver, SideResponse, Sides, face_areas
 from mdr_jax.core.mechanics.response import Case
-from mdr_jax.core.mechanics.state import State
+from mdr_jax.core.mechanics.state import Memory, State
 from mdr_jax.core.models.refined.confined import motion
 from mdr_jax.core.models.refined.confined.constants import FITTED
 from mdr_jax.core.models.refined.confined.forces import Side
@@ -30,8 +29,8 @@ from mdr_jax.core.models.refined.confined.response import covers_confined, force
 from mdr_jax.core.models.refined.law import RefinedLaw
 from mdr_jax.core.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sqrt, where
 from mdr_jax.core.numerics.build import Build
+from mdr_jax.core.numerics.derivatives import pinned
 from mdr_jax.core.numerics.groups import Members, gather
-from mdr_jax.core.numerics.pinning import pinned
 from mdr_jax.core.numerics.vectors import Vectors
 
 T = TypeVar("T")
@@ -148,6 +147,7 @@ class ConfinedSpheres(PackedSolver):
         deepest = pinned(at_least(deepest_before, displacement))
         decay_rate = motion.decay_rate_of(material, FITTED)
         advance = deepest - deepest_before
+        activity = pinned(motion.relaxed(memory.activity, advance, decay_rate, particle, FITTED))
         state = State(
             initial_radius=sides.initial_radius,
             growth=own.growth,
@@ -157,8 +157,7 @@ class ConfinedSpheres(PackedSolver):
             yield_radius=jnp.ones_like(overlap),
             bonded_radius=bonded_radius,
             converged=sides.touching,
-            activity=pinned(motion.relaxed(memory.activity, advance, decay_rate, particle, FITTED)),
-            density_max=own.density_max,
+            memory=Memory(activity, own.density_max),
         )
         # The overlap that the pair has found holds the last step's bulge, and not this one's.
         bulge = pinned(motion.bulge(state, particle, FITTED))
@@ -172,10 +171,10 @@ class ConfinedSpheres(PackedSolver):
         flowed = at_least(deepest - _onset(material), 0.0)
         count = jnp.where(is_used, jnp.ones_like(overlap), 0)
         terms = ConfinedTerms(
-            weight * sides.sharing.flow * flowed**2, count * state.density_max, count
+            weight * sides.sharing.flow * flowed**2, count * motion.greatest_density(state), count
         )
         history = deepest, state.overlap_max, state.bonded_radius
-        memory = Imprinted(*history, state.activity, bulge, exponent=None)
+        memory = Imprinted(*history, activity, bulge, exponent=None)
         return memory, where(sides.touching, response), terms
 
     def updated(self, spheres: Confined, sums: ConfinedTerms, material: Material) -> Confined:

@@ -20,10 +20,11 @@ from mdr_jax.core.mechanics.response import (
     nonadhesive_bond,
     regime_of,
 )
-from mdr_jax.core.mechanics.state import History, State
+from mdr_jax.core.mechanics.state import History, Memory, State
 from mdr_jax.core.models.refined.confined import motion
 from mdr_jax.core.models.refined.confined.constants import ConfinedConstants
 from mdr_jax.core.models.refined.confined.forces import Side, hydrostatic_force, loaded_state
+from mdr_jax.core.models.refined.confined.motion import activity_of
 from mdr_jax.core.models.refined.confined.shape import Shape, shape_of
 from mdr_jax.core.models.refined.law import refined_law
 from mdr_jax.core.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sqrt
@@ -56,7 +57,9 @@ def forces_and_state(
     """
     shape = shape_of(state, particle, cell, c)
     has_room = jnp.all(shape.distance > 0)
-    state = state.replace(density_max=shape.density, converged=state.converged & has_room)
+    state = state.replace(
+        memory=Memory(activity_of(state), shape.density), converged=state.converged & has_room
+    )
     indenter, hydrostatic, flow_force = loaded_state(
         shape, 1 + state.growth, particle.material, c, side
     )

@@ -18,7 +18,13 @@ from mdr_jax.core.mechanics.material import Particle
 from mdr_jax.core.mechanics.state import State
 from mdr_jax.core.mechanics.volume import SPHERE
 from mdr_jax.core.models.refined.confined.constants import ConfinedConstants
-from mdr_jax.core.models.refined.confined.motion import TINY, bulge, opposed
+from mdr_jax.core.models.refined.confined.motion import (
+    TINY,
+    activity_of,
+    bulge,
+    greatest_density,
+    opposed,
+)
 from mdr_jax.core.models.refined.law import refined_law
 from mdr_jax.core.numerics.arithmetic import at_least, at_most, safe_inverse, safe_sqrt, stored
 
@@ -62,7 +68,7 @@ def shape_of(
     """The shape of a particle in this state. `cell` has the flats' directions, or is None.
 
     Up to two flats can press without confining the particle. `pair` is that number, and `confines`
-    is 0 unless there are more flats. `state.activity` holds the recent advance.
+    is 0 unless there are more flats. The activity is the recent advance.
     """
     # (4) and (5) The imprints, and the cell that they enclose.
     radius, depth = 1 + state.growth, at_least(state.overlap_max, SHALLOWEST)
@@ -72,7 +78,7 @@ def shape_of(
 
     # (6) to (8) Sums over the flats. q is the square of a contact's plastic depth.
     q = at_least(depth - particle.material.law.yield_overlap, 0.0) ** 2
-    advance = state.activity + c.initial_advance
+    advance = activity_of(state) + c.initial_advance
 
     def terms(depth: Array, q: Array, face: Array, advance: Array) -> tuple[Array, ...]:
         return depth, q, q**2, depth * face, depth * advance, depth * advance**2
@@ -106,7 +112,7 @@ def shape_of(
     loaded = face * state.overlap_max**2 * safe_inverse(depth**2 + onset_depth**2)
     recovered, _ = recovery(depth - state.overlap - bulge_height, depth)
     density_now = SPHERE * safe_inverse(volume + particle.totals(jnp.multiply, loaded, recovered))
-    density = at_least(density_now, state.density_max)
+    density = at_least(density_now, greatest_density(state))
     least_volume = SPHERE * safe_inverse(density)
     spare_volume = at_least(least_volume * (1 / SPHERE) - CLOSED_VOLUME, 0.0)
     return Shape(

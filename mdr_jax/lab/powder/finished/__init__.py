@@ -1,1 +1,0 @@
-"""Finished tablets, which have left the die and been weighed, measured and broken."""
