@@ -1,6 +1,6 @@
 """Every model against the confined FEM: `python -m calibration.compare_cells`.
 
-Prints the tables of `docs/confined.md` and draws their figure.
+Prints the tables of `docs/validation.md` and draws their figure.
 """
 
 from pathlib import Path

@@ -1,7 +1,7 @@
 """How well a fit finds a flow curve: `python -m calibration.flow_curves`.
 
 Prints the constants of the error of a fitted flow stress, and then the tables of
-`docs/flow-curves.md`. The constants come from the training and the reference runs, and from every
+`docs/validation.md`. The constants come from the training and the reference runs, and from every
 second Voce run. The other runs test them.
 """
 

@@ -1,6 +1,6 @@
 """Two unlike spheres against FEM: `python -m calibration.pairs`.
 
-It prints the table of `docs/bulk.md`.
+It prints the table of `docs/validation.md`.
 """
 
 import re

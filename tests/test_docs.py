@@ -14,7 +14,7 @@ import mdr_jax as mdr
 from tests.helpers import DATA, FEM, ROOT, users_environment
 
 README = ROOT / "README.md"
-PAGES = [README, ROOT / "calibration" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [README, ROOT / "calibration" / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 by_name = {"ids": lambda page: str(page.relative_to(ROOT))}
 
 

@@ -1,4 +1,4 @@
-"""The programs in `docs/recipes.md`, checked by other routes."""
+"""The programs in `docs/guides/recipes.md`, checked by other routes."""
 
 import contextlib
 import re
@@ -17,7 +17,7 @@ from tests.helpers import FEM, ROOT
 @pytest.mark.manual
 def test_the_recipes(tmp_path):
     shutil.copytree(FEM, tmp_path / "calibration" / "data")
-    names, page = {}, (ROOT / "docs" / "recipes.md").read_text()
+    names, page = {}, (ROOT / "docs" / "guides" / "recipes.md").read_text()
     with (
         contextlib.chdir(tmp_path),
         jax.numpy_rank_promotion("allow"),

@@ -22,7 +22,7 @@ PARAMS = mdr.Params(1e9, 0.3, 2e7)
 RADIUS = 1e-3
 # The changelog gives the step for these.
 WITHDRAWN = {("mdr-jax powder fit", "--packing --no-packing")}
-NEW_DEFAULTS = set()
+NEW_DEFAULTS = {("mdr-jax powder simulate", "--packing")}
 TRUE_MATERIALS = {
     "paper": PARAMS,
     "refined": mdr.refined(PARAMS, mdr.PowerLawFlow(0.2)),
@@ -37,14 +37,12 @@ def test_every_released_call_and_option_still_works(commit):
     for name, released in json.loads((RELEASED / f"interface-{commit}.json").read_text()).items():
         now = today[name]
         assert released.get("members", {}).items() <= now.get("members", {}).items(), name
-        for option, (default, kind, choices) in released.get("options", {}).items():
-            if (name, option) not in WITHDRAWN:
-                default_now, kind_now, choices_now = now["options"][option]
-                assert default_now in (default, "None") or (name, option) in NEW_DEFAULTS, (
-                    name,
-                    option,
-                )
-                assert kind == kind_now and set(choices) <= set(choices_now), (name, option)
+        options = {x: y for flags, y in now.get("options", {}).items() for x in flags.split()}
+        for flags, (default, kind, choices) in released.get("options", {}).items():
+            for flag in flags.split() * ((name, flags) not in WITHDRAWN):
+                default_now, kind_now, choices_now = options[flag]
+                assert default_now in (default, "None") or (name, flag) in NEW_DEFAULTS, flag
+                assert kind == kind_now and set(choices) <= set(choices_now), (name, flag)
         assert_calls_still_work(name, released.get("arguments", []), now.get("arguments", []))
 
 

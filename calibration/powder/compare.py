@@ -1,6 +1,6 @@
 """The surrogate against LAMMPS: `python -m calibration.powder.compare`.
 
-Prints the tables of `docs/surrogate.md`. `--training` adds the runs that the constants were fitted
+Prints the tables of `docs/validation.md`. `--training` adds the runs that the constants were fitted
 to.
 """
 

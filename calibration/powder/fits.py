@@ -1,6 +1,6 @@
 """Whether a powder's fit finds the true material: `python -m calibration.powder.fits PART`.
 
-It prints the tables of `docs/powder.md`. The part `loading` fits synthetic loading curves, and
+It prints the tables of `docs/validation.md`. The part `loading` fits synthetic loading curves, and
 `lammps` fits whole cycles from LAMMPS. Each takes a few minutes.
 """
 

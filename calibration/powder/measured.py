@@ -1,6 +1,6 @@
 """The powder beside measurements: `python -m calibration.powder.measured`.
 
-It prints the figures of `docs/measured-powders.md`, and draws `docs/avicel.png`. That takes about
+It prints the figures of `docs/validation.md`, and draws `docs/avicel.png`. That takes about
 ten minutes.
 """
 

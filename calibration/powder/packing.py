@@ -1,7 +1,7 @@
 """`mdr.dem` against LAMMPS and against differences: `python -m calibration.powder.packing PART`.
 
-It prints the tables of `docs/dem.md`. The parts are `curves`, `slopes` and `steps`, and each takes
-a few minutes.
+It prints the tables of `docs/validation.md`. The parts are `curves`, `slopes` and `steps`, and each
+takes a few minutes.
 """
 
 import sys

@@ -3,7 +3,7 @@
 `compact` presses a periodic packing through a history of density. `load` gives each of its axes a
 stress or a strain, and `make_tablets` uses that to press, free and break tablets. `step` takes one
 time step. `init_contacts` and `contact_forces` are the layer below, which gives forces and torques
-to an integrator of your own. `docs/dem.md` is the manual.
+to an integrator of your own. `docs/guides/packings.md` is the manual.
 """
 
 from mdr_jax.dem.assembly import Assembly

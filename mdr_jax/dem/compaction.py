@@ -71,8 +71,8 @@ def compact(
     The punch never pulls: an adhesive powder stays behind at zero stress when it lifts.
 
     It works under `jit`, `vmap` and both modes of differentiation. A traced call reports trouble
-    only by its flags, and any other also warns. `docs/dem.md` has the equations and the accuracy,
-    and says where gradients can be trusted.
+    only by its flags, and any other also warns. `docs/guides/packings.md` says where gradients can
+    be trusted.
 
     Args:
         relative_density: the volume of the undeformed spheres over that of the box, with the shape

@@ -1,7 +1,7 @@
 """`load`: a packing whose axes each follow a given strain, or are steered toward a given stress.
 
-Equation (5) of `docs/dem.md` has the rule. Compression is positive, and the units are those of an
-`Assembly`. Every number here may be traced.
+Equation (5) of `docs/equations/dem.md` has the rule. Compression is positive, and the units are
+those of an `Assembly`. Every number here may be traced.
 """
 
 from collections.abc import Callable, Sequence

@@ -2,7 +2,8 @@
 
 The loading is so slow that a sphere's true mass does not matter. Each sphere therefore gets the
 least mass that its springs and dashpots allow, and neither a fine sphere nor a stiff contact slows
-the others. Equation (4) of `docs/dem.md` has the bound, which holds for any directions of contacts.
+the others. Equation (4) of `docs/equations/dem.md` has the bound, which holds for any directions of
+contacts.
 """
 
 from typing import NamedTuple

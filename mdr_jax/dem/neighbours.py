@@ -140,7 +140,7 @@ def screening(pairs: Array, apart: Vectors, radii: Array) -> Float[Array, " slot
     """The weight w of each contact, which is 0 if its spheres overlap only through a third one.
 
     That is so if the centre of their contact lies in the third one's cell of the power diagram.
-    Equation (2) of `docs/dem.md` smooths that test. `apart` holds the branch vectors.
+    Equation (2) of `docs/equations/dem.md` smooths that test. `apart` holds the branch vectors.
     """
     apart, radii = lax.stop_gradient((apart, radii))
     first, second = pairs

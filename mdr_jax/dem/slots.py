@@ -6,7 +6,7 @@ the force in each spring. That force acts on the first sphere of the pair.
 
 A pair's normal force comes from the same rules as that of `mdr.simulate_pair`, and from the model's
 `PackedSolver`. This file adds damping and friction. Any consistent units will do. The last axis of
-every array runs over the slots of the list, and `docs/dem.md` has the equations.
+every array runs over the slots of the list, and `docs/equations/dem.md` has the equations.
 """
 
 from typing import Any, NamedTuple

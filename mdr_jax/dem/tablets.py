@@ -77,7 +77,8 @@ def make_tablets(
         σ_y = −3σ_x,    σ_z = 0.
 
     The greatest tension is the strength, which is 2F/(πDt) in that test. It works under `jit`,
-    `vmap` and both modes of differentiation. `docs/dem.md` says what it predicts and what not.
+    `vmap` and both modes of differentiation. `docs/guides/packings.md` says what it predicts and
+    what not.
 
     Args:
         pressures: the greatest stresses on the punch, of shape `[pressures]`, in any order.

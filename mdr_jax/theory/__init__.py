@@ -7,7 +7,8 @@ compare with. It also gives the pressure and displacement within one of the mode
 the two criteria of Zunker & Kamrin (2024) for the validity of its adhesion.
 
 E* = E/(1 − ν²) is the plane-strain modulus, Y is the yield stress, and Δγ is the work of adhesion.
-Any consistent units may be used, and compression is positive. `docs/theory.md` has the equations.
+Any consistent units may be used, and compression is positive. `docs/equations/theory.md` has the
+equations.
 """
 
 from mdr_jax.theory.classical import hertz, jkr, jkr_pull_off

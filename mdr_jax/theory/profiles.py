@@ -3,7 +3,7 @@
 g_3D(r) is the gap between the undeformed surfaces, and g_1D(x) is its Abel transform, the profile
 of the equivalent plane indenter. δ is the displacement, a is the contact radius and F is the force.
 E* is the plane-strain modulus, and Δγ is the work of adhesion. The equations are (1) and (6) of
-`docs/theory.md`.
+`docs/equations/theory.md`.
 
 The contact is assumed to be a single disc. That holds even for a profile that is concave in the
 middle and convex outside, if it peels after having been pressed flat. Without adhesion such a

@@ -8,7 +8,7 @@ First, the flattened face of a deeply pressed particle becomes concave when it i
 raised rim at the radius r_peak. The model's convex indenter has no rim, so the contact must
 separate before it has peeled back that far. Second, the JKR theory of adhesion treats the edge of
 the contact as an elastic crack, so the zone that yields there, of size r_Ip, must be small. These
-are equations (7) to (10) of `docs/theory.md`.
+are equations (7) to (10) of `docs/equations/theory.md`.
 """
 
 import functools
@@ -151,7 +151,7 @@ def peak_height(depth: Any, radius: Any, params: Params) -> Array:
     """Compute the height of the raised rim on the face of a particle that was pressed and unloaded.
 
     This is the fit of Zunker & Kamrin (2024) to their finite-element results, in the form that
-    `docs/theory.md` explains:
+    `docs/equations/theory.md` explains:
 
         Ξ = 0.1025·R·(Y/E)^1.175·(1 − (s/0.18 − 1)²),
         s = (δ_o,max − δ_Y)/R − 0.15.

@@ -85,10 +85,13 @@ def test_a_baseline_needs_an_approach(fit):
 
 
 def test_specimens_must_be_chosen(run, fit, tmp_path):
-    code, printed = run("fit", RECORDS / "stack_blank.csv", *KNOWN, "--out", tmp_path)
+    command = "fit", RECORDS / "stack_blank.csv", *KNOWN, "--out", tmp_path
+    code, printed = run(*command)
+    assert code == 2 and "--restarts specimens" in printed and "--restarts cycles" in printed
+    code, printed = run(*command, "--restarts", "specimens")
     assert code == 2
     assert all(x in printed for x in ("3 specimens", "--specimen K", "--specimen all", "--each"))
-    _, values, saved = fit("stack_blank.csv", "--specimen", "all")
+    _, values, saved = fit("stack_blank.csv", "--specimen", "all", "--restarts", "specimens")
     assert len(saved["curves"]) == 3
     assert_allclose(values, CONTROL, rtol=5e-4)
 

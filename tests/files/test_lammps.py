@@ -128,7 +128,7 @@ def test_the_zeros_to_choose_are_named(params, undetermined, named):
 
 
 def test_the_docs_show_the_commands_that_are_printed():
-    assert mdr.to_lammps(PARAMS).commands in (ROOT / "docs" / "lammps.md").read_text()
+    assert mdr.to_lammps(PARAMS).commands in (ROOT / "docs" / "guides" / "lammps.md").read_text()
 
 
 def test_lammps_reproduces_a_fitted_curve():

@@ -15,7 +15,7 @@ from tests.helpers import jit_quickly
 UNSEEN = load_cell_runs("test")
 DIES = [run for run in UNSEEN if run.is_box_die]
 ROWS = 600
-# docs/confined.md names these runs, which miss the usual bound.
+# These runs miss the usual bound, and set the worst figures of docs/validation.md.
 WORSE_ON_LOADING, WORSE_ON_UNLOADING = ("box_sequential", "bcc_sequential", "bcc_uneven"), "bcc_tri"
 FCC_RUN = next(run for run in UNSEEN if run.name.startswith("fcc_uneven"))
 TURN = Rotation.from_rotvec([0.3, -0.5, 0.9]).as_matrix()

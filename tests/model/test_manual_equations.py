@@ -1,8 +1,9 @@
-"""The refined model as the manual writes it, in NumPy and with the manual's own constants.
+"""The refined model as the manual writes it, in NumPy.
 
 The names are the manual's symbols.
 """
 
+import inspect
 import re
 
 import numpy as np
@@ -10,8 +11,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
+from mdr_jax.core.models.refined import constants as two_flats
+from mdr_jax.core.models.refined.confined import constants as confined
 from tests import catalogue
-from tests.helpers import ROOT
 
 NU, EXPONENT = 0.35, 0.15
 PARAMS = mdr.refined(mdr.Params(1 - NU**2, NU, 0.012), mdr.PowerLawFlow(EXPONENT))  # so E* = 1
@@ -19,9 +21,10 @@ E, Y = PARAMS.youngs_modulus, PARAMS.yield_stress
 M0 = (3 * np.pi * Y / 4) ** 2
 
 
-def constants(page):
-    text = (ROOT / "docs" / page).read_text()
-    return {int(i): float(x) for i, x in re.findall(r"^\| \$[ck]_\{(\d+)\}\$ \| (\S+)", text, re.M)}
+def constants(module):
+    """By the numbers that the comments of that file give them."""
+    numbered = re.findall(r"(\w+): float  # [ck](\d+)", inspect.getsource(module))
+    return {int(number): getattr(module.FITTED, name) for name, number in numbered}
 
 
 def flow(strain):
@@ -44,7 +47,7 @@ def unloaded(force, submersion, spring_back, retreat):
 
 def between_two_flats(m, yield_radius=1.0):
     """F, the area, S and x."""
-    c = constants("refined.md")
+    c = constants(two_flats)
     F0, a0 = 8 * ellipse_force(M0 / 4), np.sqrt(M0 * (1 - M0 / 4))
     b, d = np.sqrt(m) - np.sqrt(M0 * yield_radius), m - M0 * yield_radius
     sigma, n = flow(c[1] * b + c[2] * d**2)
@@ -68,7 +71,7 @@ def smin(x, y):
 
 def in_a_box(d, R, z):
     """The force, its hydrostatic part and the area, after one step to d and a retreat by z."""
-    k, kappa, V0 = constants("confined.md"), E / (3 * (1 - 2 * NU)), 4 * np.pi / 3
+    k, kappa, V0 = constants(confined), E / (3 * (1 - 2 * NU)), 4 * np.pi / 3
     norm = np.linalg.norm(d)
     beta = k[1] * (R - 1) * (1 - d**2 / norm**2)
     h = d + R - 1 + beta

@@ -10,10 +10,9 @@ import mdr_jax as mdr
 from calibration.cell_runs import CELL_DATA, load_cell_run
 from calibration.powder.plan import campaign
 from calibration.powder.runs import DATA, load_run, load_runs, stress_error
-from mdr_jax.lab.powder.surrogate.constants import FITTED
 from mdr_jax.lab.powder.surrogate.neighbours import mean_cell
 from tests import catalogue
-from tests.helpers import ROOT, jit_quickly
+from tests.helpers import jit_quickly
 
 MATERIAL = mdr.Params(1000.0, 0.3, 15.0, confinement_ratio=0.35)
 CYCLE = np.r_[np.linspace(0.58, 0.97, 60), np.linspace(0.97, 0.85, 31)[1:]]
@@ -38,13 +37,6 @@ def test_nine_unseen_lammps_runs_in_ten_are_matched_over_loading_and_unloading(r
         errors.append(run.errors(model).max())
     assert np.mean(np.less(errors, 0.05)) >= 0.9
     assert np.median(errors) < 0.03
-
-
-def test_the_manual_gives_every_constant():
-    page = (ROOT / "docs" / "surrogate.md").read_text()
-    rows = {line.split("`")[1]: line for line in page.splitlines() if line.startswith("| `")}
-    for name, terms in FITTED.items():
-        assert all(f"{abs(constant):g}" in rows[name] for constant in terms.values()), name
 
 
 def test_the_stored_curves_are_those_of_the_plan():

@@ -98,9 +98,9 @@ def test_a_fit_a_loaded_fit_and_the_command_press_one_packing(run, tmp_path):
 
 def test_a_fit_goes_on_from_its_values_on_another_packing(found):
     other = mdr.powder.correct_with_packing(found, seed=1, max_runs=2)
-    assert other.powder.sample.seed == 1 and other.packing_runs[0].values == pytest.approx(
-        found.free_values
-    )
+    first = other.packing_runs[0].values
+    assert other.powder.sample.seed == 1 and "yield_stress" in first
+    assert first == pytest.approx({name: found.values[name] for name in first})
     assert_allclose(other.params.yield_stress, found.params.yield_stress, rtol=0.1)
 
 

@@ -1,7 +1,8 @@
 """The mechanics that every model is built from.
 
 A particle is a sphere of initial radius R_o, pressed by rigid planes that are called flats.
-`docs/glossary.md` defines the symbols, and `docs/model.md` and `docs/bulk.md` give the equations.
+`docs/glossary.md` defines the symbols, and `docs/equations/model.md` and `docs/equations/bulk.md`
+give the equations.
 
 - One contact: `material`, `indenter`, `adhesion` and `response`.
 - A particle: `state`, `cell`, `observation`, `solver` and `separate_contacts`.

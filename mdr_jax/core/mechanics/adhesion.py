@@ -2,8 +2,8 @@
 
 The springs that have touched the indenter stick to it, until the outermost one has stretched by
 Δl(a) = √(2πa·Δγ/E*). Here a is the contact radius, and Δγ is the work of adhesion. These are
-equations (11) to (13) of `docs/model.md`, which follow Zunker and Kamrin (2024a). `indenter.py`
-defines the ellipse's height A, width B, profile g_1D and submersion x.
+equations (11) to (13) of `docs/equations/model.md`, which follow Zunker and Kamrin (2024a).
+`indenter.py` defines the ellipse's height A, width B, profile g_1D and submersion x.
 
 With a = (B/2)·sin θ, the functions work with three dimensionless numbers:
 

@@ -1,7 +1,7 @@
 """One load step of a particle that has the bulk response.
 
-`docs/bulk.md` has the equations, and `confinement.py` defines the symbols. The particle is in one
-of two regimes, according to the free fraction ψ of its surface:
+`docs/equations/bulk.md` has the equations, and `confinement.py` defines the symbols. The particle
+is in one of two regimes, according to the free fraction ψ of its surface:
 
 - While ψ > ψ_b it is free. Its apparent radius R grows, and each bulk overlap δ_B is constant.
 - While ψ < ψ_b it is confined. R is constant, and δ_B follows the mean travel of the contacts.

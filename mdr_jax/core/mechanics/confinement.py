@@ -1,7 +1,7 @@
 """How much of a particle's surface is still free, and the bulk pressure once too little is.
 
-These are equations (2) to (7) of `docs/bulk.md`. They are those of `pair_style granular mdr` in
-LAMMPS, which follows Zunker and Kamrin (2024b). The symbols are:
+These are equations (2) to (7) of `docs/equations/bulk.md`. They are those of `pair_style granular
+mdr` in LAMMPS, which follows Zunker and Kamrin (2024b). The symbols are:
 
 - ψ, the fraction of the surface that is free of contacts. The bulk response sets in below ψ_b.
 - δ = δ_M + δ_B, a contact's overlap. The contact law sees δ_M, and δ_B is the bulk overlap.

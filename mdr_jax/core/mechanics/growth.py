@@ -1,9 +1,9 @@
 """The growth of the apparent radius R, for flats that move in different ways.
 
 In each load step, the increment of R is the root of the volume balance, equation (14) of
-`docs/model.md`, whose terms `volume.py` has. Each contact displaces volume from the moment when it
-begins to flow. Growth also presses the particle against flats that stand still, and the forces of
-those compress it too.
+`docs/equations/model.md`, whose terms `volume.py` has. Each contact displaces volume from the
+moment when it begins to flow. Growth also presses the particle against flats that stand still, and
+the forces of those compress it too.
 
 The secant method finds the root, starting from the increment that a rigid-plastic particle would
 have. That guess is multiplied by the last load step's ratio of the true to the estimated increment,

@@ -3,7 +3,7 @@
 That method replaces the contact by a rigid plane ("1D") indenter, which is pressed into a row of
 independent springs by the elastic displacement δᵉ_1D. Here the indenter is an ellipse of height A
 and width B, and g_1D(a) is the height of its profile at the distance a from its axis. See equations
-(2) to (4) of `docs/model.md`.
+(2) to (4) of `docs/equations/model.md`.
 
 The indenter's state is one number, the submersion x = δᵉ_1D/A, which is 1/2 when the ellipse is in
 up to its widest point. Above that point its sides are straight, as a flat punch's are. Only the

@@ -1,8 +1,8 @@
 """Spheres of the paper's model in a packing, each of which grows and is confined by its contacts.
 
 The time steps are so short that the radius R and the bulk response can be updated explicitly, from
-sums that are one step old (Zunker et al., 2025). `docs/dem.md` has the scheme, and `confinement.py`
-the symbols. Lengths are in units of each sphere's initial radius R_o.
+sums that are one step old (Zunker et al., 2025). `docs/equations/dem.md` has the scheme, and
+`confinement.py` the symbols. Lengths are in units of each sphere's initial radius R_o.
 """
 
 from dataclasses import dataclass

@@ -1,9 +1,9 @@
 """Two spheres as one contact: how each of them sees it, and which of them flows.
 
-These are equations (9) to (14) of `docs/bulk.md`. A side is the contact as one sphere sees it: that
-sphere on a rigid flat, in the plane where the two intersect. Its modulus is raised or lowered so
-that the side has the pair's own elastic force. Each side thus gives the whole force for the case
-that its sphere flows, and the weaker side prevails.
+These are equations (9) to (14) of `docs/equations/bulk.md`. A side is the contact as one sphere
+sees it: that sphere on a rigid flat, in the plane where the two intersect. Its modulus is raised or
+lowered so that the side has the pair's own elastic force. Each side thus gives the whole force for
+the case that its sphere flows, and the weaker side prevails.
 
 The first axis of every array of the sides has length two. A pair and a packing both use this file.
 """
@@ -23,7 +23,7 @@ from mdr_jax.core.numerics.pytree import Pytree
 from mdr_jax.core.numerics.roots import bracketed_root
 
 MAX_OVERLAP = 0.95  # the limit on each sphere's overlap, as a fraction of its own radius
-SHARPNESS = 16.0  # how strongly the weaker side prevails; `docs/bulk.md` says how it was chosen
+SHARPNESS = 16.0  # how strongly the weaker side prevails; see equation (11)
 FINITE_SIZE = 0.86  # the slope of the paper's correction for finite size in a/R, at ν = 0.3
 SURE = 15.0  # tanh of this is 1 within rounding
 SATURATION = 2.0  # beyond an overlap of about its inverse, a sphere's strain is no longer Hertz's

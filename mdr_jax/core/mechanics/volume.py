@@ -1,9 +1,9 @@
 """The terms of the volume balance that makes the apparent radius R grow.
 
 The sphere gains the volume of the caps that the flats cut off at the flowing contacts, less the
-volume that their forces take up elastically. These are equations (14) and (15) of `docs/model.md`.
-The explicit ΔR of Zunker and Kamrin (2024a) is the differential of this balance. Solving the
-balance itself makes the results nearly independent of the size of a load step.
+volume that their forces take up elastically. These are equations (14) and (15) of
+`docs/equations/model.md`. The explicit ΔR of Zunker and Kamrin (2024a) is the differential of this
+balance. Solving the balance itself makes the results nearly independent of the size of a load step.
 
 The virial of a contact is F·b, its force times the distance b from the particle's centre to the
 flat. The sum of the virials is 3V times the mean pressure in a particle of volume V. Lengths are in

@@ -1,8 +1,8 @@
 """The paper's model: the pressure, area and spring-back of a yielded contact.
 
-These are equations (5) to (10) of `docs/model.md`, from Zunker and Kamrin (2024a). δ_max is the
-greatest overlap, δ_Y is the overlap at yield, and R_Y is the apparent radius at yield. p_Y is the
-mean pressure, and a is the contact radius. `mechanics/indenter.py` defines the indenter.
+These are equations (5) to (10) of `docs/equations/model.md`, from Zunker and Kamrin (2024a). δ_max
+is the greatest overlap, δ_Y is the overlap at yield, and R_Y is the apparent radius at yield. p_Y
+is the mean pressure, and a is the contact radius. `mechanics/indenter.py` defines the indenter.
 
 Lengths are in units of the apparent radius R, and stresses in units of the plane-strain modulus E*.
 """

@@ -2,7 +2,7 @@
 
 These functions have no memory. The caller gives the apparent overlap δ, its greatest value so far
 δ_max, and the apparent radius R, which is the radius after plastic flow has made the particle grow.
-`mdr.simulate` works these out from a load history. `docs/model.md` has the equations.
+`mdr.simulate` works these out from a load history. `docs/equations/model.md` has the equations.
 """
 
 import functools

@@ -130,7 +130,7 @@ def simulate_pair(approach: Number, radii: Number, params: Materials) -> PairHis
     that both have one pressure. Two like spheres of one size are each a sphere on a rigid flat.
 
     With an infinite radius, this is a particle on a real platen, or a spherical indenter on a
-    sample. `docs/bulk.md` has the equations and their accuracy against FEM.
+    sample. `docs/equations/bulk.md` has the equations.
 
     Args:
         approach: how far the centres have moved together since first touch, a length, of shape

@@ -3,7 +3,7 @@
 A load history has a row for each load step and a column for each kind of flat. Its entries are the
 displacements δ_o of the flats toward the centre. The multiplicity of a column is the number of
 identical flats that it stands for. This module checks the input, and passes it to the `Solver` that
-the material's model chooses. `docs/model.md` has the equations.
+the material's model chooses. `docs/equations/model.md` has the equations.
 """
 
 import functools

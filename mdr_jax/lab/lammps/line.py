@@ -1,7 +1,8 @@
 """A material as the `pair_coeff` line of LAMMPS's `pair_style granular`, for a user's own script.
 
 Δγ is the work of adhesion. ψ_b is the free fraction of a particle's surface below which its bulk
-response sets in. `docs/lammps.md` explains each number of the line, and where LAMMPS differs.
+response sets in. `docs/guides/lammps.md` explains each number of the line, and where LAMMPS
+differs.
 """
 
 from collections.abc import Iterable

@@ -1,7 +1,8 @@
 """Pictures of a particle, its plane indenter, the range of its adhesion, and a packing.
 
 The plane indenter and its row of springs are the one-dimensional equivalent of a contact in the
-method of dimensionality reduction. `docs/theory.md` describes them, and the criteria for adhesion.
+method of dimensionality reduction. `docs/equations/theory.md` describes them, and the criteria for
+adhesion.
 """
 
 from typing import Any

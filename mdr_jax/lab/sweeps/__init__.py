@@ -3,8 +3,8 @@
 A point is one combination of the values that are varied. Points are computed and stored in blocks
 of equal size. An output is either a summary, which is one number for each point, or a history,
 which has a value for each load step. A sensitivity is the derivative of an output with respect to a
-parameter. A store is a folder that holds the results in the Zarr format. `docs/sweeps.md` describes
-all of these for users.
+parameter. A store is a folder that holds the results in the Zarr format. `docs/guides/sweeps.md`
+describes all of these for users.
 
 - `sweep` is the public function, and `space` makes its points.
 - `simulation`, `particle`, `powder` and `packing` compute one point, and `execution` runs a block.

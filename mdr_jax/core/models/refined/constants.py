@@ -1,4 +1,4 @@
-"""The constants of the refined law, numbered as in `docs/refined.md`.
+"""The constants of the refined law, numbered as in `docs/equations/refined.md`.
 
 `python -m calibration.closure` fits them to the FEM runs, and writes their values here.
 """

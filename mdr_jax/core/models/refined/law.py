@@ -1,7 +1,8 @@
 """The refined law of one contact, with a smooth transition from Hertz and with strain hardening.
 
 It is a regression on finite-element (FEM) runs of a sphere between two flats. The numbers in
-brackets are those of the equations in `docs/refined.md`, and `c` holds the fitted constants.
+brackets are those of the equations in `docs/equations/refined.md`, and `c` holds the fitted
+constants.
 
 δ is the overlap, m is its greatest value so far, a is the contact radius, F is the force and Y is
 the yield stress. An imprint is the flattened patch that a flat has made at its greatest overlap.

@@ -2,7 +2,7 @@
 
 It follows four representative particles. Each is surrounded by 24 rigid flats, which stand for its
 possible neighbours. The symbols and equation numbers in this folder are those of
-`docs/surrogate.md`, and lengths are in units of the mean initial radius R_o.
+`docs/equations/surrogate.md`, and lengths are in units of the mean initial radius R_o.
 
 - `constants` holds the fitted constants, and `packing` computes the packing parameters from them.
 - `neighbours` places the flats and moves them as the powder is pressed.

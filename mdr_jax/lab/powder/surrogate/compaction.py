@@ -4,7 +4,7 @@ The relative density ρ is the volume of the unloaded solid divided by the volum
 history has one density in each row, and its first row is the fill density, before pressing. E* is
 the plane-strain modulus, Δγ is the work of adhesion, and ψ_b, the material's `confinement_ratio`,
 is the free fraction of a particle's surface below which its bulk response sets in. Equation numbers
-are those of `docs/surrogate.md`.
+are those of `docs/equations/surrogate.md`.
 
 The flats around a particle do not move linearly with the density, so a long step is subdivided at
 fixed densities, the `WAYPOINTS`. These are deliberately not round numbers. A row that repeated a
@@ -84,7 +84,7 @@ def compact(
 
         axial stress = p + 2q/3,    radial stress = p − q/3.
 
-    `docs/surrogate.md` gives all the equations, the range and the accuracy.
+    `docs/equations/surrogate.md` gives all the equations, the range and the accuracy.
 
     Args:
         relative_density: the volume of the unloaded solid divided by the volume of the powder, with

@@ -2,8 +2,7 @@
 
 Each packing parameter is a linear regression. `FITTED[parameter][variable]` is the coefficient of
 one regression variable in one packing parameter, and the variable "one" gives the intercept.
-`packing.py` defines both the parameters and the variables, and `docs/surrogate.md` lists the same
-values in a table.
+`packing.py` defines both the parameters and the variables.
 """
 
 Constants = dict[str, dict[str, float]]

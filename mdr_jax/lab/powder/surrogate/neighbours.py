@@ -5,8 +5,8 @@ initial gap g. Its weight w is the number of those neighbours. The flats at each
 shells. The first shell touches the particle when the powder jams, and the others lie further out.
 
 The particles range from loosely to tightly surrounded, as their rank z says, so that they reach the
-bulk response one after another. This file implements equations (2) to (7) of `docs/surrogate.md`.
-Lengths are in units of the mean radius.
+bulk response one after another. This file implements equations (2) to (7) of
+`docs/equations/surrogate.md`. Lengths are in units of the mean radius.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """The packing parameters, which say how a powder's particles are arranged and how they close in.
 
 Each is a linear regression on the powder's friction, fill density, spread of radii and material.
-The symbols and equation numbers are those of `docs/surrogate.md`.
+The symbols and equation numbers are those of `docs/equations/surrogate.md`.
 
 The regressions were fitted to a set of LAMMPS simulations, here called the campaign. `RANGES` gives
 the range of each quantity in the campaign. Its measure of adhesion, Δγ·E/(Y²·R), is the work of

@@ -1,9 +1,9 @@
 """The stress in a powder, from the forces on the flats around its four particles.
 
-This file implements equations (8) to (12) of `docs/surrogate.md`. F is the normal force on a flat,
-b is its distance from the particle's centre, and n is its unit normal. ρ is the relative density,
-and V_o is the volume of a particle. Stresses are in units of the plane-strain modulus E*, lengths
-in units of the mean radius R, and forces in units of E*·R².
+This file implements equations (8) to (12) of `docs/equations/surrogate.md`. F is the normal force
+on a flat, b is its distance from the particle's centre, and n is its unit normal. ρ is the relative
+density, and V_o is the volume of a particle. Stresses are in units of the plane-strain modulus E*,
+lengths in units of the mean radius R, and forces in units of E*·R².
 """
 
 from typing import NamedTuple

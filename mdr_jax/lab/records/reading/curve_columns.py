@@ -362,10 +362,9 @@ def choose(columns: list[Column], picks: Picks) -> Columns:
 
 
 def _by_label(columns: list[Column], role: str) -> Column | None:
-    """A simulation's "bulk force" is only a part of its force, and "Fx" may be rounding errors."""
+    """Among the components of a vector, one such as "Fx" may be only rounding errors."""
     if not (named := [column for column in columns if role_of(column.label) == role]):
         return None
-    named = [x for x in named if not mentions(x.label, "bulk force")] or named
     matches = (with_unit := [x for x in named if parse_label(x.label).unit]) or named
     units = {parse_label(x.label).unit for x in matches}
     if len(units) == 1 and all(mentions(x.label, COMPONENT) for x in matches):

@@ -63,7 +63,10 @@ ROLE_WORDS = {
     "area": r"area",
 }
 # Columns that have the right dimension or word, and are something else.
-LOOKALIKES = r"radius|diameter|plastic|width|thickness|fitted|residual|band|\brate\b|speed|velocity"
+LOOKALIKES = (
+    r"radius|diameter|plastic|width|thickness|fitted|residual|band|bulk force|\brate\b|speed"
+    r"|velocity"
+)
 TIME = (
     r"time|zeit|temps|tiempo|tempo\b|czas|čas|tijd|время|時間|时间|시간|elapsed|duration|clock"
     r"|\b(?:t|tid|secs?|seconds?|minutes?)\b"

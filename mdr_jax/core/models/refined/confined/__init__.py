@@ -1,8 +1,8 @@
 """The refined model for a confined particle, whose contacts interact while its pores close.
 
 It is a regression on finite-element (FEM) runs. The numbers in brackets are those of the equations
-in `docs/confined.md`, and `c` always holds the fitted constants. Lengths are in units of the
-initial radius R_o, and stresses in units of the plane-strain modulus E*.
+in `docs/equations/refined.md`, and `c` always holds the fitted constants. Lengths are in units of
+the initial radius R_o, and stresses in units of the plane-strain modulus E*.
 
 In each load step, `solver.py` calls three modules in turn:
 

@@ -1,4 +1,4 @@
-"""The constants of the confined particle, numbered as in `docs/confined.md`.
+"""The constants of the confined particle, numbered as in `docs/equations/refined.md`.
 
 `python -m calibration.confined` fits them to the FEM runs, and writes their values here.
 """

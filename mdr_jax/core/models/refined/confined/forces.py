@@ -78,7 +78,7 @@ def loaded_state(
     hydrostatic = jax.tree.map(stored, _hydrostatic(shape, material, nu, c))
     residual = stored(_residual_stress(hydrostatic.stress, shape, nu, c))
 
-    # (24) A contact passes from what it would be between two flats to what it is when confined.
+    # (38) A contact passes from what it would be between two flats to what it is when confined.
     lone_imprint = law.imprint_or_hertz(shape.depth * safe_inverse(radius), safe_inverse(radius))
     lone_area = jnp.pi * lone_imprint.squared_radius * radius**2
     lone_force = stiffening * lone_area * lone_imprint.pressure
@@ -104,7 +104,7 @@ def loaded_state(
 def hydrostatic_force(
     retreat: Array, shape: Shape, hydrostatic: Hydrostatic, particle: Particle
 ) -> tuple[Array, Array]:
-    """(25) The force of the hydrostatic stress on each flat, after a `retreat` from its imprint.
+    """(39) The force of the hydrostatic stress on each flat, after a `retreat` from its imprint.
 
     The second result is the retreat at which that flat alone would relieve all of the stress.
     """
@@ -125,7 +125,7 @@ def _hydrostatic(shape: Shape, material: Material, nu: Array, c: ConfinedConstan
     stress, lateral = shape.flow_stress, shape.lateral_fraction
     solid_compliance = 3 * at_least(material.compressibility, LEAST_COMPRESSIBILITY)  # 1/κ
 
-    # (15) and (16) The stress G/f compresses the solid, so the porosity f solves a quadratic.
+    # (29) and (30) The stress G/f compresses the solid, so the porosity f solves a quadratic.
     relief = 1 + c.closing_pores_relief * lateral * shape.plastic_depth
     g = c.closing_pores * stress * lateral * safe_inverse(relief)
     void_ratio = safe_inverse(shape.density) - 1
@@ -137,12 +137,12 @@ def _hydrostatic(shape: Shape, material: Material, nu: Array, c: ConfinedConstan
         unpressed > 0, g * safe_inverse(porosity), (root - unpressed) / (2 * solid_compliance)
     )
 
-    # (17) A smaller stress acts while the pores are still open.
+    # (31) A smaller stress acts while the pores are still open.
     openness = 1 + (porosity + stress) * (1 / c.open_pores_porosity)
     enclosure = lateral * shape.coverage * shape.mean_face_area
     early = stress * enclosure * safe_inverse(openness * (1 + lateral))
 
-    # (18) The pores make the particle more compressible than its solid.
+    # (32) The pores make the particle more compressible than its solid.
     pore_compliance = c.pore_compliance * jnp.exp(
         c.pore_compliance_poisson * (0.3 - nu) * shape.uniformity
     )
@@ -151,7 +151,7 @@ def _hydrostatic(shape: Shape, material: Material, nu: Array, c: ConfinedConstan
 
 
 def _residual_stress(hydrostatic: Array, shape: Shape, nu: Array, c: ConfinedConstants) -> Array:
-    """(19) The part of the hydrostatic stress that stays on a die's wall when the punch lifts.
+    """(33) The part of the hydrostatic stress that stays on a die's wall when the punch lifts.
 
     It cannot exceed a limit that is proportional to the flow stress.
     """
@@ -161,7 +161,7 @@ def _residual_stress(hydrostatic: Array, shape: Shape, nu: Array, c: ConfinedCon
 
 
 def _own_force(shape: Shape, stiffening: Array | float, c: ConfinedConstants) -> Array:
-    """(20) and (21) The force that a flat needs beyond that of the hydrostatic stress.
+    """(34) and (35) The force that a flat needs beyond that of the hydrostatic stress.
 
     A flat that advances needs more than one that only resists.
     """
@@ -180,7 +180,7 @@ def _own_force(shape: Shape, stiffening: Array | float, c: ConfinedConstants) ->
 
 
 def _compliance(shape: Shape, nu: Array, c: ConfinedConstants) -> Array:
-    """(22) Spring-back over force. It is that of a flat punch at first, and then of a column."""
+    """(36) Spring-back over force. It is that of a flat punch at first, and then of a column."""
     face, cap, densification = shape.face_area, shape.cap_area, shape.densification
     free_fraction = face * safe_inverse(face + cap)
     punch = c.punch_compliance * free_fraction**4 * safe_inverse(safe_sqrt(cap))
@@ -191,7 +191,7 @@ def _compliance(shape: Shape, nu: Array, c: ConfinedConstants) -> Array:
 
 
 def _area(shape: Shape, c: ConfinedConstants) -> Array:
-    """(23) The contact area. It grows from Hertz's value, half of `cap_area`, to fill the face."""
+    """(37) The contact area. It grows from Hertz's value, half of `cap_area`, to fill the face."""
     size = safe_sqrt(shape.cap_area)
     plastic = size * safe_inverse(size + c.area_elasticity * shape.flow_stress)
     fraction = between(0.5, c.area + c.area_densification * shape.densification**2, plastic)

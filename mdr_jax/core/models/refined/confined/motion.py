@@ -52,7 +52,7 @@ def squared_norm(per_contact: Array, particle: Columns) -> Array:
 
 
 def bulge(state: State, particle: Particle, c: ConfinedConstants) -> Array:
-    """(2) How far the surface bulges beyond R toward each flat. It is most for the shallowest."""
+    """(16) How far the surface bulges beyond R toward each flat. It is most for the shallowest."""
     squared_depth = squared_norm(state.displacement_max, particle) + TINY
     by_others = 1 - state.displacement_max**2 * safe_inverse(squared_depth)
     return c.bulge * state.growth * at_least(by_others, 0.0)
@@ -65,7 +65,7 @@ def mover(particle: Particle, c: ConfinedConstants) -> Callable[[State, Array], 
     decay_rate = decay_rate_of(particle.material, c)
 
     def uniaxial_depth(deepest: Array) -> Array:
-        """(1) The depth at which two flats would have displaced as much volume."""
+        """(15) The depth at which two flats would have displaced as much volume."""
         return onset + safe_sqrt(squared_norm(at_least(deepest - onset, 0.0), particle))
 
     def grown(state: State, displacement: Array) -> State:
@@ -107,7 +107,7 @@ def decay_rate_of(material: Material, c: ConfinedConstants) -> Array:
 def relaxed(
     activity: Array, advance: Array, decay_rate: Array, columns: Columns, c: ConfinedConstants
 ) -> Array:
-    """(3) The activity after the flats have advanced so far, in fixed proportions."""
+    """(17) The activity after the flats have advanced so far, in fixed proportions."""
     travel = safe_sqrt(squared_norm(advance, columns) + TINY**2)
     limit = advance * safe_inverse(travel) - c.initial_advance
     rising, falling = exp_minus(travel * (1 / c.advance_rise)), exp_minus(travel * decay_rate)
@@ -125,7 +125,7 @@ class StageOfStep(NamedTuple):
 def _recent_advance(
     state: State, displacement: Array, decay_rate: Array, particle: Particle, c: ConfinedConstants
 ) -> Array:
-    """(3) A running mean of each flat's part in the advance of all flats, less its initial value.
+    """(17) A running mean of each flat's part in the advance of all flats, less its initial value.
 
     This is The activity. It relaxes exponentially with the travel of the flats, at one rate
     while it rises and another while it falls. That is exact as long as the same flats advance. The

@@ -49,7 +49,7 @@ class Confined(NamedTuple):
     """What a sphere remembers."""
 
     growth: Array
-    uniaxial_depth: Array  # (1)
+    uniaxial_depth: Array  # (15)
     density_max: Array
     log_volume_factor: Array  # ln C in the volume of its cell, as `SurveyedCell` has it
 

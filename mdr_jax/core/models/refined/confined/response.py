@@ -116,7 +116,7 @@ def _in_fitted_range(state: State, shape: Shape, particle: Particle) -> Array:
     """Whether the state lies in the range of the FEM runs to which the model was fitted.
 
     There are two sets of finite-element (FEM) runs. The range of the confined runs, which
-    `docs/confined.md` tabulates, applies once flats press from the side. The empirical threshold
+    `docs/validation.md` tabulates, applies once flats press from the side. The empirical threshold
     for that is 1e-4 in `lateral_fraction` times `coverage`. Below it, the range of the runs between
     two flats applies.
     """

@@ -42,24 +42,24 @@ class Shape(NamedTuple):
     """
 
     depth: Array  # h, the depth δ_max of its imprint
-    distance: Array  # b, from the particle's centre to the imprint (4)
-    cap_area: Array  # S, the area that the imprint cuts from the sphere (4)
-    face_area: Array  # A, its face of the cell that the imprints enclose (5)
-    loaded_area: Array  # B, the part of that face which carries the hydrostatic stress (11)
-    relative_advance: Array  # r, its recent advance over the mean of all (8)
-    relative_depth: Array  # s, its plastic depth over a mean that the deepest dominate (7)
-    depth_of_others: Array  # o, how deep the other contacts have flowed (7)
-    interaction: Array  # χ, which is 0 between two flats and tends to 1 when confined (9)
-    plastic_depth: Array  # H, the root of the sum of the squared plastic depths (6)
-    lateral_fraction: Array  # λ, which is 0 between two flats and 2/3 in a cube (6)
-    coverage: Array  # C, the fraction of the sphere's surface that the caps take (6)
-    mean_face_area: Array  # Ā, the mean of the faces' areas, weighted by depth (8)
-    uniformity: Array  # u, which is 1 while all flats advance alike, and less as they differ (8)
-    flow_stress: Array  # σ, the flow stress of the whole particle (10)
-    hardening_exponent: Array  # n, the flow curve's local exponent (10)
-    density: Array  # ρ, the greatest relative density so far (13)
-    excess_volume: Array  # ΔV, the cell's volume at that density less that inside the imprints (14)
-    densification: Array  # D, which goes from 0 with wide pores to 1 without any (14)
+    distance: Array  # b, from the particle's centre to the imprint (18)
+    cap_area: Array  # S, the area that the imprint cuts from the sphere (18)
+    face_area: Array  # A, its face of the cell that the imprints enclose (19)
+    loaded_area: Array  # B, the part of that face which carries the hydrostatic stress (25)
+    relative_advance: Array  # r, its recent advance over the mean of all (22)
+    relative_depth: Array  # s, its plastic depth over a mean that the deepest dominate (21)
+    depth_of_others: Array  # o, how deep the other contacts have flowed (21)
+    interaction: Array  # χ, which is 0 between two flats and tends to 1 when confined (23)
+    plastic_depth: Array  # H, the root of the sum of the squared plastic depths (20)
+    lateral_fraction: Array  # λ, which is 0 between two flats and 2/3 in a cube (20)
+    coverage: Array  # C, the fraction of the sphere's surface that the caps take (20)
+    mean_face_area: Array  # Ā, the mean of the faces' areas, weighted by depth (22)
+    uniformity: Array  # u, which is 1 while all flats advance alike, and less as they differ (22)
+    flow_stress: Array  # σ, the flow stress of the whole particle (24)
+    hardening_exponent: Array  # n, the flow curve's local exponent (24)
+    density: Array  # ρ, the greatest relative density so far (27)
+    excess_volume: Array  # ΔV, the cell's volume at that density less that inside the imprints (28)
+    densification: Array  # D, which goes from 0 with wide pores to 1 without any (28)
 
 
 def shape_of(
@@ -70,13 +70,13 @@ def shape_of(
     Up to two flats can press without confining the particle. `pair` is that number, and `confines`
     is 0 unless there are more flats. The activity is the recent advance.
     """
-    # (4) and (5) The imprints, and the cell that they enclose.
+    # (18) and (19) The imprints, and the cell that they enclose.
     radius, depth = 1 + state.growth, at_least(state.overlap_max, SHALLOWEST)
     bulge_height = bulge(state, particle, c)
     distance = radius + bulge_height - depth
     volume, face = _enclosed(distance, radius + c.bulge * state.growth, particle, cell)
 
-    # (6) to (8) Sums over the flats. q is the square of a contact's plastic depth.
+    # (20) to (22) Sums over the flats. q is the square of a contact's plastic depth.
     q = at_least(depth - particle.material.law.yield_overlap, 0.0) ** 2
     advance = activity_of(state) + c.initial_advance
 
@@ -96,17 +96,17 @@ def shape_of(
     coverage = sum_h * safe_inverse(2 * radius)
     lateral = confines * at_least(sum_q**2 - pair * sum_qq, 0.0) * safe_inverse(sum_q**2 + TINY)
 
-    # (9) The contact of a flat that advances more than the others begins to interact later.
+    # (23) The contact of a flat that advances more than the others begins to interact later.
     lead = c.interaction_relative_advance * (relative_advance - 1)
     lead += c.interaction_advance * coverage * at_most(advance, 1.5)
     onset = c.interaction_onset * jnp.exp(lead)
 
-    # (10) The whole particle hardens together.
+    # (24) The whole particle hardens together.
     law = refined_law(particle.material)
     stress_over_y, exponent = law.flow_stress(c.strain * plastic_depth)
     stress = stored(law.solid.yield_strain * stress_over_y)
 
-    # (11) to (14) The pores close only as far as the flats have ever been pressed in together.
+    # (25) to (28) The pores close only as far as the flats have ever been pressed in together.
     onset_depth = c.loaded_depth + c.loaded_relative_depth * relative_depth
     onset_depth += c.loaded_elasticity * stress
     loaded = face * state.overlap_max**2 * safe_inverse(depth**2 + onset_depth**2)
@@ -139,7 +139,7 @@ def shape_of(
 
 
 def recovery(retreat: Array, depth: Array) -> tuple[Array, Array]:
-    """(12) How far a face springs back as its flat retreats, and the slope of that function.
+    """(26) How far a face springs back as its flat retreats, and the slope of that function.
 
     The face follows the flat fully for the first half of the imprint's `depth`. It then follows
     less and less, and has stopped by the time that the flat leaves the sphere.
@@ -152,7 +152,7 @@ def recovery(retreat: Array, depth: Array) -> tuple[Array, Array]:
 def _enclosed(
     distance: Array, untouched: Array, particle: Particle, cell: Enclosure | None
 ) -> tuple[Array, Array]:
-    """(5) The volume inside the imprints, and the areas of their faces.
+    """(19) The volume inside the imprints, and the areas of their faces.
 
     `untouched` is the distance from the particle's centre to a flat that has never been pressed in.
     """
