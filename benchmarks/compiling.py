@@ -14,7 +14,7 @@ PROGRAM = """
 import time, jax, mdr_jax as mdr
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_enable_compilation_cache", False)
-params, (path, multiplicity) = mdr.Params(1000.0, 0.3, 20.0), mdr.loading.die(0.3)
+params, (path, multiplicity) = mdr.Params(1000.0, 0.3, 20.0), mdr.loading.die(0.3)[:2]
 def total(path, params):
     return mdr.simulate(path, 1.0, params, multiplicity).force.sum()
 function, argument = {}
