@@ -1,6 +1,7 @@
 """`make test-device`: JAX's default device in both precisions, against the CPU in float64.
 
-It needs only JAX, NumPy, SciPy, jaxtyping and pytest. The times are reported and never judged.
+It needs only JAX, NumPy, SciPy, jaxtyping, lazy-loader and pytest. The times are reported and never
+judged.
 """
 
 import functools

@@ -74,6 +74,14 @@ def test_the_strain_of_a_real_tensile_test_may_jitter_backward():
         mdr.SplineFlow.from_table([0, 0.1, 0.05, 0.2], [300, 350, 350, 400])
 
 
+def test_dashes_are_a_row_of_units_only_above_the_numbers(tmp_path):
+    rows = ["Plastic strain,Stress", "0,200", "0.1,250", "0.2,280", "0.3,290", "0.4,295"]
+    table = read_flow_table(write(tmp_path, "\n".join([rows[0], "-,-", *rows[1:], ""])))
+    assert table.stress.tolist() == [200, 250, 280, 290, 295]
+    with pytest.raises(ValueError, match="line 4, column 1"):
+        read_flow_table(write(tmp_path, "\n".join([*rows[:3], "-,-", *rows[3:], ""])))
+
+
 def test_a_flow_table_in_parts_per_thousand():
     assert_allclose(read_flow_table(DATA / "faults" / "flow_per_mille.csv").strain[-1], 0.00275)
 

@@ -82,7 +82,7 @@ def _decoded(content: bytes, encoding: str | None) -> tuple[str, str]:
             f"this is neither a workbook nor text in {encoding or 'Unicode or Windows-1252'}: if "
             "it is text in another code page, give `encoding`"
         )
-    return str(found), found.encoding
+    return str(found), found.encoding.replace("_", "-")
 
 
 def _delimited_sheet(lines: list[str], encoding: str) -> Sheet:

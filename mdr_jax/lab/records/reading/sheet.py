@@ -17,7 +17,7 @@ class Sheet(NamedTuple):
     Attributes:
         lines: One for each line of the file, so that messages can give a line's number.
         separator: The character between cells. A space stands for any run of blanks.
-        description: The format in words, such as "utf_8 text, separated by tabs".
+        description: The format in words, such as "utf-8 text, separated by tabs".
         name: The name of a workbook's sheet. It is empty for a text file.
         is_one_history: Whether it is a simulation's output, which never holds a second specimen.
         unit_style: What a simulation's log calls its system of units, such as "si".

@@ -202,7 +202,8 @@ class _Layout:
             return True
         line = self.line(number)
         if not self._unusual_words(line):
-            is_all_missing = all(MISSING.fullmatch(cell.strip()) for cell in line.cells)
+            cells = {cell.strip() for cell in line.cells}  # dashes alone are a row of units
+            is_all_missing = cells != {"-"} and all(map(MISSING.fullmatch, cells))
             return not line.is_comment and bool(line.numeric or (is_all_missing and line.cell(1)))
         has_shape = any(shape <= set(line.numeric) for shape in self.shapes)
         begins_as_one = 0 in line.numeric and len(line.cells) <= max(self.shapes[0]) + 1
