@@ -1,5 +1,8 @@
 """Histories of 100,000 materials with E/Y from 10 to 1000, each to 0.1% of its peak force."""
 
+# Keeping every force is slow, since the C library maps large buffers anew on each call, unless
+# MALLOC_MMAP_THRESHOLD_ and MALLOC_TRIM_THRESHOLD_ are raised and MALLOC_ARENA_MAX is 1.
+
 from collections.abc import Callable
 from typing import Any
 

@@ -1,6 +1,6 @@
 """The paper's model and the refined one against FEM: `python -m calibration.compare`.
 
-Prints the tables of `docs/validation.md` and draws the README's figure.
+Prints the tables of `docs/validation.md` and draws their figure.
 """
 
 from pathlib import Path

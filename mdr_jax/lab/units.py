@@ -45,8 +45,8 @@ SPELLINGS = {
     )
 } | {
     "g": "gf", "kg": "kgf", "mg": "mgf", "lb": "lbf", "lbs": "lbf", "kp": "kgf", "oz": "ozf",
-    "gram": "gf", "grams": "gf", "newton": "N", "newtons": "N", "sec": "s",
-    "mil": "thou", "mils": "thou", "inch": "in", "inches": "in",
+    "gram": "gf", "grams": "gf", "newton": "N", "newtons": "N", "sec": "s", "tonne": "tf",
+    "tonnes": "tf", "mil": "thou", "mils": "thou", "inch": "in", "inches": "in",
     "м": "m", "мм": "mm", "мкм": "um", "нм": "nm", "н": "N", "кн": "kN", "мн": "mN", "кгс": "kgf",
     "с": "s", "в": "V", "毫米": "mm", "微米": "um", "牛": "N", "千牛": "kN", "秒": "s",
 }  # fmt: skip

@@ -62,7 +62,10 @@ VOCE = mdr.refined(PLAIN, mdr.VoceFlow(1.0, 0.15))
 )
 @slow
 def test_a_lattice_gives_what_one_particle_gives_in_its_cell(params, packing, normals, depths):
-    """It unloads only a little, since a lattice in a die buckles once the punch has lifted."""
+    """It unloads only a little, since a lattice in a die buckles once the punch has lifted.
+
+    Above a density of 0.9, a cubic lattice departs from its cell, as diagonal neighbours touch.
+    """
     fractions = np.r_[np.linspace(0, 1, 41), np.linspace(1, 1 - 0.01 / max(depths), 11)[1:]]
     columns = np.arange(len(normals)) % len(depths)
     path = mdr.loading.cell(normals, np.outer(fractions, depths), 1.0, columns=columns)

@@ -84,7 +84,7 @@ def test_totals_are_not_data(read, footer):
 
 
 def test_a_factor_is_seen_in_a_heading_split_by_blanks(read):
-    with pytest.raises(ValueError, match=r"line 1 .*a scale factor"):
+    with pytest.raises(ValueError, match=r"line 1 .*seems to be a heading.*with units"):
         read("Depth (mm) Force (N) x10^-3\n" + text(CONTROL, "{d} {f}"))
 
 

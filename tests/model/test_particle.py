@@ -17,6 +17,7 @@ DIE = np.array([2, 4])
 
 @pytest.mark.parametrize("path", sorted((DATA / "lammps").glob("*.csv")), ids=lambda p: p.stem)
 def test_matches_lammps(path):
+    """From LAMMPS 22 Jul 2025 in small steps, with its factor on wall forces divided out."""
     yield_stress = float(re.search(r"yield_stress=(\d+)", path.read_text())[1])
     table = np.loadtxt(path, delimiter=",", skiprows=2)
     history = catalogue.simulate(table[:, :3], 1.0, PARAMS.replace(yield_stress=yield_stress), 2)

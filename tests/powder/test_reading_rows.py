@@ -101,7 +101,7 @@ def test_out_of_die_data_are_refused_unless_named(read, heading):
 
 
 def test_a_handful_of_rows_warns(read):
-    with pytest.warns(UserWarning, match="one a tablet"):
+    with pytest.warns(UserWarning, match="each be a tablet"):
         read(table(PLAIN, DENSITY[40:80:5], STRESS[40:80:5]))
 
 

@@ -111,7 +111,8 @@ class State(Pytree):
 
         A column remembers how deep its flat has pressed. Without this, a new flat in that column
         would feel nothing until it reached the same depth. The particle keeps its apparent radius
-        and its other contacts. Each new flat starts where it just touches the grown particle.
+        and its other contacts. Each new flat starts where it just touches the grown particle, and
+        the old contact no longer counts toward `in_range`.
 
         Args:
             columns: the index of a column, a sequence of indices, or a boolean for each column.

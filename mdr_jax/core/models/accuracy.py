@@ -6,6 +6,7 @@ the test runs.
 
 The misfit of a fit is the systematic part of its RMS error in force, as a fraction of the peak
 force. The depth of a test is the greatest displacement δ_o of a flat, over the initial radius R_o.
+The errors are about 30% at a depth of 0.1, and 20 to 30% in a die that is no box.
 """
 
 from collections.abc import Mapping

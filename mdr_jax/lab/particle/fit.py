@@ -106,7 +106,8 @@ def fit(
             "contact_point" and "baseline" are fitted for each curve separately.
         poisson_ratio: Poisson's ratio ν, in place of `params`.
         bounds: a (low, high) pair for any of the free parameters, by name and in that parameter's
-            unit. None in a pair leaves that side at its default.
+            unit. None in a pair leaves that side at its default. A curve's numbers go by their
+            names in the result's `names`, such as "flow_rise".
         area_weight: the weight of the contact area relative to the force, a pure number. Each is
             divided by its own peak. With 0, areas are not fitted.
         loss: "linear" for ordinary least squares, or "soft_l1", "huber" or "cauchy" to give less

@@ -68,7 +68,7 @@ def fit(
     over all tablets and rows, for the axial stress and any measured radial stress. σ_so_far is the
     greatest axial stress up to that row, so on loading this is the relative error of each pressure.
     A penalty keeps the hardening curve smooth. Young's modulus is undetermined unless an unloading,
-    densities out of the die or closed pores show it. `docs/guides/powder.md` has the method.
+    densities out of the die or closed pores show it. `docs/equations/fitting.md` has the method.
 
     The values hold for this packing, and within the result's `fitted_range`. The fit runs in
     float64. Any consistent units will do, and the results are in the same units.

@@ -2,7 +2,7 @@
 
 A summary is one number for each point of the sweep, and a history has a value for each load step. A
 cell is the polyhedron that flats with known directions form around a particle. Only a path that has
-a cell can give the outputs in `OF_A_CELL`. `docs/guides/sweeps.md` defines every output.
+a cell can give the outputs in `OF_A_CELL`.
 
 Each component of the mean stress is a separate output, so that it has the axes of a history, a
 unit, and its own column in a CSV file.

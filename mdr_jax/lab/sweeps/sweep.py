@@ -84,8 +84,8 @@ def sweep(
 
     The result at each point equals that of `mdr.simulate` for a particle, or of
     `mdr.powder.compact` for a powder. An output is either a summary, which is one number for each
-    point, or a history, which has a value for each load step. `docs/guides/sweeps.md` defines them
-    all.
+    point, or a history, which has a value for each load step. The docstrings of `History`,
+    `Compaction` and `Measures` define them, and `docs/guides/sweeps.md` a particle's summaries.
 
     - A particle has the summaries "peak_force", "plastic_displacement" and "pull_off_force" of its
       first contact, and the "dissipated_work" of all its contacts.

@@ -84,7 +84,7 @@ def compact(
 
         axial stress = p + 2q/3,    radial stress = p − q/3.
 
-    `docs/equations/surrogate.md` gives all the equations, the range and the accuracy.
+    `docs/equations/surrogate.md` gives all the equations and the range.
 
     Args:
         relative_density: the volume of the unloaded solid divided by the volume of the powder, with

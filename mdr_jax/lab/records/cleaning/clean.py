@@ -137,7 +137,12 @@ def clean(record: Any, radius: float | None = None) -> Cleaned:
             start, end = int(row_at[edit.before + 1]), int(row_at[edit.after])
             kept[start:end] = False
             path[end:, curve.punch] -= edit.shift
-            events.append(edit.event.replace(row=start, rows_left_out=end - start))
+            event = edit.event.replace(row=start, rows_left_out=end - start)
+            events.append(
+                event.with_strength(
+                    lambda x: curve.baseline_offset + curve.baseline_slope * x, radius
+                )
+            )
     if not (events or notes):
         return Cleaned.untouched(curve)
     if np.count_nonzero(kept) < MIN_ROWS:

@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mdr_jax.lab.records.reading.headings import WORD_AND_UNIT, is_of_data
 from mdr_jax.lab.records.reading.labels import has_factor, parse_label, parse_scaled_unit
+from mdr_jax.lab.records.reading.sheet import Sheet
 from mdr_jax.lab.records.reading.specimens import Part
-from mdr_jax.lab.records.reading.tables import Column, Table
+from mdr_jax.lab.records.reading.tables import MIN_ROWS, Column, Table
 from mdr_jax.lab.units import Unit, unit_of
 
 Columns = dict[str, Column]  # by role
@@ -154,6 +156,32 @@ def refuse_factors(column: Column, table: Table, keyword: str) -> None:
         )
     if table.factor:
         raise ValueError(f"{table.sheet.quote(table.factor)} may state a scale factor: {remedy}")
+
+
+def refuse_lost_heading(table: Table) -> None:
+    """Ask if a table has no labels only because its heading does not line up with its cells."""
+    for line in table.text_between(0, table.lines[0])[-1:] if not any(table.labels) else ():
+        names = [name for cell in line.cells for name in WORD_AND_UNIT.findall(cell)]
+        with_units = [name for name in names if parse_label(name).unit]
+        if len(with_units) > 1 or (len(names) > 1 and all(map(is_of_data, names))):
+            raise ValueError(
+                f"{table.sheet.quote(line.number)} seems to be a heading, but has not one name for "
+                "each column: give `displacement_column` and `force_column` by number, with units"
+            )
+
+
+def refuse_totals(columns: np.ndarray, lines: np.ndarray, sheet: Sheet) -> None:
+    """Ask about any of the last rows that jumps to the sums or the means of those above it."""
+    for row in range(max(len(lines) - 3, MIN_ROWS), len(lines)):
+        above, values = columns[:, :row], columns[:, row]
+        statistics = np.array([above.sum(axis=1), above.mean(axis=1), above.max(axis=1)])
+        statistics = statistics[: 2 + ("peak" in sheet.quote(lines[row]).lower())]
+        jumps = (abs(values - above[:, -1]) > 0.05 * np.ptp(above, axis=1)).sum() > 1
+        if jumps and np.isclose(statistics, values, rtol=1e-3, atol=0).all(axis=1).any():
+            raise ValueError(
+                f"line {lines[row]} looks like a total of the rows above. Let `rows` end at "
+                f"{row} to leave it out, or at {len(lines)} to keep it"
+            )
 
 
 def check_choice(keyword: str, given: Any, *allowed: str) -> None:

@@ -36,6 +36,7 @@ from mdr_jax.lab.records.reading.channels import (
     labelled_unit,
     read_channel,
     refuse_factors,
+    refuse_lost_heading,
     sound_rows,
 )
 from mdr_jax.lab.records.reading.curve_columns import (
@@ -161,6 +162,8 @@ class CurveSchema(Schema):
 
     def choose(self, group: list[Column], table: Table) -> Part:
         check_length(len(table.lines), MIN_ROWS)
+        if not self.picks["displacement"]:
+            refuse_lost_heading(table)
         found = arrange(group, [x.label for x in table.worded], self.picks, self.flats)
         columns = {
             _key(name, y): x for name, flat in found.columns.items() for y, x in flat.items()

@@ -11,7 +11,14 @@ import numpy as np
 from mdr_jax.core.numerics.checks import require
 from mdr_jax.core.numerics.rules import POSITIVE
 from mdr_jax.files import with_home
-from mdr_jax.lab.records.reading.channels import check_rows, chosen_rows, listed, matching, only_one
+from mdr_jax.lab.records.reading.channels import (
+    check_rows,
+    chosen_rows,
+    listed,
+    matching,
+    only_one,
+    refuse_totals,
+)
 from mdr_jax.lab.records.reading.labels import (
     fraction_in,
     has_factor,
@@ -138,6 +145,9 @@ def read_tablets(
         values: dict[str, Any] = {
             name: _in_si(x, name, units.get(name), table) for name, x in chosen.items()
         }
+        if not (rows and rows[1]) and chosen:
+            numbers = np.array([column.values for column in chosen.values()])
+            refuse_totals(numbers, table.lines[kept], table.sheet)
         top, lacking = range(1, table.lines[0]), sorted(sizes.keys() - given.keys() - chosen.keys())
         found = {x: stated_size(x.removeprefix("die_"), table, None, top, top) for x in lacking}
         stated = {name: size for name, size in found.items() if size}

@@ -29,6 +29,7 @@ TEXT_FORMATS = (
 )
 # With more code pages to choose from, the "µm" of Windows comes out as a Chinese character.
 ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+LINES_OF_TEXT = re.compile(r"[^\0\r\n]*+[\r\n][^\0]*+\0*")  # a wrong UTF-16 has no line ends
 # The weight of each separator. Commas and spaces count for less, since they also occur in cells.
 SEPARATORS = {"\t": 1.3, ";": 1.3, "|": 1.3, ",": 1.05, " ": 1.0}
 SEPARATOR_NAMES = {"\t": "tabs", " ": "spaces"}
@@ -76,11 +77,13 @@ def _decoded(content: bytes, encoding: str | None) -> tuple[str, str]:
     from charset_normalizer import from_bytes
 
     allowed = [encoding] if encoding else ENCODINGS
-    found = from_bytes(content, cp_isolation=allowed, threshold=1, enable_fallback=False).best()
-    if found is None or "\0" in str(found).rstrip("\0"):
+    matches = from_bytes(content, cp_isolation=allowed, threshold=np.inf, enable_fallback=False)
+    texts = [x for x in matches if LINES_OF_TEXT.fullmatch(str(x))]
+    # The library ranks by language, but other text is all but never valid UTF-8 by chance.
+    if (found := min(texts, key=lambda x: x.encoding != "utf_8", default=None)) is None:
         raise ValueError(
-            f"this is neither a workbook nor text in {encoding or 'Unicode or Windows-1252'}: if "
-            "it is text in another code page, give `encoding`"
+            f"this is neither a workbook nor lines of {encoding or 'Unicode or Windows-1252'} "
+            "text: if it is text in another code page, give `encoding`"
         )
     return str(found), found.encoding.replace("_", "-")
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from mdr_jax.lab.units import Unit, parse_unit
 
 BRACKETED = re.compile(r"[(\[{（]\s*([^()\[\]{}（）]*?)\s*[)\]}）]")
-BEFORE_UNIT = re.compile(r"\s+in\s+|\s*[/_,:]\s*|\s+")
+BEFORE_UNIT = re.compile(r"\s+in\s+|\s*[/_,:]\s*|\s+|(?<=[a-z])[.-](?!in$)")
 MEGA_OR_MILLI = ("MN", "МН", "Мн")  # meganewtons, or millinewtons in a heading in capitals
 # What is left of a unit in another code page, such as the "ìì" of "мм".
 GARBLED = re.compile(r"[^\s\d]{0,2}[\xa1-\xffƒ][^\s\d]{0,2}")

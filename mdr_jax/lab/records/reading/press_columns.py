@@ -202,7 +202,7 @@ def doubts_about_the_die(
     if _says(text, OUT_OF_DIE):
         return [f"the text above its table speaks of out-of-die data; {WHY}"]
     if len(stress) <= HANDFUL and stress.min() > 0.02 * stress.max():
-        return [f"its {len(stress)} rows, all under load, may be one a tablet; {WHY}"]
+        return [f"its {len(stress)} rows, all under load, may each be a tablet; {WHY}"]
     return []
 
 

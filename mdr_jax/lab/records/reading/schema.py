@@ -19,7 +19,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, cast
 import numpy as np
 
 from mdr_jax.files import with_home
-from mdr_jax.lab.records.reading.channels import check_choice, check_rows, matching
+from mdr_jax.lab.records.reading.channels import check_choice, check_rows, matching, refuse_totals
 from mdr_jax.lab.records.reading.formats import is_workbook, read_bytes, sheets_in
 from mdr_jax.lab.records.reading.labels import mentions
 from mdr_jax.lab.records.reading.specimens import (
@@ -29,7 +29,7 @@ from mdr_jax.lab.records.reading.specimens import (
     side_by_side,
     stacked,
 )
-from mdr_jax.lab.records.reading.tables import MIN_ROWS, NO_TABLE, Column, Table, read_tables
+from mdr_jax.lab.records.reading.tables import NO_TABLE, Column, Table, read_tables
 
 FilePath = str | os.PathLike[str]
 Which = int | Literal["all"] | None  # which of a file's specimens to read
@@ -131,7 +131,7 @@ class OpenFile(NamedTuple):
             opening.append(f"{schema.noun}: {number} of {count}{_identifier(parts[0])}")
         with errors_prefixed_with(f"{self.path}{suffix}"):
             if not (schema.rows and schema.rows[1]):
-                _refuse_totals(parts[-1])
+                refuse_totals(parts[-1].curve, parts[-1].lines, parts[-1].table.sheet)
             every_part = [part for specimen in self.specimens for part in specimen]
             own_name = (self.path.name if name is None else name) + suffix
             reading = schema.make(parts, own_name, every_part)
@@ -209,21 +209,6 @@ def _shows_a_curve(table: Table, schema: Schema) -> bool:
         matching(table.columns, x) for x in schema.picks.values() if x and not x.isdigit()
     )
     return bool(labels or is_picked) and not all(mentions(x, SUMMARY) for x in labels or [""])
-
-
-def _refuse_totals(part: Part) -> None:
-    """Ask about any of the last rows that jumps to the sums or the means of those above it."""
-    curve = part.curve
-    for row in range(max(len(part.lines) - 3, MIN_ROWS + 1), len(part.lines)):
-        above, values = curve[:, :row], curve[:, row]
-        statistics = np.array([above.sum(axis=1), above.mean(axis=1), above.max(axis=1)])
-        statistics = statistics[: 2 + ("peak" in part.table.sheet.quote(part.lines[row]).lower())]
-        jumps = (abs(values - above[:, -1]) > 0.05 * np.ptp(above, axis=1)).all()
-        if jumps and np.isclose(statistics, values, rtol=1e-3, atol=0).all(axis=1).any():
-            raise ValueError(
-                f"line {part.lines[row]} looks like a total of the rows above. Let `rows` end at "
-                f"{row} to leave it out, or at {len(part.lines)} to keep it"
-            )
 
 
 def _provenance(part: Part) -> list[str]:

@@ -36,7 +36,8 @@ STATEMENTS = {
 NOT_ROUND = re.compile(
     r"(?i)(?=.*(?:\bdie\b|diam|punch|tool|shape|stempel|matrize|durchmesser))"
     r".*(?:\d ?(?:mm|cm|in)? ?[x×*] ?\d(?![\d.,]* ?\w* (?:deep|depth|high|long))"
-    r"|\d ?mm ?(?:by|/) ?[\d.,]+ ?mm|oblong|oval|caplet|capsule|ellip|rectang|square(?! root))"
+    r"|\d ?mm ?(?:by|/) ?[\d.,]+ ?mm|oblong|oval|caplet|capsule|ellip|rectang|square(?! root)"
+    r"|concave|convex)"
 )
 SHOWN_IN = {
     "diameter": ("mm", 1e-3),
@@ -63,8 +64,8 @@ def stated_size(
     for line in {*top, *own} if name == "diameter" else ():
         if NOT_ROUND.match(sheet.lines[line - 1]):
             raise ValueError(
-                f"by {sheet.quote(line)}, the die may not be round: give `punch_area`, or "
-                "`diameter` if it is round"
+                f"by {sheet.quote(line)}, the tablet may not be flat and round: give `punch_area` "
+                "for another outline, or `diameter` to read it as flat and round"
             )
     if column and (unit := _unit_in_si(written_unit(column.label), name)):
         values = column.values * unit

@@ -116,9 +116,9 @@ def _in_fitted_range(state: State, shape: Shape, particle: Particle) -> Array:
     """Whether the state lies in the range of the FEM runs to which the model was fitted.
 
     There are two sets of finite-element (FEM) runs. The range of the confined runs, which
-    `docs/validation.md` tabulates, applies once flats press from the side. The empirical threshold
-    for that is 1e-4 in `lateral_fraction` times `coverage`. Below it, the range of the runs between
-    two flats applies.
+    `docs/equations/refined.md` tabulates, applies once flats press from the side. The empirical
+    threshold for that is 1e-4 in `lateral_fraction` times `coverage`. Below it, the range of the
+    runs between two flats applies.
     """
     # A flat that has never touched counts as a tangent plane, which matters once pores are small.
     has_untouched_face = jnp.any((state.overlap_max <= 0) & (shape.face_area > 0))
