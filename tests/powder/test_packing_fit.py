@@ -100,7 +100,7 @@ def test_a_fit_goes_on_from_its_values_on_another_packing(found):
     other = mdr.powder.correct_with_packing(found, seed=1, max_runs=2)
     first = other.packing_runs[0].values
     assert other.powder.sample.seed == 1 and "yield_stress" in first
-    assert first == pytest.approx({name: found.values[name] for name in first})
+    assert first == pytest.approx({name: found.estimates[name].value for name in found.names})
     assert_allclose(other.params.yield_stress, found.params.yield_stress, rtol=0.1)
 
 
