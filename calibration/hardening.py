@@ -25,6 +25,7 @@ def main() -> None:
         result = mdr.fit([run.curve for run in runs], 1.0, materials, free=["hardening"])
         say(f"{name}: {result}")
         curves[name] = result.params.hardening
+        say(f"{curves[name]}")
     show_table(
         ["Force RMS at E/Y", *(f"{run.ratio:g}" for run in runs)],
         (
