@@ -84,8 +84,11 @@ def test_totals_are_not_data(read, footer):
 
 
 def test_a_factor_is_seen_in_a_heading_split_by_blanks(read):
+    content = "Depth (mm) Force (N) x10^-3\n" + text(CONTROL, "{d} {f}")
     with pytest.raises(ValueError, match=r"line 1 .*seems to be a heading.*with units"):
-        read("Depth (mm) Force (N) x10^-3\n" + text(CONTROL, "{d} {f}"))
+        read(content)
+    with pytest.raises(ValueError, match=r"line 1 .*a scale factor"):
+        read(content, displacement_column="1", force_column="2")
 
 
 def test_thousands_beside_decimal_points_are_asked_about(read):

@@ -5,22 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mdr_jax as mdr
+from tests.files.curves import write
 
 FORCES = np.array([0, 1, 3, 5, 8, 11, 15, 19])
 ROWS = "".join(f"{i},{force}\n" for i, force in enumerate(FORCES))
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def saved(text, encoding="utf-8"):
-        (tmp_path / "file.csv").write_text(text, encoding=encoding)
-        return tmp_path / "file.csv"
-
-    return saved
-
-
-def curve_in(path, **options):
-    return mdr.read_curve(path, travel="platen", **options).curve
 
 
 @pytest.mark.parametrize(
@@ -36,41 +24,41 @@ def curve_in(path, **options):
         ("displacement.um,force.mN", "utf-8"),
     ],
 )
-def test_the_units_of_a_short_file(heading, encoding, saved):
-    curve = curve_in(saved(f"{heading}\n{ROWS}", encoding))
+def test_the_units_of_a_short_file(heading, encoding, read):
+    curve = read(f"{heading}\n{ROWS}".encode(encoding)).curve
     assert_allclose([curve.displacement, curve.force], [1e-6 * np.arange(8), 1e-3 * FORCES])
 
 
 @pytest.mark.parametrize("padding", ["", " "])  # an even length could pass for UTF-16
-def test_another_code_page_is_asked_about(padding, saved):
-    path = saved(f"Weg (µm),Kraft für (mN){padding}\n{ROWS}", "cp850")
+def test_another_code_page_is_asked_about(padding, read):
+    content = f"Weg (µm),Kraft für (mN){padding}\n{ROWS}".encode("cp850")
     with pytest.raises(ValueError, match="`encoding`"):
-        curve_in(path)
-    assert_allclose(curve_in(path, encoding="cp850").displacement, 1e-6 * np.arange(8))
+        read(content)
+    assert_allclose(read(content, encoding="cp850").curve.displacement, 1e-6 * np.arange(8))
 
 
-def test_a_typographic_minus_and_a_force_in_tonnes(saved):
+def test_a_typographic_minus_and_a_force_in_tonnes(read):
     rows = "".join(f"−{i},−{force}\n" for i, force in enumerate(FORCES))
-    assert_allclose(curve_in(saved(f"Travel (mm),Force (tonnes)\n{rows}")).force, 9806.65 * FORCES)
+    assert_allclose(read(f"Travel (mm),Force (tonnes)\n{rows}").curve.force, 9806.65 * FORCES)
 
 
 @pytest.mark.parametrize("heading", ["Timestamp Force(mN) Travel(um)", "Timestamp Force Travel"])
-def test_a_heading_that_does_not_line_up_is_not_passed_over(heading, saved):
+def test_a_heading_that_does_not_line_up_is_not_passed_over(heading, read):
     rows = "".join(f"2024-05-01 10:00:0{i} {force} {i}\n" for i, force in enumerate(FORCES))
-    path = saved(f"{heading}\n{rows}")
+    content = f"{heading}\n{rows}"
     with pytest.raises(ValueError, match=r"line 1 .* seems to be a heading"):
-        curve_in(path)
-    assert_allclose(curve_in(path, force_column="3", displacement_column="4").force, FORCES)
+        read(content)
+    assert_allclose(read(content, force_column="3", displacement_column="4").curve.force, FORCES)
 
 
-def test_a_title_is_no_lost_heading(saved):
-    assert_allclose(curve_in(saved(f"Force displacement curve\n{ROWS}")).force, FORCES)
+def test_a_title_is_no_lost_heading(read):
+    assert_allclose(read(f"Force displacement curve\n{ROWS}").curve.force, FORCES)
 
 
 @pytest.mark.parametrize("placeholder", [9999, -9999])
-def test_a_placeholder_among_few_rows(placeholder, saved):
-    path = saved("Displacement (mm),Force (N)\n" + ROWS.replace("3,5", f"3,{placeholder}"))
-    cleaned = mdr.clean(curve_in(path), radius=0.1)
+def test_a_placeholder_among_few_rows(placeholder, read):
+    content = "Displacement (mm),Force (N)\n" + ROWS.replace("3,5", f"3,{placeholder}")
+    cleaned = mdr.clean(read(content), radius=0.1)
     assert_allclose(cleaned.record.force, np.delete(FORCES, 3))
 
 
@@ -86,18 +74,21 @@ def test_a_break_has_its_strength_without_a_fit():
     assert_allclose(event.strength, 2.8 * 20 / (4 * np.pi))
 
 
-def test_a_row_of_means_is_no_further_tablet(saved):
-    path = saved(
+def test_a_row_of_means_is_no_further_tablet(tmp_path):
+    path = write(
+        tmp_path,
         "Compression force (kN),Weight (mg),Thickness (mm),Diameter (mm),Hardness (N)\n"
-        "4,200,3.4,8,40\n8,201,3.1,8,80\n12,199,2.9,8,120\n16,200,2.8,8,150\n10,200,3.05,8,97.5\n"
+        "4,200,3.4,8,40\n8,201,3.1,8,80\n12,199,2.9,8,120\n16,200,2.8,8,150\n10,200,3.05,8,97.5\n",
     )
     with pytest.raises(ValueError, match="line 6 looks like a total"):
         mdr.powder.read_tablets(path, true_density=1560)
     assert len(mdr.powder.read_tablets(path, true_density=1560, rows=(1, 4)).pressure) == 4
 
 
-def test_concave_punches_are_asked_about(saved):
+def test_concave_punches_are_asked_about(tmp_path):
     rows = "".join(f"{force},{5 - 0.3 * i:.1f}\n" for i, force in enumerate(FORCES))
-    path = saved(f"Tooling: concave\nDie diameter: 8 mm\nForce (kN),Thickness (mm)\n{rows}")
+    path = write(
+        tmp_path, f"Tooling: concave\nDie diameter: 8 mm\nForce (kN),Thickness (mm)\n{rows}"
+    )
     with pytest.raises(ValueError, match="may not be flat and round"):
         mdr.powder.read_press(path, mass=200e-6, true_density=1560)

@@ -101,7 +101,7 @@ def _added_squares(fit: CurveFit, params: Params) -> tuple[float, int]:
     force, model = as_columns(curve.force), as_columns(fit.force)
     reading = as_columns(curve.displacement)[:, [curve.punch]]
     is_punch = np.arange(force.shape[1]) == curve.punch
-    baseline = (curve.baseline_offset + curve.baseline_slope * reading) * is_punch
+    baseline = curve.baseline(reading) * is_punch
     force, model = force - baseline, model - baseline
     depth = as_columns(np.asarray(fit.load_path.displacement))[:, : force.shape[1]] / fit.radius
     in_lammps = model

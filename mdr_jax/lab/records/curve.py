@@ -123,12 +123,16 @@ class Curve(Pytree):
         """
         return names_of_flats(self.cell, as_columns(self.displacement).shape[1])
 
+    def baseline(self, reading: Any) -> Any:
+        """The force that is recorded out of contact, at this recorded displacement."""
+        return self.baseline_offset + self.baseline_slope * reading
+
     @property
     def load_path(self) -> Path:
         """Each flat's displacement δ_o, corrected for the machine, as `mdr.simulate` uses it."""
         path = as_columns(self.displacement).copy()
         reading, force = path[:, self.punch], as_columns(self.force)[:, self.punch]
-        load = force - self.baseline_offset - self.baseline_slope * reading
+        load = force - self.baseline(reading)
         travel = reading - self.contact_point - self.compliance * load
         path[:, self.punch] = TRAVEL_FACTOR[self.travel] * travel
         displacement: Any = path.reshape(self.displacement.shape)

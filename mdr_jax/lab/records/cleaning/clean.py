@@ -138,11 +138,7 @@ def clean(record: Any, radius: float | None = None) -> Cleaned:
             kept[start:end] = False
             path[end:, curve.punch] -= edit.shift
             event = edit.event.replace(row=start, rows_left_out=end - start)
-            events.append(
-                event.with_strength(
-                    lambda x: curve.baseline_offset + curve.baseline_slope * x, radius
-                )
-            )
+            events.append(event.with_strength(curve.baseline, radius))
     if not (events or notes):
         return Cleaned.untouched(curve)
     if np.count_nonzero(kept) < MIN_ROWS:

@@ -21,7 +21,8 @@ GROUPS, FEWEST_GROUPS = (3, 9, 27), 500
 # and a multiple of the distance by which the line from one side misses the other side.
 LEAST_OF_RANGE, DEVIATIONS, CONTRAST = 0.02, 8, 3
 PLACEHOLDER_DISTANCE = 3  # from all other readings, in units of their range
-AMONG_FEW = 30  # times any other reading: a placeholder, where rows may well rise tenfold
+# In a short record a reading may be ten times the others, so a placeholder must be far greater.
+PLACEHOLDER_RATIO = 30
 LISTED = 5  # a message names so many stray rows
 INTERLEAVED = (
     "its loading and unloading are interleaved, as when a digitised loop is sorted by one of "
@@ -62,7 +63,7 @@ def strays_in(signal: np.ndarray) -> np.ndarray:
         is_stray[is_read] = _strays_in_readings(signal[is_read])
     elif is_read.sum() >= FEWEST_READINGS:
         second_greatest = np.sort(abs(signal[is_read]))[-2]
-        is_stray = (abs(signal) > AMONG_FEW * second_greatest) & (second_greatest > 0)
+        is_stray = (abs(signal) > PLACEHOLDER_RATIO * second_greatest) & (second_greatest > 0)
     return is_stray
 
 

@@ -160,14 +160,16 @@ def refuse_factors(column: Column, table: Table, keyword: str) -> None:
 
 def refuse_lost_heading(table: Table) -> None:
     """Ask if a table has no labels only because its heading does not line up with its cells."""
-    for line in table.text_between(0, table.lines[0])[-1:] if not any(table.labels) else ():
-        names = [name for cell in line.cells for name in WORD_AND_UNIT.findall(cell)]
-        with_units = [name for name in names if parse_label(name).unit]
-        if len(with_units) > 1 or (len(names) > 1 and all(map(is_of_data, names))):
-            raise ValueError(
-                f"{table.sheet.quote(line.number)} seems to be a heading, but has not one name for "
-                "each column: give `displacement_column` and `force_column` by number, with units"
-            )
+    above = table.text_between(0, table.lines[0])
+    if any(table.labels) or not above:
+        return
+    names = [name for cell in above[-1].cells for name in WORD_AND_UNIT.findall(cell)]
+    with_units = [name for name in names if parse_label(name).unit]
+    if len(with_units) > 1 or (len(names) > 1 and all(map(is_of_data, names))):
+        raise ValueError(
+            f"{table.sheet.quote(above[-1].number)} seems to be a heading, but does not line up "
+            "with the columns: give `displacement_column` and `force_column` by number, with units"
+        )
 
 
 def refuse_totals(columns: np.ndarray, lines: np.ndarray, sheet: Sheet) -> None:

@@ -47,7 +47,7 @@ from mdr_jax.lab.records.reading.press_labels import (
 from mdr_jax.lab.records.reading.press_settings import NO_COLUMN
 from mdr_jax.lab.records.reading.schema import FilePath, errors_prefixed_with, tables_in
 from mdr_jax.lab.records.reading.sheet import Sheet
-from mdr_jax.lab.records.reading.sizes import NOT_ROUND, stated_size
+from mdr_jax.lab.records.reading.sizes import OTHER_TOOLING, stated_size
 from mdr_jax.lab.records.reading.tables import Column, Table
 from mdr_jax.lab.records.tablet import FinishedTablets
 from mdr_jax.lab.units import unit_of
@@ -201,7 +201,7 @@ def _only_table(path: Path, *form: str | None) -> tuple[Table, str]:
 
 def _refuse_other_shapes(sheet: Sheet) -> None:
     for number, line in enumerate(sheet.lines, 1):
-        if shape := OTHER_SHAPES.search(line.replace("_", " ")) or NOT_ROUND.match(line):
+        if shape := OTHER_SHAPES.search(line.replace("_", " ")) or OTHER_TOOLING.match(line):
             raise ValueError(
                 f"line {number} says {shape[0][-40:]!r}, and only flat round tablets can be read, "
                 "since other shapes have other formulas for their volume and their strength"

@@ -33,7 +33,7 @@ STATEMENTS = {
     for name, words in SIZE_NAMES.items()
 }
 # A line on the tooling that gives two widths, as in "Die: 8 mm x 16 mm", or names another shape.
-NOT_ROUND = re.compile(
+OTHER_TOOLING = re.compile(
     r"(?i)(?=.*(?:\bdie\b|diam|punch|tool|shape|stempel|matrize|durchmesser))"
     r".*(?:\d ?(?:mm|cm|in)? ?[x×*] ?\d(?![\d.,]* ?\w* (?:deep|depth|high|long))"
     r"|\d ?mm ?(?:by|/) ?[\d.,]+ ?mm|oblong|oval|caplet|capsule|ellip|rectang|square(?! root)"
@@ -62,7 +62,7 @@ def stated_size(
     """
     sheet, found = table.sheet, []
     for line in {*top, *own} if name == "diameter" else ():
-        if NOT_ROUND.match(sheet.lines[line - 1]):
+        if OTHER_TOOLING.match(sheet.lines[line - 1]):
             raise ValueError(
                 f"by {sheet.quote(line)}, the tablet may not be flat and round: give `punch_area` "
                 "for another outline, or `diameter` to read it as flat and round"
